@@ -1,0 +1,1 @@
+"""Packaged experiment files, their data, and the values that the papers print."""

@@ -1,0 +1,1 @@
+"""One-shot designs on the unit cube."""

@@ -1,0 +1,35 @@
+"""The exceptions and the warning that simopt raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SimoptError(Exception):
+    """Base of every error that simopt raises on purpose."""
+
+
+class InputError(SimoptError, ValueError):
+    """A mistake in what the user gave. The message names the cause and the remedy."""
+
+
+class RunError(SimoptError, RuntimeError):
+    """A run that could not go on, though its input was valid."""
+
+
+class SimoptWarning(UserWarning):
+    """A result that stands, but deserves a second look."""
+
+
+def suggest(name: object, valid: Iterable[str]) -> str:
+    """The sentence that follows "unknown name": the nearest valid one, or else all of them."""
+    by_folded = {option.casefold(): option for option in valid}
+    nearest = get_close_matches(str(name).strip().casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    if not by_folded:
+        return "None is accepted here."
+    return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    return InputError(f"Unknown {what} {name!r}. {suggest(name, valid)}")

@@ -1,0 +1,1 @@
+"""Kriging on arrays."""

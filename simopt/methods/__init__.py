@@ -1,0 +1,1 @@
+"""Methods decide what to simulate next; they never run anything."""

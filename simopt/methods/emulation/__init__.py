@@ -1,0 +1,1 @@
+"""Sequential designs for a globally accurate model."""

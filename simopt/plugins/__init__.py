@@ -1,0 +1,1 @@
+"""Hook specifications, the registry, and users' simulators from files and programs."""

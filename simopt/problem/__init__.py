@@ -1,0 +1,1 @@
+"""What is to be solved: variables, constraints, the simulator contract and observations."""

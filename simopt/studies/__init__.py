@@ -1,0 +1,1 @@
+"""Experiment files, the Python entry points and their results."""
