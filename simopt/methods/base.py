@@ -1,0 +1,84 @@
+"""The base class of methods, and the steps that they share."""
+
+from collections.abc import Iterable
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.options import Options
+from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.space import Point
+
+Goal = Literal["optimize", "emulate"]
+Need = Literal["discrete variables", "categorical variables", "constraints", "output constraints", "a start"]
+
+EVERY_NEED: frozenset[Need] = frozenset(
+    {"discrete variables", "categorical variables", "constraints", "output constraints", "a start"}
+)
+RUN_KEYS = ("name", "budget", "common_random_numbers", "start", "warm_start")
+
+
+class Method(Options):
+    """Decides what to simulate next. The fields of a subclass are its options.
+
+    `run` must depend on its arguments alone: a run resumes by calling it again on the stored outcomes.
+    It may find data in the history at the start, from a warm start or from a run with a smaller budget.
+    """
+
+    name: ClassVar[str]
+    goal: ClassVar[Goal] = "optimize"
+    handles: ClassVar[frozenset[Need]] = frozenset()
+    prefers_common_random_numbers: ClassVar[bool] = True
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        raise NotImplementedError
+
+    def minimum_budget(self, problem: Problem) -> int:
+        return 1
+
+    def default_budget(self, problem: Problem) -> int | None:
+        """The budget of a method that knows what it needs; None if the user must give one."""
+        return None
+
+    def check(self, problem: Problem) -> None:
+        """Raise InputError, before any simulation, if this method cannot solve `problem`."""
+        if unmet := sorted(_needs(problem) - self.handles):
+            raise InputError(
+                f"The method {self.name} cannot handle {' or '.join(unmet)}. Use auto, which can."
+            )
+        if problem.budget < (least := self.minimum_budget(problem)):
+            raise InputError(
+                f"A budget of {problem.budget} is too small: {self.name} needs at least {least} simulator "
+                "calls for this problem. Raise budget."
+            )
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*cls.model_fields, *RUN_KEYS]
+
+
+def _needs(problem: Problem) -> set[Need]:
+    space = problem.space
+    present: dict[Need, object] = {
+        "discrete variables": (~space.continuous & ~space.categorical).any(),
+        "categorical variables": space.categorical.any(),
+        "constraints": space.constraints,
+        "output constraints": problem.output_constraints,
+        "a start": problem.start,
+    }
+    return {need for need, found in present.items() if found}
+
+
+def top_up(history: History, points: Iterable[Point], replications: int) -> Steps[None]:
+    """Bring each point up to `replications`. What is already there, failures included, is not run again."""
+    missing = {point: replications - history[point].attempts for point in points}
+    yield [Request(point, count) for point, count in missing.items() if count > 0]
+
+
+def confirm(history: History, point: Point, replications: int) -> Steps[None]:
+    """Run the fresh replications from which the result's mean and interval are computed."""
+    if not history.problem.deterministic:
+        yield [Request(point, min(replications, history.remaining), "confirm")]

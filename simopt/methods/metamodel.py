@@ -1,0 +1,90 @@
+"""A kriging model that speaks in the variables of a space."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt.errors import InputError, located, suggest
+from simopt.kriging import Kriging
+from simopt.problem.history import Sample
+from simopt.problem.space import Space
+from simopt.problem.variables import Array
+from simopt.tables.text import read_text
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Metamodel:
+    """The fast stand-in for a simulator. `kriging` is fitted on `space`'s features, in the output's own sign.
+
+    X is an array with a column for each variable in order, a DataFrame, or a mapping of names to values.
+    """
+
+    space: Space
+    kriging: Kriging
+
+    @classmethod
+    def fit(cls, space: Space, samples: Sequence[Sample], kriging: Kriging) -> "Metamodel":
+        """`kriging` fitted to the raw replications of `samples`."""
+        features = space.encode([sample.point for sample in samples])
+        rows = np.repeat(features, [sample.count for sample in samples], axis=0)
+        return cls(space, kriging.fit(rows, np.concatenate([sample.values for sample in samples])))
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The mean output at X, and on request its standard error."""
+        return self.kriging.predict(self._features(X), return_std=return_std)
+
+    def interval(self, X: Any, level: float = 0.95) -> tuple[Array, Array]:
+        """Pointwise limits for the mean output at X."""
+        return self.kriging.interval(self._features(X), level=level)
+
+    def _features(self, X: Any) -> Array:
+        names = self.space.names
+        if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
+            return np.vstack([self._features(row) for row in X])
+        if isinstance(X, Mapping) or hasattr(X, "columns"):
+            for name in names:
+                if name not in X:
+                    raise InputError(f"X has no column {name!r}. {suggest(name, map(str, X))}")
+            columns = [np.atleast_1d(np.asarray(X[name], dtype=self._dtype)) for name in names]
+            if len({len(column) for column in columns} - {1}) > 1:
+                raise InputError("The columns of X differ in length. Give each one value, or equally many.")
+            return self.space.encode_columns(dict(zip(names, np.broadcast_arrays(*columns), strict=True)))
+        rows = np.asarray(X, dtype=self._dtype)
+        if rows.ndim < 2:
+            rows = rows.reshape((-1, 1) if len(names) == 1 else (1, -1))
+        if rows.ndim != 2 or rows.shape[1] != len(names):
+            raise InputError(
+                f"X must have one column for each of {list(names)}, but its shape is {rows.shape}."
+            )
+        return self.space.encode_columns(dict(zip(names, rows.T, strict=True)))
+
+    @property
+    def _dtype(self) -> type | None:
+        return object if self.space.categorical.any() else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, "variables": self.space.describe(), "kriging": self.kriging.to_dict()}
+
+    def save(self, path: str | Path) -> None:
+        Path(path).write_text(json.dumps(self.to_dict()), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Metamodel":
+        text = read_text(Path(path))
+        with located(path):
+            try:
+                saved = json.loads(text)
+                if saved["format"] > FORMAT:
+                    raise InputError(f"This model has format {saved['format']}. Upgrade simopt to open it.")
+                return cls(Space(saved["variables"]), Kriging.from_dict(saved["kriging"]))
+            except (json.JSONDecodeError, KeyError, TypeError):
+                raise InputError("This is not a run's saved model, or it is damaged. Fit it again.") from None
+
+    def __repr__(self) -> str:
+        return f"Metamodel({', '.join(self.space.names)}; {self.kriging!r})"

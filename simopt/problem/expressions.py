@@ -1,0 +1,134 @@
+"""Conditions such as "a + 2 * b <= 7", read from text without ever running it."""
+
+import ast
+from collections.abc import Callable, Collection, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.errors import InputError, suggest
+
+MAX_LENGTH = 2000
+
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_OF_ONE = {"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos}
+_OF_SEVERAL = {"min": np.minimum, "max": np.maximum}
+_ALLOWED = (
+    "Use names, numbers, + - * / // % **, comparisons, and, or, not, and the functions "
+    + ", ".join([*_OF_ONE, *_OF_SEVERAL])
+    + "."
+)
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+def parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"A constraint may have {MAX_LENGTH} characters, not {len(text)}. Split it in two.")
+    try:
+        return ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(f"The constraint {text!r} cannot be read. Write it like 'a + b <= 7'.") from None
+
+
+class Condition:
+    """A parsed condition on named columns."""
+
+    def __init__(self, text: str, example: Columns) -> None:
+        self.text = text
+        self._tree = parse(text)
+        try:
+            # Evaluating once visits every node, so that all mistakes show before any simulation.
+            self.violation(example)
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            cause = error if isinstance(error, InputError) else f"It cannot be computed ({error}). {_ALLOWED}"
+            raise InputError(f"The constraint {text!r}: {cause}") from None
+
+    def violation(self, columns: Columns) -> NDArray[np.float64]:
+        """Zero where the condition holds; elsewhere positive, and larger the further from holding."""
+        with np.errstate(all="ignore"):
+            return _violation(self._tree, columns)
+
+
+def _violation(node: ast.expr, columns: Columns) -> Any:
+    match node:
+        case ast.BoolOp(op=op, values=parts):
+            combine = np.add if isinstance(op, ast.And) else np.minimum
+            return reduce(combine, [_violation(part, columns) for part in parts])
+        case ast.UnaryOp(op=ast.Not(), operand=part):
+            return 1.0 * (_violation(part, columns) == 0)
+        case ast.Compare(left=left, ops=ops, comparators=rights) if all(type(o) in _COMPARISONS for o in ops):
+            sides = [_value(side, columns) for side in (left, *rights)]
+            return sum(map(_shortfall, ops, sides, sides[1:]))
+    raise InputError(f"{ast.unparse(node)!r} is not a comparison. Write it like 'a + b <= 7'.")
+
+
+def _shortfall(op: ast.cmpop, left: Any, right: Any) -> Any:
+    if isinstance(op, ast.Eq | ast.NotEq) and object in (left.dtype, right.dtype):
+        return np.where(_COMPARISONS[type(op)](left, right), 0.0, 1.0)
+    left, right = left.astype(float), right.astype(float)
+    gap = np.nan_to_num(np.abs(left - right), nan=1e100, posinf=1e100)
+    return np.where(_COMPARISONS[type(op)](left, right), 0.0, np.maximum(gap, 1e-12))
+
+
+def _value(node: ast.expr, columns: Columns) -> Any:
+    match node:
+        case ast.Constant(value=str() as text):
+            return np.array(text, dtype=object)
+        case ast.Constant(value=int() | float() as number):
+            return np.array(float(number))
+        case ast.Name(id=name):
+            return _column(name, columns)
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
+            return _ARITHMETIC[type(op)](_number(left, columns), _number(right, columns))
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _ARITHMETIC:
+            return _ARITHMETIC[type(op)](_number(operand, columns))
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _OF_ONE:
+            return _OF_ONE[name](_number(argument, columns))
+        case ast.Call(func=ast.Name(id=name), args=[_, _, *_] as several, keywords=[]) if name in _OF_SEVERAL:
+            return reduce(_OF_SEVERAL[name], [_number(argument, columns) for argument in several])
+    raise InputError(f"{ast.unparse(node)!r} is not allowed. {_ALLOWED}")
+
+
+def _number(node: ast.expr, columns: Columns) -> Any:
+    # Floats throughout, so that 9 ** 9 ** 9 overflows at once and cannot fill the memory.
+    return _value(node, columns).astype(float)
+
+
+def _column(name: str, columns: Columns) -> Any:
+    if name not in columns:
+        names: Collection[str] = columns.keys()
+        raise InputError(
+            f"{name!r} is not a variable. {suggest(name, names)} A limit on an output goes in output_constraints."
+        )
+    return columns[name]
+
+
+def compared_texts(text: str) -> list[tuple[str, str]]:
+    """Each (name, quoted text) that the condition compares, so that a misspelt choice can be caught."""
+    pairs = []
+    for node in ast.walk(parse(text)):
+        match node:
+            case ast.Compare(left=ast.Name(id=name), comparators=[ast.Constant(value=str() as choice)]):
+                pairs.append((name, choice))
+    return pairs

@@ -1,0 +1,62 @@
+"""Random points that meet the input constraints, however little of the box they leave."""
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.problem.space import Space
+from simopt.problem.variables import Array
+
+_LISTABLE = 20_000
+_POPULATION = 256
+
+
+def feasible_sample(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` distinct feasible unit rows, near uniform; fewer only where the space holds few."""
+    if space.size <= _LISTABLE:
+        points = space.all_points()
+        if not points:
+            raise _nothing_feasible()
+        return space.to_unit([points[i] for i in rng.permutation(len(points))[:count]])
+    draws = space.snap(rng.random((max(4 * count, 4 * _POPULATION), space.dimension)))
+    found = _distinct(draws[space.feasible(draws)])
+    if len(found) < count:
+        seeds = found if len(found) else _descend(space, draws, rng)
+        walkers = seeds[np.arange(2 * count) % len(seeds)]
+        found = _distinct(np.vstack([found, _wander(space, walkers, rng)]))
+    return found[:count]
+
+
+def _distinct(rows: Array) -> Array:
+    return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+
+
+def _nudge(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+    """Moves of every size, in about two variables at a time."""
+    moved = rng.random(rows.shape) < 2 / space.dimension
+    scale = 10 ** rng.uniform(-2.5, -0.3, (len(rows), 1))
+    reflected = 1 - np.abs(1 - np.abs(rows + moved * scale * rng.standard_normal(rows.shape)))
+    return space.snap(reflected)
+
+
+def _descend(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+    for _ in range(200 + 40 * space.dimension):
+        violation = space.violation(rows)
+        if (violation == 0).any():
+            return rows[violation == 0]
+        best = rows[np.argsort(violation, kind="stable")[: _POPULATION // 8]]
+        rows = np.vstack([_nudge(space, np.repeat(best, 7, axis=0), rng), best])
+    raise _nothing_feasible()
+
+
+def _wander(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+    for _ in range(30 + 15 * space.dimension):
+        moved = _nudge(space, rows, rng)
+        rows = np.where(space.feasible(moved)[:, None], moved, rows)
+    return rows
+
+
+def _nothing_feasible() -> InputError:
+    return InputError(
+        "No feasible point was found: nothing within the bounds meets all the constraints. Loosen them or "
+        "widen the bounds. For an equality among real variables, drop one and compute it in the simulator."
+    )

@@ -1,0 +1,156 @@
+"""What has been observed so far, point by point."""
+
+import math
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.problem.definition import Problem
+from simopt.problem.outputs import GRADIENT_PREFIX, Outputs, objective_name
+from simopt.problem.requests import Purpose
+from simopt.problem.space import Point
+from simopt.problem.variables import Array
+
+UNKNOWN_STREAM = -1
+
+
+class Sample:
+    """The replications at one point. Arrays hold the successful ones, in the order they were asked for."""
+
+    __slots__ = ("_history", "_outputs", "_streams", "failures", "next_stream", "point")
+
+    def __init__(self, point: Point, history: "History") -> None:
+        self.point = point
+        self.failures = 0
+        self.next_stream = 0
+        self._history = history
+        self._streams = array("q")
+        self._outputs: dict[str, array[float]] = {}
+
+    def add(self, stream: int, outputs: Outputs | None) -> None:
+        # Earlier results also advance the counter, lest a run with their seed should draw them again.
+        self.next_stream = max(self.next_stream, self.attempts + 1, stream + 1)
+        if outputs is None:
+            self.failures += 1
+            return
+        if outputs.keys() != self._outputs.keys():
+            for name in outputs:
+                self._outputs.setdefault(name, array("d", [math.nan]) * self.count)
+        for name, column in self._outputs.items():
+            column.append(outputs.get(name, math.nan))
+        self._streams.append(stream)
+
+    @property
+    def count(self) -> int:
+        return len(self._streams)
+
+    @property
+    def attempts(self) -> int:
+        return len(self._streams) + self.failures
+
+    @property
+    def streams(self) -> NDArray[np.int64]:
+        """Each replication's number; under common random numbers, equal numbers share their draws."""
+        return np.array(self._streams)
+
+    @property
+    def output_names(self) -> list[str]:
+        return [name for name in self._outputs if not name.startswith(GRADIENT_PREFIX)]
+
+    def output(self, name: str) -> Array:
+        return np.array(self._outputs[name]) if name in self._outputs else np.full(self.count, np.nan)
+
+    @property
+    def values(self) -> Array:
+        """The objective output, as the simulator gave it."""
+        return self.output(self._history.output or "")
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean()) if self.count else math.nan
+
+    @property
+    def variance(self) -> float:
+        """The sample variance of one replication."""
+        return float(self.values.var(ddof=1)) if self.count > 1 else math.nan
+
+    @property
+    def loss(self) -> float:
+        """The mean, signed so that less is better; infinite where nothing succeeded."""
+        return self._history.problem.sign * self.mean if self.count else math.inf
+
+    @property
+    def excess(self) -> float:
+        """By how much the means miss the output constraints, summed; zero if they meet them."""
+        if not self.count:
+            return math.inf
+        constraints = self._history.problem.output_constraints
+        return float(sum(max(limit.excess(self.output(limit.output).mean()), 0) for limit in constraints))
+
+    @property
+    def gradients(self) -> Array | None:
+        """A row of slopes per replication, in the user's units, NaN where not given; None if there are none."""
+        names = [GRADIENT_PREFIX + name for name in self._history.problem.space.names]
+        if not any(name in self._outputs for name in names):
+            return None
+        return np.column_stack([self.output(name) for name in names])
+
+
+class Incumbent(NamedTuple):
+    spent: int
+    point: Point
+    estimate: float
+
+
+class History:
+    """`history[point]` is the sample there, empty if never simulated. Confirmations are kept apart."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.output = problem.output
+        self.spent = 0
+        self.incumbents: list[Incumbent] = []
+        self._samples: dict[Purpose, dict[Point, Sample]] = {"search": {}, "confirm": {}, "score": {}}
+        for point, outputs in problem.warm_start:
+            self.add("search", point, UNKNOWN_STREAM, outputs)
+
+    @property
+    def remaining(self) -> int:
+        return self.problem.budget - self.spent
+
+    def __contains__(self, point: Point) -> bool:
+        return point in self._samples["search"]
+
+    def __getitem__(self, point: Point) -> Sample:
+        return self.sample("search", point)
+
+    def sample(self, purpose: Purpose, point: Point) -> Sample:
+        return self._samples[purpose].get(point) or Sample(point, self)
+
+    @property
+    def samples(self) -> list[Sample]:
+        """The points with at least one successful replication, oldest first."""
+        return [sample for sample in self._samples["search"].values() if sample.count]
+
+    @property
+    def failed_points(self) -> list[Point]:
+        """The points where every replication failed."""
+        return [point for point, sample in self._samples["search"].items() if not sample.count]
+
+    def best(self) -> Sample | None:
+        """The best sample mean among those that meet the output constraints. Luck flatters it."""
+        return min((s for s in self.samples if s.excess == 0), key=lambda sample: sample.loss, default=None)
+
+    def recommend(self, point: Point, estimate: float) -> None:
+        """Note the point that would be the answer if the run stopped now, with its estimated mean."""
+        self.incumbents.append(Incumbent(self.spent, point, float(estimate)))
+
+    def add(self, purpose: Purpose, point: Point, stream: int, outputs: Outputs | None) -> None:
+        if self.output is None and outputs is not None:
+            self.output = objective_name(outputs, None)
+        samples = self._samples[purpose]
+        if point not in samples:
+            samples[point] = Sample(point, self)
+        samples[point].add(stream, outputs)

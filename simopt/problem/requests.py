@@ -1,0 +1,39 @@
+"""What a method says to the engine: requests while it runs, and an answer at the end."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from simopt.problem.space import Point
+
+Purpose = Literal["search", "confirm", "score"]
+
+
+class Request(NamedTuple):
+    point: Point
+    replications: int = 1
+    purpose: Purpose = "search"
+    first_stream: int | None = None
+    """The number of the first replication; by default the next one unused at this point."""
+
+
+@dataclass
+class Answer:
+    point: Point | None
+    """The best settings; None for an emulation, or when no feasible point was found."""
+    stop_reason: str
+    model: Any = None
+    """A fitted `Metamodel`, if the method has one."""
+    estimate: float | None = None
+    interval: tuple[float, float] | None = None
+    """`estimate` and `interval` are reported only where no confirming replications were run at `point`."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """JSON values for the summary."""
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    """Rows of tidy tables, each written as NAME.csv."""
+    warnings: list[str] = field(default_factory=list)
+
+
+_T = TypeVar("_T")
+Steps = Generator[Sequence[Request], None, _T]
+"""Each `yield` hands over requests, and returns once their outcomes are in the history."""

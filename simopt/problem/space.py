@@ -1,0 +1,169 @@
+"""The settings that may be simulated, in the three forms that the rest of simopt uses.
+
+point     a tuple of values in the user's units, in the order of the variables; hashable
+unit      a row of d numbers in [0, 1], where designs and searches work
+features  a row of a model's inputs: the user's units, logarithms for log scales, a 0/1 column per choice
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.errors import InputError, located, unknown
+from simopt.problem.expressions import Condition, compared_texts
+from simopt.problem.variables import Array, Categorical, Value, Variable, as_variable, describe
+
+Point = tuple[Value, ...]
+InputConstraint = str | Callable[[dict[str, Any]], bool]
+
+MAX_VARIABLES = 200
+
+
+class Space:
+    def __init__(self, variables: Mapping[str, Any], constraints: Iterable[InputConstraint] = ()) -> None:
+        if not isinstance(variables, Mapping) or not variables:
+            raise InputError("Name at least one variable with its range, like {'speed': (0.0, 10.0)}.")
+        if len(variables) > MAX_VARIABLES:
+            raise InputError(
+                f"There are {len(variables)} variables, and the limit is {MAX_VARIABLES}. "
+                "Pass the less important ones as fixed parameters."
+            )
+        self.variables: dict[str, Variable] = {}
+        for name, given in variables.items():
+            if not isinstance(name, str) or not name.strip():
+                raise InputError(f"A variable's name must be text that is not blank, not {name!r}.")
+            with located(f"variables.{name}"):
+                self.variables[name] = as_variable(given)
+        self.names = tuple(self.variables)
+        self.dimension = len(self.names)
+        single = isinstance(constraints, str) or callable(constraints)
+        given_constraints: Any = [constraints] if single else constraints
+        self.constraints = tuple(map(self._read_constraint, given_constraints))
+
+    def _read_constraint(self, constraint: Any) -> Condition | Callable[[dict[str, Any]], bool]:
+        if callable(constraint):
+            return constraint
+        if not isinstance(constraint, str):
+            raise InputError(
+                f"A constraint is text like 'a + b <= 7' or a function of x, not {constraint!r}."
+            )
+        condition = Condition(constraint, self.columns(np.full((1, self.dimension), 0.5)))
+        for name, choice in compared_texts(constraint):
+            with located(f"The constraint {constraint!r}"):
+                self.variables[name].coerce(choice)
+        return condition
+
+    @property
+    def size(self) -> float:
+        """How many points there are, constraints aside; infinite if any variable is continuous."""
+        return math.prod(float(variable.size) for variable in self.variables.values())
+
+    @property
+    def categorical(self) -> NDArray[np.bool_]:
+        return np.array([isinstance(variable, Categorical) for variable in self.variables.values()])
+
+    @property
+    def continuous(self) -> NDArray[np.bool_]:
+        return np.array([math.isinf(variable.size) for variable in self.variables.values()])
+
+    def point(self, x: Mapping[str, Any]) -> Point:
+        """The point for a user's settings, which must lie within the bounds."""
+        if not isinstance(x, Mapping):
+            raise InputError(f"Give a value for each of {', '.join(self.names)} by name, not {x!r}.")
+        for name in x:
+            if name not in self.variables:
+                raise unknown("variable", name, self.names)
+        values = []
+        for name, variable in self.variables.items():
+            if name not in x:
+                raise InputError(f"The variable {name!r} has no value. Give one for every variable.")
+            with located(name):
+                values.append(variable.coerce(x[name]))
+        return tuple(values)
+
+    def as_dict(self, point: Point) -> dict[str, Any]:
+        return dict(zip(self.names, point, strict=True))
+
+    def columns(self, unit: Array) -> dict[str, NDArray[Any]]:
+        """Each variable's values at the rows of `unit`."""
+        unit = np.atleast_2d(unit)
+        return {
+            name: variable.from_unit(unit[:, j]) for j, (name, variable) in enumerate(self.variables.items())
+        }
+
+    def _columns_of(self, points: Sequence[Point]) -> dict[str, NDArray[Any]]:
+        kinds = [object if is_categorical else float for is_categorical in self.categorical]
+        return {name: np.array([p[j] for p in points], dtype=kinds[j]) for j, name in enumerate(self.names)}
+
+    def from_unit(self, unit: Array) -> list[Point]:
+        return list(zip(*(column.tolist() for column in self.columns(unit).values()), strict=True))
+
+    def to_unit(self, points: Sequence[Point]) -> Array:
+        return self._unit_of(self._columns_of(points))
+
+    def _unit_of(self, columns: Mapping[str, NDArray[Any]]) -> Array:
+        return np.column_stack([variable.to_unit(columns[name]) for name, variable in self.variables.items()])
+
+    def snap(self, unit: Array) -> Array:
+        """The nearest rows that stand for real points: inside the bounds and on the steps."""
+        return self._unit_of(self.columns(unit))
+
+    def encode_columns(self, columns: Mapping[str, Any]) -> Array:
+        blocks = []
+        for name, variable in self.variables.items():
+            with located(name):
+                blocks.append(variable.encode(columns[name]))
+        return np.hstack(blocks)
+
+    def encode(self, points: Sequence[Point]) -> Array:
+        """The features of points."""
+        return self.encode_columns(self._columns_of(points))
+
+    def features(self, unit: Array) -> Array:
+        """The features of unit rows."""
+        return self.encode_columns(self.columns(unit))
+
+    def violation(self, unit: Array) -> Array:
+        """Zero for each row that meets the input constraints, and larger the further it is from them."""
+        if not self.constraints:
+            return np.zeros(len(np.atleast_2d(unit)))
+        return self._violation(self.columns(unit), lambda: self.from_unit(unit))
+
+    def feasible(self, unit: Array) -> NDArray[np.bool_]:
+        return self.violation(unit) == 0
+
+    def allows(self, points: Sequence[Point]) -> NDArray[np.bool_]:
+        """`feasible` for points, free of the rounding that a trip through the unit cube can bring."""
+        return self._violation(self._columns_of(points), lambda: points) == 0
+
+    def _violation(self, columns: Mapping[str, NDArray[Any]], points: Callable[[], Sequence[Point]]) -> Array:
+        total = np.zeros(len(columns[self.names[0]]))
+        for constraint in self.constraints:
+            if isinstance(constraint, Condition):
+                total += constraint.violation(columns)
+            else:
+                total += [not _holds(constraint, self.as_dict(point)) for point in points()]
+        return total
+
+    def all_points(self) -> list[Point]:
+        """Every feasible point of a finite space. Look at `size` first."""
+        points = list(itertools.product(*(variable.values() for variable in self.variables.values())))
+        return list(itertools.compress(points, self.allows(points)))
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """The variables as JSON, from which `Space` rebuilds them."""
+        return {name: describe(variable) for name, variable in self.variables.items()}
+
+
+def _holds(constraint: Callable[[dict[str, Any]], bool], x: dict[str, Any]) -> bool:
+    verdict = constraint(x)
+    if not isinstance(verdict, bool | np.bool_):
+        raise InputError(
+            f"A constraint function must return True or False, not {verdict!r}. "
+            "Write it like lambda x: x['a'] + x['b'] <= 7."
+        )
+    return bool(verdict)
