@@ -1,0 +1,104 @@
+"""Picking columns of a table by name, and telling inputs from labels."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simopt.errors import InputError, SimoptWarning, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROW_NAME = re.compile(
+    r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design|column 1|unnamed: 0)?"
+    r" ?(id|no|nr|num|number|#)?\.?|.* id"
+)
+_REPLICATION_NAME = re.compile(r"(macro ?)?(rep|replicate|replication|seed)( (id|no|nr|number|index))?\.?")
+
+
+def find_column(table: pd.DataFrame, name: str) -> str:
+    """The column called `name`, whatever its letter case and spacing."""
+    if name in table.columns:
+        return name
+    matches = [column for column in table.columns if _folded(column) == _folded(name)]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(
+            f"{source(table)}: {name!r} may be {' or '.join(map(repr, matches))}. Spell it exactly."
+        )
+    hint = suggest(name, map(str, table.columns))
+    if table.attrs.get("layout", "named") != "named":
+        hint = (
+            f"No header was found, so the columns are {', '.join(table.columns)}; --header-row points to one."
+        )
+    raise InputError(f"{source(table)} has no column {name!r}. {hint}")
+
+
+def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing: bool = False) -> np.ndarray:
+    """The named columns as floats, of shape (rows, names). A cell that is no finite number is reported."""
+    values = np.empty((len(table), len(names)))
+    for j, name in enumerate(names):
+        column = table[find_column(table, name)]
+        missing = column.isna().to_numpy()
+        if column.dtype.kind in "fiub":
+            values[:, j] = column.to_numpy(float, na_value=np.nan)
+        else:
+            values[:, j] = [cell if isinstance(cell, Real) else np.nan for cell in column]
+        wrong = np.flatnonzero(~np.isfinite(values[:, j]) & ~(missing & allow_missing))
+        if wrong.size:
+            row = wrong[0]
+            cause = (
+                "the value is missing"
+                if missing[row]
+                else f"{str(column.iloc[row])!r} is not a usable number"
+            )
+            others = f" ({wrong.size} such rows in all)" if wrong.size > 1 else ""
+            raise InputError(
+                f"{locate(table, row)}, column {column.name!r}: {cause}{others}. Mend the cell or remove the row."
+            )
+    return values
+
+
+def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
+    """The columns that hold inputs: all but `exclude`, text, and numbers that only label rows or replications."""
+    names = [name for name in table.columns if name not in exclude and _holds_numbers(table[name])]
+    inputs = [name for name in names if not _labels_rows(table[name])] or names
+    for name in inputs:
+        counting = table[name].dtype.kind == "i" and len(table) > 4 and (np.diff(table[name]) == 1).all()
+        if counting and len(inputs) > 1:
+            message = f"{source(table)}: column {name!r} counts the rows, yet is used as an input."
+            warnings.warn(
+                f"{message} If it is a label, name the inputs with --inputs.", SimoptWarning, stacklevel=2
+            )
+    return inputs
+
+
+def source(table: pd.DataFrame) -> str:
+    return table.attrs.get("source", "The table")
+
+
+def locate(table: pd.DataFrame, row: int) -> str:
+    """Where the user finds the row at position `row`."""
+    return f"{source(table)}, {'line' if table.index.name == 'line' else 'row'} {table.index[row]}"
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return any(isinstance(cell, Real) for cell in column.dropna())
+
+
+def _labels_rows(column: pd.Series) -> bool:
+    name = _folded(column.name)
+    whole = all(isinstance(cell, str) or cell % 1 == 0 for cell in column.dropna().unique())
+    return whole and bool(_REPLICATION_NAME.fullmatch(name) or _ROW_NAME.fullmatch(name))
+
+
+def _folded(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).replace("_", " ").casefold().split())

@@ -1,0 +1,186 @@
+"""From a text file or a workbook to numbered rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+from simopt.errors import InputError, SimoptWarning, unknown
+from simopt.tables.numbers import Exact, is_missing, is_number
+from simopt.tables.text import MAX_BYTES, CodePageError, decode
+
+SAMPLE_ROWS = 200
+BLANKS = " "
+_ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
+_DELIMITERS = ("\t", ";", "|", ",", BLANKS, _ALIGNED)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
+_RULE = re.compile(r"[-=_+:| ]*(?:---|===|___)[-=_+:| ]*")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Grid(NamedTuple):
+    """The rows that hold anything. A workbook has no delimiter."""
+
+    rows: list[Row]
+    delimiter: str | None
+
+
+def read_grid(data: bytes, name: str, encoding: str | None, delimiter: str | None, sheet: str | None) -> Grid:
+    if data.startswith(b"PK\x03\x04"):
+        return Grid(_workbook_rows(data, name, sheet), None)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{name} is an .xls or a password-protected workbook. Save it as plain .xlsx or CSV."
+        )
+    if sheet is not None:
+        raise InputError(f"{name} is a text file and has no sheets. Leave out --sheet.")
+    text = _decode(data, name, encoding).translate(_INVISIBLE)
+    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    if delimiter is None:
+        head = "\n".join(islice(filter(str.strip, io.StringIO(text)), SAMPLE_ROWS))
+        delimiter = max(_DELIMITERS, key=lambda candidate: _plausibility(head, candidate))
+    elif len(delimiter := _DELIMITER_NAMES.get(delimiter, delimiter)) != 1 or delimiter in '"\n\r':
+        raise InputError(f"--delimiter takes one character, 'tab' or 'space', not {delimiter!r}.")
+    return Grid(list(_split(text, delimiter, name)), BLANKS if delimiter == _ALIGNED else delimiter)
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells, among the rows that hold a number if any do."""
+    counted = [row for row in rows if any(map(is_number, row.cells))] or rows
+    widths = Counter(len(row.cells) for row in counted)
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def _decode(data: bytes, name: str, encoding: str | None) -> str:
+    try:
+        return decode(data, name, encoding)
+    except CodePageError:
+        # Digits are the same in every code page, so only names and labels can come out wrong.
+        text = data.decode("cp1252", errors="replace")
+        example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
+        warnings.warn(
+            f"{name} is not UTF-8, and was read as Windows-1252. If {example and example[0]!r} is not what "
+            "the file says, name its code page, as in --encoding cp1251.",
+            SimoptWarning,
+            stacklevel=4,
+        )
+        return decode(text.encode(), name)
+
+
+def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
+    """High when the rows come out equally long, full of numbers, and under as many names."""
+    try:
+        rows = list(_split(text, delimiter, "", complete=False))
+    except InputError:
+        rows = []
+    if not rows:
+        return 0.0, False
+    width = usual_width(rows)
+    regular = [row.cells for row in rows if len(row.cells) == width]
+    numbers = [[is_number(cell) for cell in cells if not is_missing(cell)] for cells in regular]
+    body = [flag for flags in numbers if any(flags) for flag in flags]
+    if not body:
+        return (0.5 * len(regular) / len(rows) if width > 1 else 0.0), width > 1
+    headed = any(len(flags) >= width - 1 and not any(flags) for flags in numbers)
+    share = sum(map(any, numbers)) / len(rows)
+    return share * (1 + sum(body) / len(body)) + 0.6 * headed, width > 1
+
+
+def _split(text: str, delimiter: str, name: str, complete: bool = True) -> Iterator[Row]:
+    for line, raw in _records(text, delimiter, name, complete):
+        cells = [cell.strip() for cell in raw]
+        if any(cells) and not (cells[0][:1] in "-=_+:|" and _RULE.fullmatch("".join(cells))):
+            yield Row(line, cells)
+
+
+def _records(text: str, delimiter: str, name: str, complete: bool) -> Iterator[tuple[int, list[str]]]:
+    if delimiter in (BLANKS, _ALIGNED):
+        for line, content in enumerate(text.split("\n"), 1):
+            if delimiter == _ALIGNED:
+                yield line, re.split(r"[ \t]{2,}|\t", content.strip())
+            else:
+                yield line, [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(content)]
+        return
+    # An unclosed quote would swallow the rest of the file unnoticed; it shows by swallowing this line too.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith("\0"):
+                if cells == ["\0"] or not complete:
+                    return
+                break
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(f'{name}, line {line}: a quotation mark (") is never closed, or a cell is far too long.')
+
+
+def _workbook_rows(data: bytes, name: str, sheet: str | None) -> list[Row]:
+    sheets = _load_sheets(data, name)
+    if sheet is not None:
+        matches = [title for title in sheets if title.strip().casefold() == sheet.strip().casefold()]
+        if not matches:
+            raise InputError(f"{name}: {unknown('sheet', sheet, sheets)}")
+        return sheets[matches[0]]
+    tables = [
+        title
+        for title, rows in sheets.items()
+        if any(any(map(is_number, r.cells)) for r in rows[:SAMPLE_ROWS])
+    ] or [title for title, rows in sheets.items() if rows]
+    if len(tables) > 1:
+        raise InputError(
+            f"{name} has data on the sheets {', '.join(map(repr, tables))}. Choose one with --sheet."
+        )
+    return sheets[tables[0]] if tables else []
+
+
+def _load_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(
+            f"Reading the workbook {name} needs openpyxl. Run `pip install openpyxl`, or save the sheet as CSV."
+        ) from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise InputError(
+                    f"{name} unpacks to over {MAX_BYTES // 2**20} MB. Save the sheet alone, as CSV."
+                )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return {page.title: list(_sheet_rows(page)) for page in book.worksheets}
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError, EOFError) as error:
+        raise InputError(
+            f"{name} is not a readable .xlsx workbook. Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # Some programs declare a wrong extent, which would cut the table short.
+    for line, values in enumerate(page.iter_rows(values_only=True), 1):
+        cells = [
+            Exact(value) if type(value) in (int, float) else "" if value is None else str(value).strip()
+            for value in values
+        ]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
