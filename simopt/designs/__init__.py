@@ -1,1 +1,16 @@
-"""One-shot designs on the unit cube."""
+"""One-shot designs: rows of the unit cube, and the points of a space that they stand for."""
+
+from simopt.designs.cube import grid, sobol, uniform
+from simopt.designs.latin import latin_hypercube
+from simopt.designs.points import DesignName, feasible_points, named_design, space_filling
+
+__all__ = [
+    "DesignName",
+    "feasible_points",
+    "grid",
+    "latin_hypercube",
+    "named_design",
+    "sobol",
+    "space_filling",
+    "uniform",
+]
