@@ -1,0 +1,1 @@
+"""Recomputes the papers' tables and sets each printed value beside ours."""

@@ -1,0 +1,114 @@
+"""The one rule by which every printed value is judged. docs/reproduction.md states it in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from simopt.analysis.intervals import t_interval
+from simopt.errors import InputError, unknown
+from simopt.problem.variables import Array
+from simopt.studies.reproduction.printed import Claim, Printed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEVEL = 0.95
+AGREEING = ("matches", "consistent", "holds")
+VERDICTS = (*AGREEING, "inconclusive", "differs", "quoted", "not recomputed", "not run")
+
+_RESAMPLES = 4000
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    computed: float | str | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+def judge(cell: Printed, tables: Mapping[str, pd.DataFrame], quick: bool = False) -> Judgement:
+    """`cell` against the tables of its experiment. A quick run may have left the cell out."""
+    if cell.kind == "quoted":
+        return Judgement("quoted")
+    if cell.kind == "missing":
+        return Judgement("not recomputed")
+    try:
+        picked = _pick(cell, tables).dropna()
+    except InputError:
+        if quick:
+            return Judgement("not run")
+        raise
+    if picked.empty:
+        return Judgement("not run" if quick else "differs")
+    if cell.kind == "exact" and len(picked) > 1:
+        raise InputError(f"An exact cell must pick one row, but {cell.where!r} picks {len(picked)}.")
+    if cell.kind == "claim" and cell.claim:
+        return _judge_claim(cell.claim, picked.to_numpy(float) * cell.scale)
+    if cell.number is None:
+        return _judge_text(cell, picked)
+    return _judge_number(cell, picked.to_numpy(float))
+
+
+def _pick(cell: Printed, tables: Mapping[str, pd.DataFrame]) -> pd.Series:
+    if cell.source not in tables:
+        raise unknown(f"table of {cell.experiment}:", cell.source, tables)
+    table = tables[cell.source]
+    for name in [cell.column, *dict(cell.conditions)]:
+        if name not in table:
+            raise unknown(f"column of {cell.source}:", name, table.columns)
+    keep = np.ones(len(table), dtype=bool)
+    for name, wanted in cell.conditions:
+        if table[name].dtype.kind in "iuf":
+            keep &= np.isclose(table[name].to_numpy(float), float(wanted), rtol=1e-9, atol=0)
+        else:
+            keep &= (table[name].astype(str).str.casefold() == wanted.casefold()).to_numpy(bool)
+    return table.loc[keep, cell.column]
+
+
+def _judge_number(cell: Printed, values: Array) -> Judgement:
+    assert cell.number is not None
+    mean = float(values.mean()) * cell.scale
+    if cell.kind == "exact":
+        low, high, agrees = mean, mean, "matches"
+    else:
+        low, high = (end * cell.scale for end in predictive_range(values, cell.runs))
+        agrees = "consistent"
+    slack = cell.number.rounding * (1 + 1e-9)
+    return Judgement(
+        agrees if low - slack <= cell.number.value <= high + slack else "differs", mean, low, high
+    )
+
+
+def predictive_range(values: Array, runs: int) -> tuple[float, float]:
+    """Where the mean of `runs` further runs falls 95% of the time, given the runs in `values`.
+
+    Each resample draws Dirichlet weights for the values, which carries our own sampling error (Rubin 1981,
+    The Bayesian bootstrap, Annals of Statistics 9, 130-134), and then `runs` values by those weights.
+    """
+    support, counts = np.unique(values, return_counts=True)
+    weights = counts.astype(float)
+    if set(support) <= {0.0, 1.0}:
+        # Half a run for each outcome (Jeffreys' prior), lest 20 successes out of 20 should rule out 99%.
+        support, weights = np.array([0.0, 1.0]), np.array([np.sum(values == 0), np.sum(values == 1)]) + 0.5
+    rng = np.random.default_rng(0)
+    means = rng.multinomial(runs, rng.dirichlet(weights, _RESAMPLES)) @ support / runs
+    low, high = np.quantile(means, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], method="inverted_cdf")
+    return float(low), float(high)
+
+
+def _judge_text(cell: Printed, picked: pd.Series) -> Judgement:
+    texts = picked.astype(str)
+    share = float((texts.str.casefold() == cell.printed.casefold()).mean())
+    agrees = "matches" if cell.kind == "exact" else "consistent"
+    return Judgement(agrees if share >= 1 - LEVEL - 1e-9 else "differs", str(texts.mode().iloc[0]))
+
+
+def _judge_claim(claim: Claim, values: Array) -> Judgement:
+    mean = float(values.mean())
+    low, high = t_interval(values, LEVEL) if len(values) > 1 else (mean, mean)
+    if claim.low <= low and high <= claim.high:
+        return Judgement("holds", mean, low, high)
+    return Judgement("differs" if high < claim.low or low > claim.high else "inconclusive", mean, low, high)

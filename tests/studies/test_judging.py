@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from simopt.errors import InputError
+from simopt.studies.reproduction.judging import judge, predictive_range
+from simopt.studies.reproduction.printed import COLUMNS, Printed, read_printed
+
+
+def cell(printed, kind, where="", column="y", reason=""):
+    return Printed("paper", "Table 1", "a", printed, kind, "experiment", "runs", where, column, reason)
+
+
+def verdict(printed, kind, values, **options):
+    return judge(cell(printed, kind), {"runs": pd.DataFrame({"y": values})}, **options).verdict
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "expected"),
+    [
+        ("0.0353", 0.03534, "matches"),
+        ("0.0353", 0.03536, "differs"),
+        ("0.03530", 0.03534, "differs"),
+        ("7.45e-7", 7.454e-7, "matches"),
+        ("6.44e-5", 4.44e-5, "differs"),
+        ("13.31%", 0.133149, "matches"),
+        ("2,022", 2022.29, "matches"),
+        ("Cubic2", "cubic2", "matches"),
+        ("cubic2", "linear", "differs"),
+    ],
+)
+def test_an_exact_cell_must_match_to_its_printed_digits(printed, ours, expected):
+    assert verdict(printed, "exact", [ours]) == expected
+
+
+def test_one_printed_run_has_more_room_than_a_printed_mean():
+    ours = np.linspace(0, 10, 101)
+    assert verdict("9.0", "run", ours) == "consistent"
+    assert verdict("9.0 ± 0.1", "mean of 30", ours) == "differs"
+    assert verdict("11.0", "run", ours) == "differs"
+
+
+def test_the_range_of_a_mean_agrees_with_normal_theory():
+    ours = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    half_width = 1.96 * np.sqrt(1 / 30 + 1 / 200)
+    assert predictive_range(ours, 30) == pytest.approx((-half_width, half_width), rel=0.06)
+
+
+def test_the_range_of_a_rate_agrees_with_the_beta_binomial():
+    exact = stats.betabinom(100, 15.5, 5.5).ppf([0.025, 0.975]) / 100
+    assert predictive_range(np.repeat([1.0, 0.0], [15, 5]), 100) == pytest.approx(exact, abs=0.021)
+
+
+def test_twenty_successes_do_not_rule_out_a_failure_in_a_hundred():
+    assert verdict("99%", "mean of 100", [1] * 20) == "consistent"
+    assert verdict("70%", "mean of 100", [1] * 20) == "differs"
+
+
+@pytest.mark.parametrize(
+    ("claim", "ours", "expected"),
+    [
+        ("< 0", [-1.0, -1.1, -0.9], "holds"),
+        ("< 0", [-1.0, 1.0, -0.9], "inconclusive"),
+        ("< 0", [1.0, 1.1, 0.9], "differs"),
+        ("< 0", [0.0], "differs"),
+        ("<= 0", [0.0], "holds"),
+        ("> 90%", [0.95], "holds"),
+        ("21 to 27", [24.0, 24.1, 23.9], "holds"),
+        ("21 to 27", [14.0, 14.1, 13.9], "differs"),
+    ],
+)
+def test_a_claim_is_judged_on_the_interval_of_the_mean(claim, ours, expected):
+    assert verdict(claim, "claim", ours) == expected
+
+
+def test_a_printed_choice_must_turn_up_in_one_run_of_twenty():
+    assert verdict("linear", "run", ["linear"] + ["cubic"] * 19) == "consistent"
+    assert verdict("linear", "run", ["linear"] + ["cubic"] * 39) == "differs"
+
+
+def test_where_picks_rows_by_text_and_by_number():
+    runs = pd.DataFrame({"method": ["ask", "ask", "smse"], "order": [1.0, 2.0, 2.0], "y": [5, 6, 7]})
+    assert judge(cell("6", "exact", "method=ask; order=2"), {"runs": runs}).computed == 6
+    with pytest.raises(InputError, match="picks 2"):
+        judge(cell("6", "exact", "order=2"), {"runs": runs})
+    with pytest.raises(InputError, match="Did you mean 'method'"):
+        judge(cell("6", "exact", "metod=ask"), {"runs": runs})
+
+
+def test_a_cell_without_a_value_differs_unless_the_run_is_the_reduced_one():
+    assert verdict("141", "mean of 100", [np.nan]) == "differs"
+    assert verdict("141", "mean of 100", [np.nan], quick=True) == "not run"
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("T,a,1,exct,e,runs,,y,", "Did you mean 'exact'"),
+        ("T,a,,missing,,,,,", "needs a reason"),
+        ("T,a,smaller,claim,e,runs,,y,", "A claim must read like"),
+        ("T,a,1,exact", "The columns must be"),
+    ],
+)
+def test_a_faulty_row_is_named(tmp_path, row, message):
+    path = tmp_path / "paper.csv"
+    path.write_text(f"{','.join(COLUMNS)}\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2: .*{message}"):
+        read_printed(path, "paper")
