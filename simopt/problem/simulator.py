@@ -26,6 +26,7 @@ class Simulator:
     true_mean      `true_mean(x, **parameters)`, shaped like the function's result; None where not known
     optimum        `optimum(**parameters)` gives (x, mean) at a best point of the default space, or None
     check          `check(**parameters)` raises InputError for values that the function cannot run with
+    configure      `configure(**parameters)` gives those of the fields above that depend on the parameters
 
     Methods never see `true_mean` or `optimum`; only scoring does.
     """
@@ -43,6 +44,7 @@ class Simulator:
     true_mean: Callable[..., Any] | None = None
     optimum: Callable[..., tuple[Mapping[str, Any], float] | None] | None = None
     check: Callable[..., None] | None = None
+    configure: Callable[..., Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -63,7 +65,7 @@ class Simulator:
         self._check_signature(merged)
         if self.check is not None:
             self.check(**merged)
-        return replace(self, parameters=merged)
+        return replace(self, parameters=merged, **(self.configure(**merged) if self.configure else {}))
 
     def _check_signature(self, parameters: Mapping[str, Any]) -> None:
         try:

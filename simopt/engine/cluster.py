@@ -1,0 +1,149 @@
+"""Workers on a dask.distributed cluster.
+
+Each Dask task hands its batch to a worker process of our own. Timeouts, crashes and the global random
+generators then behave as on one machine, and a faulty simulator cannot take a Dask worker down.
+"""
+
+import multiprocessing
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from simopt.engine.pool import Pool
+from simopt.engine.workers import Batcher, Lost
+from simopt.errors import InputError, RunError
+
+_CONNECT_SECONDS = 10
+_BATCH_SECONDS = 0.2
+_IDLE_SECONDS = 30.0
+_COUNT_WORKERS_EVERY = 2.0
+
+
+class Cluster:
+    def __init__(self, packed_job: bytes, address: str, timeout: float | None = None) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "A scheduler needs dask.distributed. Install simopt's extra 'cluster', or: pip install distributed"
+            ) from None
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address!r} ({error}). "
+                "Start one with `dask scheduler` and give the address that it prints."
+            ) from None
+        self._task = (uuid.uuid4().hex, packed_job, timeout)
+        self._batcher = Batcher(_BATCH_SECONDS)
+        self._threads, self._counted_at = 1, -_COUNT_WORKERS_EVERY
+
+    def _capacity(self) -> int:
+        """Workers come and go under a queueing system, so they are counted again now and then."""
+        if time.monotonic() - self._counted_at > _COUNT_WORKERS_EVERY:
+            self._threads, self._counted_at = max(1, sum(self._client.nthreads().values())), time.monotonic()
+        return self._threads
+
+    def run(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        from concurrent.futures import CancelledError
+
+        from distributed import as_completed
+
+        flying: dict[Any, range] = {}
+        arrivals = as_completed(loop=self._client.loop)
+        sent = 0
+        try:
+            while sent < len(items) or flying:
+                while sent < len(items) and len(flying) < 2 * self._capacity():
+                    batch = range(sent, sent + self._batcher.size(len(items) - sent, self._capacity()))
+                    future = self._client.submit(
+                        _work, *self._task, _Parcel(items[sent : batch.stop]), pure=False
+                    )
+                    flying[future], sent = batch, batch.stop
+                    arrivals.add(future)
+                future = next(arrivals)
+                batch = flying.pop(future)
+                yield from zip(batch, self._results(future, len(batch)), strict=True)
+        except (CancelledError, OSError) as error:
+            raise RunError(
+                f"The connection to the scheduler was lost ({type(error).__name__}). What was stored is safe. "
+                "Start the scheduler and run the same command again to resume."
+            ) from None
+
+    def _results(self, future: Any, count: int) -> list[Any]:
+        from distributed import KilledWorker
+
+        try:
+            results, seconds = future.result()
+        except KilledWorker:
+            return [Lost("crashed", "Every Dask worker that was given this replication died.", 0.0)] * count
+        self._batcher.timed(count, seconds)
+        return results
+
+    def close(self) -> None:
+        try:
+            if self._client.status == "running":
+                self._client.run(_end_run, self._task[0], on_error="ignore")
+        except OSError:
+            pass  # the scheduler has gone; idle processes end by themselves
+        finally:
+            self._client.close()
+
+
+class _Parcel:
+    """Keeps Dask from reading the tuples in a batch as tasks."""
+
+    def __init__(self, items: Sequence[Any]) -> None:
+        self.items = items
+
+
+# What follows runs inside the Dask workers.
+
+_lock = threading.Lock()
+_idle: dict[Pool, tuple[str, threading.Timer]] = {}
+_busy: dict[Pool, str] = {}
+
+
+def _work(run: str, packed_job: bytes, timeout: float | None, parcel: _Parcel) -> tuple[list[Any], float]:
+    # Dask's nanny marks its worker as a daemon, which may not have children; ours end with it regardless.
+    multiprocessing.current_process().daemon = False
+    with _lock:
+        pool = next((pool for pool, (owner, _) in _idle.items() if owner == run), None)
+        if pool:
+            _idle.pop(pool)[1].cancel()
+        pool = pool or Pool(packed_job, 1, timeout)
+        _busy[pool] = run
+    started = time.monotonic()
+    try:
+        results = dict(pool.run(parcel.items))
+    except BaseException:
+        _busy.pop(pool, None)
+        pool.close()
+        raise
+    # The timer covers a client that was killed and never says goodbye.
+    timer = threading.Timer(_IDLE_SECONDS, _close_idle, [pool])
+    timer.daemon = True
+    with _lock:
+        del _busy[pool]
+        _idle[pool] = run, timer
+    timer.start()
+    return [results[position] for position in range(len(results))], time.monotonic() - started
+
+
+def _close_idle(pool: Pool) -> None:
+    with _lock:
+        entry = _idle.pop(pool, None)
+    if entry:
+        entry[1].cancel()
+        pool.close()
+
+
+def _end_run(run: str) -> None:
+    with _lock:
+        idle = [pool for pool, (owner, _) in _idle.items() if owner == run]
+        for pool in (pool for pool, owner in _busy.items() if owner == run):
+            pool.cancelled = True
+    for pool in idle:
+        _close_idle(pool)

@@ -1,0 +1,110 @@
+"""Opens SQLite files safely: one writer, a format check, and errors in the user's terms."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from simopt.errors import InputError, RunError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"SOPT")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE legs (first_id INTEGER PRIMARY KEY, budget INTEGER NOT NULL);
+CREATE TABLE replications (
+    id INTEGER PRIMARY KEY, step INTEGER NOT NULL, purpose TEXT NOT NULL, stream INTEGER NOT NULL,
+    point TEXT NOT NULL, entropy BLOB NOT NULL, retry_of INTEGER,
+    outputs TEXT, seconds REAL NOT NULL, fault TEXT, error TEXT, traceback TEXT
+);
+CREATE TABLE cells (key TEXT PRIMARY KEY, result TEXT NOT NULL);
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+_NO_ACCESS = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM)
+
+
+def damaged(path: Path | None, cause: object) -> InputError:
+    return InputError(
+        f"{path} is damaged or is not a run store ({cause}). It was left as it is. "
+        "Restore it from a copy, or start again in another folder (--out)."
+    )
+
+
+def cannot_write(path: Path | None, cause: object) -> RunError:
+    return RunError(
+        f"Cannot write {path} ({cause}): the disk may be full or over quota. What was stored is safe. "
+        "Free some space and run the same command again to resume."
+    )
+
+
+@contextmanager
+def explained(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _NO_ROOM:
+            raise cannot_write(path, error) from None
+        if code in _NO_ACCESS:
+            raise InputError(
+                f"Cannot open {path} ({error}). Check its permissions, or use another folder."
+            ) from None
+        if code == sqlite3.SQLITE_BUSY:
+            raise RunError(
+                f"Another program keeps {path} locked. Close it, and run again to resume."
+            ) from None
+        raise damaged(path, error) from None
+
+
+def connect(path: Path | None, create: bool) -> sqlite3.Connection:
+    """The store at `path`, or one in memory. It keeps SQLite's rollback journal: WAL fails on network disks."""
+    with explained(path):
+        connection = sqlite3.connect(path or ":memory:", timeout=60, check_same_thread=False)
+        try:
+            _prepare(connection, path, create)
+        except BaseException:
+            connection.close()
+            raise
+    return connection
+
+
+def _prepare(connection: sqlite3.Connection, path: Path | None, create: bool) -> None:
+    def ask(query: str) -> int | str:
+        return connection.execute(query).fetchone()[0]
+
+    if ask("SELECT count(*) FROM sqlite_master") == 0 and ask("PRAGMA user_version") == 0:
+        if not create:
+            raise InputError(f"{path} holds no run yet. Start one with simopt run.")
+        connection.executescript(_SCHEMA)
+    if ask("PRAGMA application_id") != APPLICATION_ID:
+        raise damaged(path, "it belongs to another program")
+    if (found := int(ask("PRAGMA user_version"))) > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, from a newer simopt; this one reads up to format {FORMAT}. "
+            "It was left as it is. Upgrade simopt."
+        )
+    if (verdict := ask("PRAGMA quick_check(1)")) != "ok":
+        raise damaged(path, " ".join(str(verdict).split()))
+
+
+def claim(folder: Path) -> sqlite3.Connection:
+    """Become the folder's only writer, until the returned connection closes or this process dies."""
+    path = folder / "run.lock"
+    with explained(path):
+        lock = sqlite3.connect(path, timeout=0, check_same_thread=False)
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.DatabaseError as error:
+            lock.close()
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise InputError(
+                f"Another simopt run is already using {folder}. Wait for it, stop it, or use another folder (--out)."
+            ) from None
+    return lock

@@ -1,0 +1,218 @@
+"""The one loop behind every method: budget, streams, retries, storage and resuming.
+
+A run resumes by starting its method again and answering its requests from the store.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import count, islice
+
+import numpy as np
+
+from simopt.engine.records import Outcome, Replication
+from simopt.engine.store import Leg, Store
+from simopt.engine.streams import Streams
+from simopt.engine.watchdog import Watchdog
+from simopt.errors import InputError, RunError
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Purpose, Request, Steps
+from simopt.problem.space import Point
+
+Strategy = Callable[[Problem, History, np.random.Generator], Steps[Answer]]
+Waiting = Generator[None, None, None]
+
+_WINDOW = 10_000
+"""A large request is worked off this many replications at a time, which bounds the memory."""
+_MOST_IDLE_STEPS = 1_000_000
+
+DIVERGED = (
+    "The stored replications are not the ones that the method asks for now, as happens after a change of "
+    "machine, version or retries. All were kept and the method went on from them, so the result may differ "
+    "from an unbroken run's."
+)
+
+
+class _Diverged(Exception):
+    pass
+
+
+class Run:
+    """`ask` for replications, `tell` their outcomes in any order, and repeat until `ask` gives none."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        streams: Streams,
+        store: Store | None = None,
+        retries: int = 0,
+    ) -> None:
+        self.problem = problem
+        self.history = History(problem)
+        self.answer: Answer | None = None
+        self.faults: Counter[str] = Counter()
+        self._strategy, self._streams, self._store, self._retries = strategy, streams, store, retries
+        self._pending: dict[int, Replication] = {}
+        self._results: dict[int, tuple[Replication, Outcome]] = {}
+        self._next_id, self._step, self._last_stored_id = 1, 0, 0
+        self._watchdog = Watchdog(problem.space)
+        self._course = self._run(self._current_leg())
+
+    @property
+    def finished_calls(self) -> int:
+        return self.history.spent - len(self._pending)
+
+    def ask(self) -> list[Replication]:
+        if not self._pending:
+            next(self._course, None)
+        if not self._pending and self.answer is None:
+            raise RunError("This run stopped at an earlier error. Start it again to resume.")
+        return list(self._pending.values())
+
+    def tell(self, id_: int, outcome: Outcome) -> None:
+        replication = self._pending.pop(id_)
+        if self._store:
+            self._store.add(replication, outcome)
+        self._receive(replication, outcome)
+
+    def _receive(self, replication: Replication, outcome: Outcome) -> None:
+        self._results[replication.id] = replication, outcome
+        if outcome.fault:
+            self.faults[outcome.fault] += 1
+        if not self._watchdog.satisfied:
+            self._watchdog.watch(self._results, outcome)
+
+    def _current_leg(self) -> Leg:
+        budget = self.problem.budget
+        if self._store is None:
+            return Leg(1, budget)
+        if (spent := self._store.count()) > budget:
+            raise InputError(
+                f"This folder already holds {spent} replications, more than the budget of {budget}. "
+                "Raise budget, or use another folder (--out)."
+            )
+        leg = self._store.last_leg()
+        return leg if leg and leg.budget == budget else self._store.begin_leg(budget)
+
+    def _run(self, leg: Leg) -> Waiting:
+        try:
+            yield from self._run_leg(leg)
+        except _Diverged:
+            assert self._store
+            self._store.set_meta(diverged=True)
+            yield from self._run_leg(self._store.begin_leg(leg.budget))
+        assert self.answer
+        if self._store and self._store.meta("diverged"):
+            self.answer.warnings.append(DIVERGED)
+
+    def _run_leg(self, leg: Leg) -> Waiting:
+        self._inherit(leg)
+        method = self._strategy(self.problem, self.history, self._streams.for_method())
+        idle_steps = 0
+        while idle_steps < _MOST_IDLE_STEPS:
+            try:
+                requests = [request for request in next(method) if request.replications > 0]
+            except StopIteration as stop:
+                self._finish(stop.value)
+                return
+            idle_steps = 0 if requests else idle_steps + 1
+            if requests:
+                yield from self._serve(requests)
+        raise RunError(
+            "The method keeps yielding without asking for anything. This is a fault in the method."
+        )
+
+    def _inherit(self, leg: Leg) -> None:
+        self.history, self.faults, self._pending, self._results = History(self.problem), Counter(), {}, {}
+        self._next_id, self._step = leg.first_id, 0
+        self._watchdog.satisfied = leg.first_id > 1
+        if self._store:
+            self._last_stored_id = self._store.last_id()
+            self._step, self.faults = recall(self._store, self.history, leg.first_id - 1)
+
+    def _finish(self, answer: Answer) -> None:
+        if self._next_id <= self._last_stored_id:
+            raise _Diverged
+        self._watchdog.end_of_run()
+        if not isinstance(answer, Answer):
+            raise RunError(f"A method must return an Answer, not {answer!r}. This is a fault in the method.")
+        self.answer = answer
+
+    def _serve(self, requests: Sequence[Request]) -> Waiting:
+        if self.history.remaining <= 0:
+            raise RunError(
+                "The method asks for more though the budget is spent. This is a fault in the method."
+            )
+        space = self.problem.space
+        if space.constraints and not space.allows([request.point for request in requests]).all():
+            raise RunError(
+                "The method asks for a point that breaks a constraint. This is a fault in the method."
+            )
+        self._step += 1
+        addresses = _in_turns(requests, self.history)
+        while window := list(islice(addresses, min(_WINDOW, self.history.remaining))):
+            yield from self._work_off([self._number(*address) for address in window])
+        self._watchdog.end_of_step()
+
+    def _number(
+        self, purpose: Purpose, stream: int, point: Point, retry_of: int | None = None
+    ) -> Replication:
+        entropy = self._streams.entropy(purpose, stream, point)
+        self._next_id += 1
+        return Replication(self._next_id - 1, self._step, purpose, stream, point, entropy, retry_of)
+
+    def _work_off(self, window: list[Replication]) -> Waiting:
+        yield from self._collect(window)
+        for _ in range(self._retries):
+            # A retry is a simulator call like any other, so it too needs budget.
+            failed = [i for i, tried in enumerate(window) if self._results[tried.id][1].outputs is None]
+            failed = failed[: self.history.remaining]
+            for i in failed:
+                window[i] = self._number(window[i].purpose, window[i].stream, window[i].point, window[i].id)
+            yield from self._collect([window[i] for i in failed])
+        for each in window:
+            self.history.add(each.purpose, each.point, each.stream, self._results[each.id][1].outputs)
+        self._results = {}
+
+    def _collect(self, replications: list[Replication]) -> Waiting:
+        self._pending = {replication.id: replication for replication in replications}
+        self.history.spent += len(replications)
+        if self._store and replications and replications[0].id <= self._last_stored_id:
+            for stored, outcome in self._store.records(replications[0].id, replications[-1].id):
+                if self._pending.pop(stored.id) != stored:
+                    raise _Diverged
+                self._receive(stored, outcome)
+            # A window is stored whole before the next begins, so a hole followed by more is another history.
+            if self._pending and replications[-1].id < self._last_stored_id:
+                raise _Diverged
+        while self._pending:
+            yield
+
+
+def recall(store: Store, history: History, last_id: int) -> tuple[int, Counter[str]]:
+    """Put stored replications into `history`. Returns the last step, and how often each fault occurred."""
+    step, faults, retried = 0, Counter[str](), store.retried_ids()
+    for replication, outcome in store.records(1, last_id):
+        step = replication.step
+        history.spent += 1
+        if outcome.fault:
+            faults[outcome.fault] += 1
+        if replication.id not in retried:
+            history.add(replication.purpose, replication.point, replication.stream, outcome.outputs)
+    return step, faults
+
+
+def _in_turns(requests: Sequence[Request], history: History) -> Iterator[tuple[Purpose, int, Point]]:
+    """One replication of each point, then a second of each, so that an early stop has seen every point."""
+    following: dict[tuple[Purpose, Point], int] = {}
+    active = []
+    for point, replications, purpose, first in requests:
+        unused = following.get((purpose, point), history.sample(purpose, point).next_stream)
+        first = unused if first is None else int(first)
+        following[purpose, point] = max(unused, first + int(replications))
+        active.append((purpose, first, point, replications))
+    for turn in count():
+        if not (active := [request for request in active if request[3] > turn]):
+            return
+        yield from ((purpose, first + turn, point) for purpose, first, point, _ in active)

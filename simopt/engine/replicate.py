@@ -1,0 +1,91 @@
+"""Calls the simulator. Whatever goes wrong in it comes back as a value."""
+
+import random
+import time
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt.engine.records import Outcome
+from simopt.engine.streams import generator
+from simopt.errors import InputError
+from simopt.problem.definition import Problem
+from simopt.problem.outputs import first_not_finite, objective_name, read_outputs, split_vectorized
+from simopt.problem.simulator import Simulator, seed_from_entropy
+from simopt.problem.space import Point
+
+Call = tuple[Point, Sequence[int]]
+"""A point and the entropy of each replication; several only for a vectorised simulator."""
+
+_OUR_FOLDER = str(Path(__file__).parents[1])
+_LONGEST_TRACEBACK = 8000
+
+
+@dataclass(frozen=True)
+class ResultReader:
+    """Judges what a simulator returned against what the problem needs of it."""
+
+    variables: tuple[str, ...]
+    output: str | None
+    constrained: tuple[str, ...]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ResultReader":
+        return cls(problem.space.names, problem.output, tuple(c.output for c in problem.output_constraints))
+
+    def __call__(self, returned: Any, seconds: float = 0.0) -> Outcome:
+        try:
+            outputs = read_outputs(returned, self.variables, self.output)
+            culprit = first_not_finite(outputs, (objective_name(outputs, self.output), *self.constrained))
+        except InputError as error:
+            return Outcome(None, seconds, "bad result", str(error))
+        if culprit is not None:
+            return Outcome(None, seconds, "not finite", f"The output {culprit!r} is {outputs[culprit]}.")
+        return Outcome(outputs, seconds)
+
+
+@dataclass(frozen=True)
+class Replicator:
+    simulator: Simulator
+    read: ResultReader
+
+    def call(self, point: Point, entropies: Sequence[int]) -> Any:
+        """The simulator's own result, or its own exception."""
+        # Existing models often draw from the global generators; seeding those makes them repeatable too.
+        seed = seed_from_entropy(entropies[0])
+        random.seed(seed)
+        np.random.seed(seed)
+        x = dict(zip(self.read.variables, point, strict=True))
+        rng = list(map(generator, entropies)) if self.simulator.vectorized else generator(entropies[0])
+        return self.simulator.function(x, rng, **self.simulator.parameters)
+
+    def __call__(self, call: Call) -> list[Outcome]:
+        count, started = len(call[1]), time.perf_counter()
+        try:
+            returned = self.call(*call)
+        except (Exception, SystemExit) as error:
+            seconds = (time.perf_counter() - started) / count
+            return [Outcome(None, seconds, "raised", *describe_exception(error))] * count
+        seconds = (time.perf_counter() - started) / count
+        if not self.simulator.vectorized:
+            return [self.read(returned, seconds)]
+        try:
+            return [self.read(each, seconds) for each in split_vectorized(returned, count)]
+        except ValueError as error:
+            return [Outcome(None, seconds, "bad result", str(error))] * count
+
+
+def describe_exception(error: BaseException) -> tuple[str, str]:
+    """One line, and the traceback without simopt's own frames."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        f for f in report.stack if not f.filename.startswith((_OUR_FOLDER, "<frozen importlib"))
+    ]
+    line = " ".join(f"{type(error).__name__}: {error}".split())[:500]
+    text = "".join(report.format())[-_LONGEST_TRACEBACK:]
+    # Undecodable file names and program output leave surrogates, which SQLite refuses.
+    return line.encode(errors="replace").decode(), text.encode(errors="replace").decode()

@@ -1,0 +1,161 @@
+"""The run store: an append-only record of replications, from which everything else is rebuilt."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simopt.engine.database import connect, damaged, explained
+from simopt.engine.records import Outcome, Replication
+
+FILE_NAME = "run.sqlite"
+
+_PAGE = 10_000
+_LEAST_WORK_PER_COMMIT = 0.002
+_LONGEST_WAIT = 0.25
+_ALWAYS_COMMIT_FIRST = 16
+
+
+class Leg(NamedTuple):
+    """One start of the method. A new budget opens a new leg, which inherits all earlier replications."""
+
+    first_id: int
+    budget: int
+
+
+class Store:
+    def __init__(self, path: Path | None = None, create: bool = True) -> None:
+        self.path = path
+        self._connection = connect(path, create)
+        self._unsaved: list[tuple[Any, ...]] = []
+        self._unsaved_work = 0.0
+        self._commits = 0
+        self._commit_cost = 0.0
+        self._committed_at = time.monotonic()
+
+    def __enter__(self) -> "Store":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self.flush()
+        finally:
+            self._connection.close()
+
+    def _query(self, sql: str, *values: Any) -> list[Any]:
+        with explained(self.path):
+            return self._connection.execute(sql, values).fetchall()
+
+    def _write(self, sql: str, rows: Sequence[Sequence[Any]]) -> None:
+        with explained(self.path), self._connection:
+            self._connection.executemany(sql, rows)
+
+    def _decode(self, text: str) -> Any:
+        try:
+            return json.loads(text)
+        except (ValueError, TypeError) as error:
+            raise damaged(self.path, error) from None
+
+    def meta(self, key: str) -> Any:
+        rows = self._query("SELECT value FROM meta WHERE key = ?", key)
+        return self._decode(rows[0][0]) if rows else None
+
+    def set_meta(self, **values: Any) -> None:
+        self._write("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(v)) for key, v in values.items()])
+
+    def last_leg(self) -> Leg | None:
+        rows = self._query("SELECT first_id, budget FROM legs ORDER BY first_id DESC LIMIT 1")
+        return Leg(*rows[0]) if rows else None
+
+    def begin_leg(self, budget: int) -> Leg:
+        leg = Leg(self.last_id() + 1, budget)
+        self._write("REPLACE INTO legs VALUES (?, ?)", [leg])
+        return leg
+
+    def add(self, replication: Replication, outcome: Outcome) -> None:
+        """Commit at once, unless the unsaved replications together took less time than committing does."""
+        id_, step, purpose, stream, point, entropy, retry_of = replication
+        outputs = None if outcome.outputs is None else json.dumps(outcome.outputs)
+        address = (id_, step, purpose, stream, json.dumps(point), entropy.to_bytes(16), retry_of)
+        self._unsaved.append((*address, outputs, *outcome[1:]))
+        self._unsaved_work += outcome.seconds
+        worth_it = self._unsaved_work >= max(_LEAST_WORK_PER_COMMIT, 2 * self._commit_cost)
+        if (
+            worth_it
+            or self._commits < _ALWAYS_COMMIT_FIRST
+            or time.monotonic() - self._committed_at > _LONGEST_WAIT
+        ):
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._unsaved:
+            return
+        started = time.monotonic()
+        # OR IGNORE: an interrupt may land between the commit and the clearing of the list.
+        self._write(f"INSERT OR IGNORE INTO replications VALUES ({', '.join('?' * 12)})", self._unsaved)
+        self._unsaved, self._unsaved_work = [], 0.0
+        self._committed_at = time.monotonic()
+        cost = self._committed_at - started
+        self._commit_cost = min(cost, 1.1 * self._commit_cost) if self._commit_cost else cost
+        self._commits += 1
+
+    def last_id(self) -> int:
+        self.flush()
+        return self._query("SELECT coalesce(max(id), 0) FROM replications")[0][0]
+
+    def count(self) -> int:
+        self.flush()
+        return self._query("SELECT count(*) FROM replications")[0][0]
+
+    def any_succeeded(self) -> bool:
+        return bool(self._query("SELECT 1 FROM replications WHERE outputs IS NOT NULL LIMIT 1"))
+
+    def retried_ids(self) -> set[int]:
+        return {id_ for (id_,) in self._query("SELECT retry_of FROM replications WHERE retry_of IS NOT NULL")}
+
+    def records(self, first_id: int = 1, last_id: int = 2**62) -> Iterator[tuple[Replication, Outcome]]:
+        """In order of id, a page at a time, so that a slow reader never blocks the writer for long."""
+        self.flush()
+        select = "SELECT * FROM replications WHERE id BETWEEN ? AND ? ORDER BY id LIMIT ?"
+        while rows := self._query(select, first_id, last_id, _PAGE):
+            # One decoding for the page costs a fraction of one for each row.
+            points = self._decode(f"[{','.join(row[4] for row in rows)}]")
+            results = self._decode(f"[{','.join(row[7] or 'null' for row in rows)}]")
+            for row, point, outputs in zip(rows, points, results, strict=True):
+                id_, step, purpose, stream, _, entropy, retry_of, _, *rest = row
+                replication = Replication(
+                    id_, step, purpose, stream, tuple(point), int.from_bytes(entropy), retry_of
+                )
+                yield replication, Outcome(outputs, *rest)
+            first_id = rows[-1][0] + 1
+
+    def first_failure(self) -> tuple[Replication, Outcome] | None:
+        self.flush()
+        rows = self._query("SELECT id FROM replications WHERE outputs IS NULL ORDER BY id LIMIT 1")
+        return next(self.records(rows[0][0], rows[0][0])) if rows else None
+
+    def output_names(self) -> list[str]:
+        """Every output that any replication gave, in order of first appearance."""
+        names: dict[str, Any] = {}
+        for _, outcome in self.records():
+            names.update(outcome.outputs or {})
+        return list(names)
+
+    def forget_failures(self) -> None:
+        """Empty a store in which nothing ever succeeded."""
+        self._write("DELETE FROM replications WHERE outputs IS NULL", [()])
+        self._write("DELETE FROM legs", [()])
+
+    def cell(self, key: str) -> tuple[bool, Any]:
+        rows = self._query("SELECT result FROM cells WHERE key = ?", key)
+        return (True, self._decode(rows[0][0])) if rows else (False, None)
+
+    def add_cell(self, key: str, result_json: str) -> None:
+        self._write("REPLACE INTO cells VALUES (?, ?)", [(key, result_json)])
+
+    def cell_count(self) -> int:
+        return self._query("SELECT count(*) FROM cells")[0][0]
