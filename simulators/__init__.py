@@ -1,0 +1,14 @@
+"""The simulators that come with simopt. They reach it as any plug-in's do."""
+
+from simopt.plugins.hooks import hookimpl
+from simopt.problem.simulator import Simulator
+
+from .functions import FUNCTIONS
+from .inventory import INVENTORY
+from .mm1 import MM1, MM1_CYCLES
+from .routing import ROUTING
+
+
+@hookimpl
+def simopt_simulators() -> list[Simulator]:
+    return [ROUTING, MM1, MM1_CYCLES, INVENTORY, *FUNCTIONS]
