@@ -1,7 +1,6 @@
 """The simulators that come with simopt. They reach it as any plug-in's do."""
 
-from simopt.plugins.hooks import hookimpl
-from simopt.problem.simulator import Simulator
+from simopt import Simulator, hookimpl
 
 from .functions import FUNCTIONS
 from .inventory import INVENTORY

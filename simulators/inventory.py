@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.errors import InputError
-from simopt.problem.simulator import Simulator
-from simopt.problem.variables import Integer
+from simopt import InputError, Integer, Simulator
 
 from . import checks, inventory_model
 from .inventory_model import (

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simopt.errors import InputError
-from simopt.problem.simulator import Simulator
+from simopt import InputError, Simulator
 
 from . import checks, mm1_model
 from .queues import arrival_times, departures
 
 HORIZON = 1000.0
+CYCLES = 100
 VARIABLES = {"arrival_rate": (0.05, 0.95)}
 
 
@@ -91,11 +91,12 @@ def check(
 
 
 def mm1_cycles(
-    x: Mapping[str, float], rng: np.random.Generator, cycles: int = 1, service_rate: float = 1.0
+    x: Mapping[str, float], rng: np.random.Generator, cycles: int = CYCLES, service_rate: float = 1.0
 ) -> dict[str, float]:
     """Sums over `cycles` renewal cycles, each opened by a customer who finds the system empty.
 
-    The steady-state mean wait in the queue is E total_wait / E customers.
+    The steady-state wait in the queue is E total_wait / E customers: the mean of `wait` when replications are
+    weighted by `customers`. Their plain mean is too low, by a term of order 1 / cycles.
     """
     rate = _arrival_rate(x, service_rate)
     arrivals, services = rng.spawn(2)
@@ -112,16 +113,18 @@ def mm1_cycles(
         total_wait += float(np.add.reduce(waits[:served]))
         customers += served
         wait = float(waits[-1])
-    return {"total_wait": total_wait, "customers": float(customers)}
+    return {"wait": total_wait / customers, "total_wait": total_wait, "customers": float(customers)}
 
 
-def true_cycle_mean(x: Mapping[str, float], cycles: int = 1, service_rate: float = 1.0) -> dict[str, float]:
+def true_cycle_mean(
+    x: Mapping[str, float], cycles: int = CYCLES, service_rate: float = 1.0
+) -> dict[str, float]:
     load = _arrival_rate(x, service_rate) / service_rate
-    customers = cycles / (1 - load)
-    return {"total_wait": customers * load / (1 - load) / service_rate, "customers": customers}
+    wait, customers = load / (1 - load) / service_rate, cycles / (1 - load)
+    return {"wait": wait, "total_wait": wait * customers, "customers": customers}
 
 
-def check_cycles(cycles: Any = 1, service_rate: Any = 1.0) -> None:
+def check_cycles(cycles: Any = CYCLES, service_rate: Any = 1.0) -> None:
     checks.count("cycles", cycles, 10_000_000)
     checks.number("service_rate", service_rate)
 
@@ -138,9 +141,9 @@ MM1 = Simulator(
 MM1_CYCLES = Simulator(
     mm1_cycles,
     name="mm1-cycles",
-    description="Total wait and customers in renewal cycles of an M/M/1 queue (Kleijnen 2007)",
+    description="Mean wait in an M/M/1 queue, by renewal cycles (Kleijnen 2007)",
     variables={"arrival_rate": (0.1, 0.9)},
-    output="total_wait",
+    output="wait",
     true_mean=true_cycle_mean,
     check=check_cycles,
 )

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.errors import InputError
-from simopt.problem.simulator import Simulator
+from simopt import InputError, Simulator
 
 from . import checks, routing_model
 from .queues import departures
