@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROW_NAME = re.compile(
-    r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design|column 1|unnamed: 0)?"
-    r" ?(id|no|nr|num|number|#)?\.?|.* id"
+    r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design"
+    r"|column 1|unnamed: 0)? ?(id|no|nr|num|number|#)?\.?|.* id"
 )
 _REPLICATION_NAME = re.compile(r"(macro ?)?(rep|replicate|replication|seed)( (id|no|nr|number|index))?\.?")
 
@@ -62,13 +62,14 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing:
             )
             others = f" ({wrong.size} such rows in all)" if wrong.size > 1 else ""
             raise InputError(
-                f"{locate(table, row)}, column {column.name!r}: {cause}{others}. Mend the cell or remove the row."
+                f"{locate(table, row)}, column {column.name!r}: {cause}{others}. "
+                "Mend the cell or remove the row."
             )
     return values
 
 
 def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
-    """The columns that hold inputs: all but `exclude`, text, and numbers that only label rows or replications."""
+    """All columns but `exclude`, those of text, and those that only number the rows or replications."""
     names = [name for name in table.columns if name not in exclude and _holds_numbers(table[name])]
     inputs = [name for name in names if not _labels_rows(table[name])] or names
     for name in inputs:

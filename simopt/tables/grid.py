@@ -153,7 +153,7 @@ def _load_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
         import openpyxl
     except ImportError:
         raise InputError(
-            f"Reading the workbook {name} needs openpyxl. Run `pip install openpyxl`, or save the sheet as CSV."
+            f"Reading {name} needs openpyxl. Run `pip install openpyxl`, or save the sheet as CSV."
         ) from None
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -45,8 +45,8 @@ def find_layout(grid: Grid, name: str, header_row: int | None) -> Layout:
     names = [names[i] or f"column {i + 1}" for i in kept]
     if repeated := [label for label, count in Counter(names).items() if count > 1]:
         raise InputError(
-            f"{name}, line {header.line}: two columns are called {repeated[0]!r}. Rename one or, if the names "
-            "are on another line, give it with --header-row."
+            f"{name}, line {header.line}: two columns are called {repeated[0]!r}. Rename one or, if the "
+            "names are on another line, give it with --header-row."
         )
     return Layout(names, body, "named")
 
@@ -60,7 +60,7 @@ def _filled(row: Row) -> list[str]:
 
 
 def _counted_layout(rows: list[Row], name: str) -> Layout | None:
-    """Liu (2009), section 8.3.1: a line "n m d", then n rows of d inputs and an output, then m of d inputs."""
+    """Liu (2009), section 8.3.1: a line "n m d", n rows of d inputs and an output, m rows of d inputs."""
     first = _filled(rows[0])
     if len(first) != 3 or len(rows) < 2 or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first):
         return None
@@ -73,9 +73,9 @@ def _counted_layout(rows: list[Row], name: str) -> Layout | None:
         if set(widths) == {3}:
             return None  # An ordinary table of three columns that begins with whole numbers.
         raise InputError(
-            f"{name}, line {rows[0].line} announces {known} known points and {wanted} to predict, in {inputs} "
-            f"inputs, but {widths.count(inputs + 1)} rows of {inputs + 1} values and {widths.count(inputs)} of "
-            f"{inputs} follow. Mend the counts, with the known points first."
+            f"{name}, line {rows[0].line} announces {known} known points and {wanted} to predict, "
+            f"in {inputs} inputs, but {widths.count(inputs + 1)} rows of {inputs + 1} values and "
+            f"{widths.count(inputs)} of {inputs} follow. Mend the counts, with the known points first."
         )
     padded = [Row(row.line, [*row.cells, ""][: inputs + 1]) for row in body]
     return Layout(_default_names(inputs), padded, "counted")
@@ -181,7 +181,7 @@ def _fit_row(row: Row, width: int, name: str, delimiter: str | None) -> Row:
             else f'Put a value that holds {delimiter!r} in "quotes"'
         )
         raise InputError(
-            f"{name}, line {row.line} has {len(row.cells)} cells, but the table has {width} columns. {remedy}; "
-            "or set --delimiter or --header-row."
+            f"{name}, line {row.line} has {len(row.cells)} cells, but the table has {width} columns. "
+            f"{remedy}; or set --delimiter or --header-row."
         )
     return Row(row.line, (row.cells + [""] * width)[:width])

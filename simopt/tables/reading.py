@@ -95,7 +95,7 @@ class _Column:
         return values
 
     def guess(self, delimiter: str | None, name: str, lines: Sequence[int]) -> str:
-        """The decimal mark when no cell proves it, as with 1,234: by convention, or else the user is asked."""
+        """The decimal mark when no cell proves it, as with 1,234: by convention, or else ask the user."""
         doubtful = next(((cell, number) for cell, number in self.numbers.items() if number.ambiguous), None)
         if doubtful is None:
             return "."
@@ -110,12 +110,12 @@ class _Column:
             warnings.warn(message, SimoptWarning, stacklevel=4)
             return "."
         raise InputError(
-            f"{place}: {cell!r} may be {number.point:g} or {number.comma:g}. Give --decimal '.' for the first, "
-            "or --decimal ',' for the second."
+            f"{place}: {cell!r} may be {number.point:g} or {number.comma:g}. "
+            "Give --decimal '.' for the first, or --decimal ',' for the second."
         )
 
     def values(self, decimal: str) -> np.ndarray | list[object]:
-        """Numbers, or text; a few cells of text among numbers are kept, to be reported if the column is used."""
+        """Numbers, or text. Stray text among numbers is kept, to be reported if the column is used."""
         if self.plain is not None:
             return self._narrowed(self.plain, decimal)
         if not self.numbers and not all(

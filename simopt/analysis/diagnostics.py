@@ -1,0 +1,191 @@
+"""Tests of a regression's assumptions and of differences between models, as in Liu (2009), chapter 6."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtrc, stdtr, stdtrit
+
+from simopt.analysis.regression import Regression, as_rows
+from simopt.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Outcome(NamedTuple):
+    """A test's statistic, with the value that the statistic must pass to be significant at 5%."""
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    critical: float
+
+
+def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
+    """t = r √(n - 2) / √(1 - r²) for each pair of inputs. The p-value is two-sided."""
+    import pandas as pd
+
+    rows = as_rows(X)
+    _need_rows(len(rows), 3, "A test of correlation")
+    pairs = []
+    for i, j in combinations(np.flatnonzero(np.ptp(rows, axis=0)), 2):
+        r = np.corrcoef(rows[:, i], rows[:, j])[0, 1]
+        with np.errstate(divide="ignore"):
+            t = r * np.sqrt((len(rows) - 2) / (1 - r**2))
+        pairs.append((names[i], names[j], r, *_student(t, len(rows) - 2)))
+    return pd.DataFrame(pairs, columns=["first", "second", "correlation", *Outcome._fields])
+
+
+def white_test(model: Regression) -> Outcome:
+    """n R² of the squared residuals on the terms and their products: does the errors' variance change?"""
+    from scipy.stats import chi2
+
+    fit = _least_squares(model, "White's test")
+    from statsmodels.stats.diagnostic import het_white
+
+    basis = fit.model.exog
+    i, j = np.triu_indices(basis.shape[1])
+    _need_rows(len(basis), len(i) + 1, "White's test")
+    freedom = int(np.linalg.matrix_rank(basis[:, i] * basis[:, j])) - 1
+    statistic = float(het_white(fit.resid, basis)[0])
+    return Outcome(statistic, freedom, float(chi2.sf(statistic, freedom)), float(chi2.ppf(0.95, freedom)))
+
+
+def reset_test(model: Regression, power: int = 2) -> Outcome:
+    """Ramsey's F for adding ŷ², ..., ŷ^power to the regression: has it missed curvature?"""
+    from scipy.stats import f
+
+    if power < 2:
+        raise InputError(f"RESET adds powers from 2 up, not {power}.")
+    fit = _least_squares(model, "RESET")
+    wider = _least_squares(model, "RESET", fit.fittedvalues[:, None] ** np.arange(2, power + 1))
+    statistic, p_value, added = wider.compare_f_test(fit)
+    return Outcome(float(statistic), int(added), float(p_value), float(f.ppf(0.95, added, wider.df_resid)))
+
+
+def j_test(model: Regression, rival: Regression) -> Outcome:
+    """Davidson and MacKinnon's t for adding the rival's predictions; if significant, `model` fails."""
+    fit = _least_squares(model, "The J test", _standardized(rival.predict(model.X_))[:, None])
+    return _student(fit.tvalues[-1], int(fit.df_resid))
+
+
+def paired_t_test(first: ArrayLike, second: ArrayLike) -> Outcome:
+    """t = mean(d) √n / s(d) with d = first - second. The p-value is two-sided."""
+    differences = np.subtract(*_equally_long({"first": first, "second": second}))
+    _need_rows(len(differences), 2, "A paired t test")
+    with np.errstate(divide="ignore"):
+        t = (
+            differences.mean() * np.sqrt(len(differences)) / differences.std(ddof=1)
+            if differences.any()
+            else 0
+        )
+    return _student(t, len(differences) - 1)
+
+
+def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataFrame:
+    """F = mean square between groups / mean square error: do the groups' means differ?
+
+    With `blocked`, the i-th values of all groups belong together, and the blocks' own variation is set aside.
+    """
+    import pandas as pd
+
+    samples = _equally_long(groups) if blocked else [as_rows(group).ravel() for group in groups.values()]
+    if len(samples) < 2 or min(map(len, samples)) < 2:
+        raise InputError("An analysis of variance needs at least two groups of at least two values.")
+    values = np.concatenate(samples)
+    sources = {"groups": (len(samples) - 1, sum(len(s) * (s.mean() - values.mean()) ** 2 for s in samples))}
+    if blocked:
+        blocks = np.mean(samples, axis=0)
+        sources["blocks"] = (len(blocks) - 1, len(samples) * np.sum((blocks - values.mean()) ** 2))
+    total = np.array([len(values) - 1, np.sum((values - values.mean()) ** 2)])
+    error = np.maximum(total - np.sum(list(sources.values()), axis=0), 0)
+    freedom, squares = np.array([*sources.values(), error, total]).T
+    is_effect = np.arange(len(freedom)) < len(sources)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean_squares = squares / freedom
+        statistic = np.where(is_effect, mean_squares / mean_squares[-2], np.nan)
+        r_squared, adjusted = 1 - squares[-2] / squares[-1], 1 - mean_squares[-2] / mean_squares[-1]
+    return pd.DataFrame(
+        {
+            "source": [*sources, "error", "total"],
+            "degrees_of_freedom": freedom.astype(int),
+            "sum_of_squares": squares,
+            "mean_square": mean_squares,
+            "statistic": statistic,
+            "p_value": fdtrc(freedom, freedom[-2], statistic),
+            "r_squared": r_squared,
+            "adjusted_r_squared": adjusted,
+        }
+    )
+
+
+def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFrame, list[str]]:
+    """White, RESET and pairwise J tests of fitted regressions, and why any could not be made."""
+    import pandas as pd
+
+    _statsmodels()
+    rows, skipped = [], []
+    for name, model in models.items():
+        tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
+        tests += [("RESET", f"powers to {power}", reset_test, (power,)) for power in (2, 3, 4)]
+        tests += [
+            ("J", other, j_test, (rival,)) for other, rival in models.items() if _may_rival(rival, model)
+        ]
+        for test, against, function, arguments in tests:
+            try:
+                rows.append((name, test, against, *function(model, *arguments)))
+            except InputError as error:
+                skipped.append(f"The {name} regression: {error}")
+    table = pd.DataFrame(rows, columns=["model", "test", "against", *Outcome._fields])
+    return table, list(dict.fromkeys(skipped))
+
+
+def _may_rival(rival: Regression, model: Regression) -> bool:
+    """The J test is for models of which neither is a case of the other."""
+    return (rival.transform, rival.log_inputs) != (model.transform, model.log_inputs)
+
+
+def _statsmodels() -> Any:
+    try:
+        from statsmodels.regression import linear_model
+    except ImportError:
+        raise InputError("Regression diagnostics need statsmodels. Run `pip install statsmodels`.") from None
+    return linear_model
+
+
+def _least_squares(model: Regression, test: str, extra: np.ndarray | None = None) -> Any:
+    """The regression again, on a standardised response: the fourth power of a raw cost loses the rank."""
+    basis = model.basis(model.X_) if extra is None else np.hstack([model.basis(model.X_), extra])
+    _need_rows(len(basis), basis.shape[1] + 1, test)
+    if basis.shape[1] < 2 or np.linalg.matrix_rank(basis) < basis.shape[1]:
+        raise InputError(f"{test} has nothing to add to this regression's own terms.")
+    fit = _statsmodels().OLS(_standardized(model.response_), basis).fit()
+    if extra is None and fit.ssr < 1e-20 * len(basis):
+        raise InputError(f"{test} has no errors to examine, as the fit is exact.")
+    return fit
+
+
+def _standardized(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / (values.std() or 1.0)
+
+
+def _student(t: float, freedom: int) -> Outcome:
+    return Outcome(float(t), freedom, float(2 * stdtr(freedom, -abs(t))), float(stdtrit(freedom, 0.975)))
+
+
+def _equally_long(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:
+    samples = [as_rows(group).ravel() for group in groups.values()]
+    if len(set(map(len, samples))) > 1:
+        lengths = ", ".join(f"{name} has {len(sample)}" for name, sample in zip(groups, samples, strict=True))
+        raise InputError(f"Paired values must be equally many, but {lengths}.")
+    return samples
+
+
+def _need_rows(count: int, least: int, test: str) -> None:
+    if count < least:
+        raise InputError(f"{test} needs at least {least} rows here, and there are {count}.")
