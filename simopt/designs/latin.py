@@ -9,6 +9,7 @@ from simopt.problem.variables import Array
 
 _PARTNERS = 16
 _MAX_SWAPS = 400
+_MAX_WORK = 400_000
 
 
 def latin_hypercube(
@@ -48,7 +49,7 @@ def _spread(rows: Array, rng: np.random.Generator) -> Array:
 
     n, d = rows.shape
     nearest = KDTree(rows).query(rows, k=2)[0][:, 1] ** 2
-    for _ in range(min(5 * n + 5 * d, _MAX_SWAPS)):
+    for _ in range(min(5 * n + 5 * d, _MAX_SWAPS, _MAX_WORK // n)):
         crowded = int(np.argmin(nearest * rng.uniform(1, 1.5, n)))
         column = rng.integers(d)
         partners = (crowded + 1 + rng.permutation(n - 1)[:_PARTNERS]) % n

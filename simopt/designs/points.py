@@ -89,7 +89,7 @@ def _grid_axes(space: Space, n: int) -> list[list]:
 
 
 def grid_axis(variable: Variable, levels: int) -> list:
-    """`levels` evenly spaced values from bound to bound, or all of the variable's values if it has no more."""
+    """`levels` evenly spaced values from bound to bound, or every value if there are no more."""
     if variable.size <= levels:
         return variable.values()
     if isinstance(variable, Categorical):
