@@ -18,7 +18,7 @@ from .inventory_model import (
     LEAD_TIME,
     ORDER_COST,
 )
-from .queues import Array, arrival_times
+from .queues import Array, arrivals_until
 
 MONTHS = 120
 VARIABLES = {"s": Integer(0, 100), "gap": Integer(0, 100)}
@@ -33,7 +33,7 @@ def inventory(
     if engine == "simpy":
         return inventory_model.inventory(x, rng, months)
     arrivals, sizes, deliveries = rng.spawn(3)
-    came = arrival_times(arrivals, DEMANDS_PER_MONTH, months)
+    came, _ = arrivals_until(months, DEMANDS_PER_MONTH, arrivals)
     demands = np.array(DEMAND_SIZES)[(sizes.random(len(came)) * len(DEMAND_SIZES)).astype(int)]
     orders = _orders(np.bincount(came.astype(int), demands, months), gap)
     times = np.concatenate(([0.0], came, np.arange(months) + deliveries.uniform(*LEAD_TIME, months)))

@@ -9,7 +9,7 @@ import numpy as np
 from simopt import InputError, Simulator
 
 from . import checks, mm1_model
-from .queues import arrival_times, departures
+from .queues import arrivals_until, departures
 
 HORIZON = 1000.0
 CYCLES = 100
@@ -27,10 +27,10 @@ def mm1(
     rate = _arrival_rate(x, service_rate if start == "stationary" else math.inf)
     if engine == "simpy":
         return mm1_model.mm1(x, rng, horizon, service_rate, start)
-    backlog, arrivals, services = rng.spawn(3)
+    (backlog,) = rng.spawn(1)
     waiting = mm1_model.stationary_count(rate / service_rate, backlog) if start == "stationary" else 0
-    arrived = arrival_times(arrivals, rate, horizon)
-    service = services.exponential(1 / service_rate, len(arrived))
+    arrived, draws = arrivals_until(horizon, rate, rng, draws_each=2)
+    service = draws[1 : 2 * len(arrived) : 2] / service_rate
     if waiting:
         arrived = np.concatenate((np.zeros(waiting), arrived))
         service = np.concatenate((backlog.exponential(1 / service_rate, waiting), service))

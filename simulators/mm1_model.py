@@ -21,8 +21,9 @@ def mm1(
     start: str = "stationary",
 ) -> dict[str, float]:
     """The number of customers in the system, averaged over time up to `horizon`."""
-    # One stream for each source of randomness, so that every setting meets the same customers.
-    backlog, arrivals, services = rng.spawn(3)
+    # Every setting should meet the same customers. Each takes two draws from rng, which keeps them in step;
+    # the number present at the start varies, so those get a stream of their own.
+    (backlog,) = rng.spawn(1)
     env = simpy.Environment()
     server = simpy.Resource(env)
     stays = []
@@ -36,10 +37,10 @@ def mm1(
 
     def source() -> ProcessGenerator:
         while True:
-            yield env.timeout(arrivals.exponential(1 / x["arrival_rate"]))
+            yield env.timeout(rng.exponential(1 / x["arrival_rate"]))
             if env.now >= horizon:
                 return
-            env.process(customer(services.exponential(1 / service_rate)))
+            env.process(customer(rng.exponential(1 / service_rate)))
 
     if start == "stationary":
         for _ in range(stationary_count(x["arrival_rate"] / service_rate, backlog)):

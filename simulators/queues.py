@@ -16,11 +16,13 @@ def departures(arrivals: Array, services: Array) -> Array:
     return work + np.maximum.accumulate(idle)
 
 
-def arrival_times(rng: np.random.Generator, rate: float, horizon: float) -> Array:
-    """The times of a Poisson process before `horizon`."""
+def arrivals_until(
+    horizon: float, rate: float, rng: np.random.Generator, draws_each: int = 1
+) -> tuple[Array, Array]:
+    """The times of a Poisson process, and the exponential draws made; each arrival's first one is its gap."""
     expected = rate * horizon
-    batch = int(expected + 2 * math.sqrt(expected)) + 1
-    times = np.add.accumulate(rng.exponential(1 / rate, batch))
-    while times[-1] < horizon:
-        times = np.concatenate((times, times[-1] + np.add.accumulate(rng.exponential(1 / rate, batch))))
-    return times[: times.searchsorted(horizon)]
+    batch = draws_each * (int(expected + 2 * math.sqrt(expected)) + 1)
+    draws = rng.standard_exponential(batch)
+    while (times := np.add.accumulate(draws[::draws_each] * (1 / rate)))[-1] < horizon:
+        draws = np.concatenate((draws, rng.standard_exponential(batch)))
+    return times[: times.searchsorted(horizon)], draws

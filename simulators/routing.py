@@ -23,12 +23,12 @@ def routing(
     p1, p2 = _percentages(x)
     if engine == "simpy":
         return routing_model.routing(x, rng, messages)
-    arrivals, routes, transits = rng.spawn(3)
+    arrivals, routes, transits = rng, *rng.spawn(2)
     arrived = np.add.accumulate(arrivals.standard_exponential(messages))
-    draws = 100 * routes.random(2 * messages)
+    draws = routes.random(2 * messages)
     spread = transits.triangular(-0.5, 0.0, 0.5, messages)
-    rest = draws[::2] >= p1
-    third = rest & (draws[1::2] >= p2)
+    rest = draws[::2] >= p1 / 100
+    third = rest & (draws[1::2] >= p2 / 100)
     fees, time = 0.0, 0.0
     for routed, mean, fee in zip((~rest, rest ^ third, third), MEAN_TRANSIT, FEE, strict=True):
         which = routed.nonzero()[0]

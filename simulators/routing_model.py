@@ -14,14 +14,14 @@ COST_PER_TIME = 0.005
 def routing(x: Mapping[str, float], rng: np.random.Generator, messages: int = 1000) -> dict[str, float]:
     """p1 percent of messages take network 1, p2 percent of the rest network 2, the others network 3."""
     # One stream for each source of randomness, so that every setting meets the same messages.
-    arrivals, routes, transits = rng.spawn(3)
+    arrivals, routes, transits = rng, *rng.spawn(2)
     env = simpy.Environment()
     networks = [simpy.Resource(env) for _ in MEAN_TRANSIT]
     times, fees = [], []
 
     def choose_network() -> int:
-        first, second = 100 * routes.random(), 100 * routes.random()
-        return 0 if first < x["p1"] else 1 if second < x["p2"] else 2
+        first, second = routes.random(), routes.random()
+        return 0 if first < x["p1"] / 100 else 1 if second < x["p2"] / 100 else 2
 
     def message(network: int, transit: float) -> ProcessGenerator:
         arrived = env.now
