@@ -58,11 +58,14 @@ class Resources:
 
 def drive(
     run: Run,
-    simulator: Simulator,
+    simulator: Simulator | None,
     resources: Resources,
     timeout: float | None = None,
     progress: Progress | None = None,
 ) -> None:
+    if simulator is None:  # a method that works from a table alone
+        run.ask()
+        return
     with resources.workers(Replicator(simulator, ResultReader.of(run.problem)), timeout) as workers:
         while replications := run.ask():
             groups = _by_point(replications) if simulator.vectorized else [[each] for each in replications]

@@ -13,7 +13,7 @@ from simopt.engine.records import Outcome, Replication
 from simopt.engine.store import Leg, Store
 from simopt.engine.streams import Streams
 from simopt.engine.watchdog import Watchdog
-from simopt.errors import InputError, RunError
+from simopt.errors import RunError
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Purpose, Request, Steps
@@ -70,6 +70,9 @@ class Run:
             raise RunError("This run stopped at an earlier error. Start it again to resume.")
         return list(self._pending.values())
 
+    def awaits(self, id_: int) -> bool:
+        return id_ in self._pending
+
     def tell(self, id_: int, outcome: Outcome) -> None:
         replication = self._pending.pop(id_)
         if self._store:
@@ -87,11 +90,6 @@ class Run:
         budget = self.problem.budget
         if self._store is None:
             return Leg(1, budget)
-        if (spent := self._store.count()) > budget:
-            raise InputError(
-                f"This folder already holds {spent} replications, more than the budget of {budget}. "
-                "Raise budget, or use another folder (--out)."
-            )
         leg = self._store.last_leg()
         return leg if leg and leg.budget == budget else self._store.begin_leg(budget)
 
@@ -101,6 +99,7 @@ class Run:
         except _Diverged:
             assert self._store
             self._store.set_meta(diverged=True)
+            self.history, self._pending, self._results = History(self.problem), {}, {}
             yield from self._run_leg(self._store.begin_leg(leg.budget))
         assert self.answer
         if self._store and self._store.meta("diverged"):
@@ -124,7 +123,6 @@ class Run:
         )
 
     def _inherit(self, leg: Leg) -> None:
-        self.history, self.faults, self._pending, self._results = History(self.problem), Counter(), {}, {}
         self._next_id, self._step = leg.first_id, 0
         self._watchdog.satisfied = leg.first_id > 1
         if self._store:

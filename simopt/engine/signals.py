@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 class Terminated(KeyboardInterrupt):
-    pass
+    signal_number = signal.SIGTERM
 
 
 def _terminate(*_: object) -> None:

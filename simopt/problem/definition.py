@@ -24,8 +24,8 @@ class Problem:
     output_constraints: tuple[OutputConstraint, ...] = ()
     start: Point | None = None
     """A point that the user wants simulated first."""
-    warm_start: tuple[tuple[Point, Outputs], ...] = ()
-    """Earlier results. They cost nothing and are in the history from the start."""
+    warm_start: tuple[tuple[Point, Outputs | None], ...] = ()
+    """Earlier results, None for a failure. They cost nothing and are in the history from the start."""
 
     @property
     def sign(self) -> float:

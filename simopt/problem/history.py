@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,6 +113,7 @@ class History:
         self.output = problem.output
         self.spent = 0
         self.incumbents: list[Incumbent] = []
+        self.on_model: Callable[[Any], None] | None = None
         self._samples: dict[Purpose, dict[Point, Sample]] = {"search": {}, "confirm": {}, "score": {}}
         for point, outputs in problem.warm_start:
             self.add("search", point, UNKNOWN_STREAM, outputs)
@@ -146,6 +148,11 @@ class History:
     def recommend(self, point: Point, estimate: float) -> None:
         """Note the point that would be the answer if the run stopped now, with its estimated mean."""
         self.incumbents.append(Incumbent(self.spent, point, float(estimate)))
+
+    def recommend_model(self, model: Any) -> None:
+        """Show the model that would be the answer now to whoever scores the run as it goes."""
+        if self.on_model:
+            self.on_model(model)
 
     def add(self, purpose: Purpose, point: Point, stream: int, outputs: Outputs | None) -> None:
         if self.output is None and outputs is not None:

@@ -1,0 +1,150 @@
+"""Ask and tell, for a simulation that runs elsewhere."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt.api.functions import check_keywords, delivered
+from simopt.engine.records import Outcome, Replication
+from simopt.engine.replicate import ResultReader
+from simopt.engine.streams import generator
+from simopt.engine.workers import one_thread
+from simopt.errors import InputError, unknown
+from simopt.methods.base import Goal
+from simopt.problem.space import InputConstraint
+from simopt.studies.plan import make_method, make_plan, make_problem
+from simopt.studies.result import Result
+from simopt.studies.session import Session
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One replication to run: simulate `x`, drawing from `rng` or seeding your generator with `seed`."""
+
+    id: int
+    x: dict[str, Any]
+    seed: int
+    _entropy: int = field(repr=False)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A new generator at the start of this replication's stream."""
+        return generator(self._entropy)
+
+
+class Optimizer:
+    """`optimize` turned inside out: you run the replications. With `study="emulate"`, `emulate` likewise.
+
+    The arguments are those of `optimize`. With `out`, everything told is stored at once, and the same
+    arguments pick the run up again in another process, days later.
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Any],
+        *,
+        budget: int | None = None,
+        seed: int = 0,
+        method: str = "auto",
+        study: Goal = "optimize",
+        maximize: bool = False,
+        deterministic: bool = False,
+        output: str | None = None,
+        constraints: Iterable[InputConstraint] = (),
+        output_constraints: Iterable[str] = (),
+        start: Mapping[str, Any] | None = None,
+        warm_start: Any = None,
+        common_random_numbers: bool | None = None,
+        retries: int = 0,
+        out: str | Path | None = None,
+        **method_options: Any,
+    ) -> None:
+        if study not in ("optimize", "emulate"):
+            raise unknown("study", study, ["optimize", "emulate"])
+        check_keywords(method, study, method_options, list(locals()))
+        problem = make_problem(
+            None,
+            space,
+            output=output,
+            maximize=maximize,
+            deterministic=deterministic,
+            constraints=constraints,
+            output_constraints=output_constraints,
+        )
+        plan = make_plan(
+            None,
+            problem,
+            make_method(method, study, method_options),
+            budget=budget,
+            seed=seed,
+            common_random_numbers=common_random_numbers,
+            start=start,
+            warm_start=warm_start,
+            retries=retries,
+        )
+        self._read = ResultReader.of(plan.problem)
+        self._session = Session(None if out is None else Path(out), {"study": study})
+        self._result: Result | None = None
+        self._closed = False
+        try:
+            self._run = self._session.begin(plan)
+        except BaseException:
+            self.close()
+            raise
+
+    def ask(self) -> list[Trial]:
+        """The replications that the method is waiting for; none once it has finished.
+
+        Asking again gives those not yet told. They may be run at the same time and told in any order.
+        """
+        space = self._run.problem.space
+        return [
+            Trial(each.id, space.as_dict(each.point), each.seed, each.entropy) for each in self._waiting()
+        ]
+
+    def tell(self, trial: Trial | int, result: Any = None, *, error: str | None = None) -> None:
+        """Report what a trial (or its id) gave, as a simulator would return it, or that it failed with `error`."""
+        id_ = trial.id if isinstance(trial, Trial) else trial
+        if not self._run.awaits(id_):
+            self._waiting()
+        if self._closed or not self._run.awaits(id_):
+            raise InputError(f"No trial {id_!r} is waiting: it was told already, or never given. See ask().")
+        outcome = self._read(result) if error is None else Outcome(None, fault="reported", error=str(error))
+        if outcome.fault == "bad result":
+            raise InputError(f"{outcome.error} Nothing was recorded: tell this trial again.")
+        try:
+            self._run.tell(id_, outcome)
+        finally:
+            self._session.store.flush()
+
+    def result(self) -> Result:
+        """The answer, or before the end the best so far. At the end it also frees the folder."""
+        if self._result:
+            return self._result
+        if self._waiting():
+            return delivered(self._session.conclude(self._session.so_far("unfinished")))
+        self._result = delivered(self._session.conclude(self._session.findings()))
+        self.close()
+        return self._result
+
+    def _waiting(self) -> list[Replication]:
+        if self._result:
+            return []
+        if self._closed:
+            raise InputError("This optimiser is closed. Make a new one with the same arguments to resume.")
+        with one_thread():
+            return self._run.ask()
+
+    def close(self) -> None:
+        """Free the folder for another process."""
+        self._closed = True
+        self._session.close()
+
+    def __enter__(self) -> "Optimizer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

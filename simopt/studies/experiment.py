@@ -1,0 +1,97 @@
+"""Finds, reads and validates experiment files."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from simopt.errors import InputError, located, suggest, unknown
+from simopt.plugins.registry import registry
+from simopt.problem.options import validated
+from simopt.studies.kinds import KINDS
+from simopt.studies.study import Study
+from simopt.tables.text import read_text
+
+MAX_FILE_BYTES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    path: Path
+    text: str
+    kind: str
+    study: Study
+    quick: bool = False
+
+
+def packaged_experiments() -> dict[str, Path]:
+    folder = Path(str(resources.files("simopt_experiments")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_experiment(file_or_name: str | Path, quick: bool = False, seed: int | None = None) -> Experiment:
+    """Validated in full, so that no mistake that could have been seen here costs a simulation."""
+    path = _find(file_or_name)
+    text = read_text(path, max_bytes=MAX_FILE_BYTES)
+    with located(file_or_name):
+        keys = parse(text)
+        reduced = keys.pop("quick", {})
+        if not isinstance(reduced, dict):
+            raise InputError("quick must be a table [quick] of the keys that change in a reduced run.")
+        keys = _merged(keys, reduced if quick else {}) | ({} if seed is None else {"seed": seed})
+        kind = keys.pop("study", None) or _usual_kind(keys)
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise unknown("study", kind, KINDS)
+        study = validated(KINDS[kind], keys, path.parent)
+        study.check()
+    return Experiment(path.stem, path, text, kind, study, quick and bool(reduced))
+
+
+def parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+    if re.search("[“”‘’]", line):
+        remedy = "Use straight quotes."
+    elif "\\" in line:
+        remedy = "Write paths with / or between single quotes."
+    else:
+        remedy = 'Write key = value, with text in quotes and decimals with a point, like name = "auto".'
+    return f" The line is {line[:100]!r}. {remedy}" if line else f" {remedy}"
+
+
+def _find(file_or_name: str | Path) -> Path:
+    path, packaged = Path(file_or_name), packaged_experiments()
+    if path.is_file():
+        return path.resolve()
+    if str(file_or_name) in packaged:
+        return packaged[str(file_or_name)]
+    nearby = [str(file) for file in sorted((path if path.is_dir() else path.parent).glob("*.toml"))]
+    raise InputError(
+        f"There is no experiment file or packaged experiment {str(file_or_name)!r}. "
+        + suggest(file_or_name, [*nearby, *packaged])
+    )
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _usual_kind(keys: Mapping[str, Any]) -> str:
+    method = keys.get("method")
+    name = method.get("name", "auto") if isinstance(method, dict) else "auto"
+    return "emulate" if registry().goals_of(name) == ["emulate"] else "optimize"

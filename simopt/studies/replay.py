@@ -1,0 +1,49 @@
+"""Runs one stored replication again, in this process, where a debugger can follow it."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simopt.engine.records import Outcome, Replication
+from simopt.engine.replicate import Replicator, ResultReader
+from simopt.engine.store import FILE_NAME, Store
+from simopt.errors import InputError
+from simopt.problem.outputs import split_vectorized
+from simopt.studies.experiment import load_experiment
+from simopt.studies.kinds.single import Optimization
+
+
+class Replay(NamedTuple):
+    replication: Replication
+    stored: Outcome
+    x: dict[str, Any]
+    replicator: Replicator
+
+    def call(self) -> Any:
+        """What the simulator returns; its exception is not caught."""
+        returned = self.replicator.call(self.replication.point, [self.replication.entropy])
+        return split_vectorized(returned, 1)[0] if self.replicator.simulator.vectorized else returned
+
+
+def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
+    """Replication `id_`, or the first that failed, on the simulator as it is now: mend it and replay again."""
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(
+            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
+        )
+    with Store(folder / FILE_NAME, create=False) as store:
+        record = store.first_failure() if id_ is None else next(store.records(id_, id_), None)
+        origin, about, setting = store.meta("file"), store.meta("about"), store.meta("setting")
+    if record is None:
+        what = "No replication failed" if id_ is None else f"There is no replication {id_}"
+        raise InputError(f"{what} in {folder}. Give an id from its replications.csv.")
+    if file is None and not (origin and Path(origin["path"]).is_file()):
+        raise InputError("This run's experiment file is not known or has moved. Name one with --experiment.")
+    study = load_experiment(file or origin["path"], quick=about.get("quick", False)).study
+    if not isinstance(study, Optimization) or (plan := study.the_plan()).simulator is None:
+        raise InputError("Only an experiment with one simulator and one method can replay a replication.")
+    if list(plan.problem.space.names) != list(setting["variables"]):
+        raise InputError(
+            f"The run's variables were {list(setting['variables'])}. Restore them in the experiment."
+        )
+    replicator = Replicator(plan.simulator, ResultReader.of(plan.problem))
+    return Replay(*record, plan.problem.space.as_dict(record[0].point), replicator)

@@ -1,0 +1,53 @@
+"""The stored replications as a table, a row for each."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from simopt.engine.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BOOKKEEPING = ("id", "step", "purpose", "replication", "seed", "error")
+
+_CHUNK = 50_000
+
+
+def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
+    """Variables keep their names. An output or a column of ours whose name is taken gets a leading underscore."""
+    taken = set(variables)
+
+    def free(name: str) -> str:
+        while name in taken:
+            name = f"_{name}"
+        taken.add(name)
+        return name
+
+    results = [free(name) for name in outputs]
+    *ours, error = map(free, BOOKKEEPING)
+    return [*ours, *variables, *results, error]
+
+
+def replication_chunks(store: Store, variables: Sequence[str]) -> Iterator["pd.DataFrame"]:
+    """At least one chunk. Timings are left out, so that equal runs give equal tables."""
+    import pandas as pd
+
+    outputs = store.output_names()
+    columns = column_names(variables, outputs)
+    types = dict.fromkeys(columns[len(columns) - len(outputs) - 1 : -1], float) | {columns[-1]: object}
+    rows = (
+        (r.id, r.step, r.purpose, r.stream, r.seed, *r.point, *map((o.outputs or {}).get, outputs), o.error)
+        for r, o in store.records()
+    )
+    chunk = list(islice(rows, _CHUNK))
+    while True:
+        yield pd.DataFrame(chunk, columns=columns).astype(types)
+        if not (chunk := list(islice(rows, _CHUNK))):
+            return
+
+
+def replication_table(store: Store, variables: Sequence[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat(replication_chunks(store, variables), ignore_index=True)

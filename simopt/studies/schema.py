@@ -1,0 +1,149 @@
+"""The tables that experiment files share: [simulator], [variables], [objective] and [method]."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
+
+from simopt.errors import InputError, located, unknown
+from simopt.methods.base import Goal
+from simopt.plugins.python_file import load_simulator
+from simopt.plugins.registry import registry
+from simopt.problem.definition import Problem
+from simopt.problem.options import ExistingPath, Options
+from simopt.problem.simulator import Simulator
+from simopt.studies.plan import MAX_RETRIES, Plan, make_method, make_plan, make_problem, require_simulator
+
+
+class FileTable(Options):
+    """A table that remembers the folder of its file."""
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._folder = (context or {}).get("folder", Path())
+
+
+class SimulatorTable(FileTable):
+    name: str | None = None
+    """A simulator that `simopt list` shows."""
+    python: str | None = None
+    """A function in a file, like "model.py:cost"."""
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """Fixed values, passed to the simulator by keyword."""
+    deterministic: bool | None = None
+    """The same settings always give the same outputs, so none is simulated twice."""
+    vectorized: bool | None = None
+    """The function takes a list of generators and returns a value for each."""
+    timeout: float | None = Field(None, gt=0)
+    """Seconds after which a call is killed and counts as failed."""
+    retries: int = Field(0, ge=0, le=MAX_RETRIES)
+    """How often a failed replication is tried again, with the same seed. Each try costs budget."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.name is None) == (self.python is None):
+            raise InputError("Give exactly one of name, python and command.")
+        return self
+
+    def build(self) -> Simulator:
+        with located("simulator.name" if self.name is not None else "simulator.python"):
+            if self.name is not None:
+                simulator = registry().simulator(self.name)
+            else:
+                simulator = load_simulator(self.python or "", self._folder)
+        with located("simulator.parameters"):
+            simulator = simulator.with_parameters(self.parameters)
+        flags: dict[str, Any] = {"deterministic": self.deterministic, "vectorized": self.vectorized}
+        return replace(simulator, **{key: flag for key, flag in flags.items() if flag is not None})
+
+
+class ObjectiveTable(Options):
+    minimize: str | None = None
+    """The output whose mean is to be least."""
+    maximize: str | None = None
+    """The output whose mean is to be greatest."""
+    output: str | None = None
+    """The output to model, in a study that does not optimise."""
+    constraints: tuple[str, ...] = ()
+    """Conditions on the variables, like "a + b <= 7". No point that breaks one is simulated."""
+    output_constraints: tuple[str, ...] = ()
+    """Limits on the mean of an output, like "wait <= 2"."""
+
+    @model_validator(mode="after")
+    def _one_output(self) -> Self:
+        if sum(name is not None for name in (self.minimize, self.maximize, self.output)) > 1:
+            raise InputError("Give only one of minimize, maximize and output.")
+        return self
+
+
+class MethodTable(FileTable):
+    """Any further key is an option of the method."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "auto"
+    """A method that `simopt list` shows."""
+    budget: int | None = None
+    """The most simulator calls that the run may make, confirmation and retries included."""
+    common_random_numbers: bool | None = None
+    """Replication k draws the same random numbers at every point. By default the method decides."""
+    start: dict[str, Any] | None = None
+    """Settings to simulate first."""
+    warm_start: ExistingPath | None = None
+    """Earlier results, which cost no budget: a table with a row for each replication, or a run folder."""
+
+
+class ProblemTables(Options):
+    simulator: SimulatorTable | None = None
+    """What to simulate."""
+    variables: dict[str, Any] | None = None
+    """The settings to vary; by default the simulator's own."""
+    objective: ObjectiveTable = Field(default_factory=ObjectiveTable)
+    """Which output matters, and the constraints."""
+
+    def problem(self, simulator: Simulator | None) -> Problem:
+        if self.variables and self.simulator and self.simulator.name and simulator:
+            check_variable_names(simulator, self.variables)
+        objective = self.objective
+        return make_problem(
+            simulator,
+            self.variables,
+            output=objective.minimize or objective.maximize or objective.output,
+            maximize=True if objective.maximize else False if objective.minimize else None,
+            constraints=objective.constraints,
+            output_constraints=objective.output_constraints,
+        )
+
+    def plan(self, method: MethodTable, goal: Goal, seed: int, macro: int = 0) -> Plan:
+        simulator = self.simulator.build() if self.simulator else None
+        plan = make_plan(
+            simulator,
+            self.problem(simulator),
+            make_method(method.name, goal, method.model_extra or {}, method._folder),
+            budget=method.budget,
+            seed=seed,
+            macro=macro,
+            common_random_numbers=method.common_random_numbers,
+            start=method.start,
+            warm_start=method.warm_start,
+            retries=self.simulator.retries if self.simulator else 0,
+            timeout=self.simulator.timeout if self.simulator else None,
+        )
+        require_simulator(plan)
+        return plan
+
+
+def check_variable_names(simulator: Simulator, variables: dict[str, Any]) -> None:
+    """A registered simulator that names its variables reads exactly those."""
+    if not simulator.variables:
+        return
+    for name in variables:
+        if name not in simulator.variables:
+            raise unknown(f"variable of the simulator {simulator.name}:", name, simulator.variables)
+    if missing := [name for name in simulator.variables if name not in variables]:
+        raise InputError(
+            f"variables.{missing[0]} is missing: the simulator {simulator.name} needs it. "
+            "Give its range, or fix it with choices = [VALUE]."
+        )
