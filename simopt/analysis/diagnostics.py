@@ -33,7 +33,7 @@ def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
     rows = as_rows(X)
     _need_rows(len(rows), 3, "A test of correlation")
     pairs = []
-    for i, j in combinations(np.flatnonzero(np.ptp(rows, axis=0)), 2):
+    for i, j in combinations(np.flatnonzero(np.ptp(rows, axis=0)).tolist(), 2):
         r = np.corrcoef(rows[:, i], rows[:, j])[0, 1]
         with np.errstate(divide="ignore"):
             t = r * np.sqrt((len(rows) - 2) / (1 - r**2))

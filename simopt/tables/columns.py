@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROW_NAME = re.compile(
-    r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design"
+    r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design|date"
     r"|column 1|unnamed: 0)? ?(id|no|nr|num|number|#)?\.?|.* id"
 )
 _REPLICATION_NAME = re.compile(r"(macro ?)?(rep|replicate|replication|seed)( (id|no|nr|number|index))?\.?")

@@ -20,6 +20,7 @@ _ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS, _ALIGNED)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
+_COUNTS = re.compile(r"[ \t]*\d+(?:([,;]) *\d+\1 *|[ \t]+\d+[ \t]+)\d+[ \t]*\n[-+\d.,;eE\s]*")
 _RULE = re.compile(r"[-=_+:| ]*(?:---|===|___)[-=_+:| ]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -49,8 +50,7 @@ def read_grid(data: bytes, name: str, encoding: str | None, delimiter: str | Non
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is None:
-        head = "\n".join(islice(filter(str.strip, io.StringIO(text)), SAMPLE_ROWS))
-        delimiter = max(_DELIMITERS, key=lambda candidate: _plausibility(head, candidate))
+        delimiter = _detect_delimiter("".join(islice(filter(str.strip, io.StringIO(text)), SAMPLE_ROWS)))
     elif len(delimiter := _DELIMITER_NAMES.get(delimiter, delimiter)) != 1 or delimiter in '"\n\r':
         raise InputError(f"--delimiter takes one character, 'tab' or 'space', not {delimiter!r}.")
     return Grid(list(_split(text, delimiter, name)), BLANKS if delimiter == _ALIGNED else delimiter)
@@ -79,6 +79,13 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
         return decode(text.encode(), name)
 
 
+def _detect_delimiter(head: str) -> str:
+    # Rows differ in length under a line of three counts, so that line has to decide.
+    if counts := _COUNTS.fullmatch(head):
+        return counts[1] or BLANKS
+    return max(_DELIMITERS, key=lambda candidate: _plausibility(head, candidate))
+
+
 def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
     """High when the rows come out equally long, full of numbers, and under as many names."""
     try:
@@ -95,7 +102,7 @@ def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
         return (0.5 * len(regular) / len(rows) if width > 1 else 0.0), width > 1
     headed = any(len(flags) >= width - 1 and not any(flags) for flags in numbers)
     share = sum(map(any, numbers)) / len(rows)
-    return share * (1 + sum(body) / len(body)) + 0.6 * headed, width > 1
+    return share * (1 + sum(body) / len(body) + 0.6 * headed), width > 1
 
 
 def _split(text: str, delimiter: str, name: str, complete: bool = True) -> Iterator[Row]:

@@ -13,7 +13,11 @@ from simopt.tables.writing import unguard
 
 MAX_COLUMNS = 2_000
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|std ?dev|min|max):?", re.IGNORECASE)
-_UNIT = re.compile(r"\(.*\)|\[.*\]")
+_UNIT = re.compile(
+    r"\(\D*\d?\)|\[.*\]|[$€£¥%]|°[CF]?|\S{1,6}/\S{1,6}|USD|EUR|GBP|[mckµn]?m[23²³]?|[mk]?g|m?s|sec|min|h|hrs?"
+    r"|seconds|minutes|hours|days|percent|[kM]?(Wh?|Pa|N|J|Hz)|bar|ft|in|lbs?|m?[lL]|units|pcs"
+)
+_NOTE = re.compile(r"(sources?|notes?|remarks?) ?:.*|\*.*", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -108,7 +112,7 @@ def _header_position(rows: list[Row]) -> int | None:
         if (best_rank >= 2 and found & numeric) or (numeric <= found and (len(numeric) > 1 or width == 1)):
             break
         rank = 0 if found & numeric else _header_rank(row, numeric, width)
-        if rank and rank >= best_rank and not (best is not None and _is_units(row)):
+        if rank and rank >= best_rank and not (best_rank == 3 and _is_units(row)):
             best, best_rank = position, rank
     return best
 
@@ -122,7 +126,8 @@ def _header_rank(row: Row, numeric: set[int], width: int) -> int:
 
 
 def _is_units(row: Row) -> bool:
-    return all(_UNIT.fullmatch(cell) or is_missing(cell) for cell in row.cells)
+    cells = [cell for cell in row.cells if not is_missing(cell)]
+    return bool(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
 
 
 def _without_remarks(body: list[Row], header: Row | None, name: str) -> list[Row]:
@@ -132,18 +137,21 @@ def _without_remarks(body: list[Row], header: Row | None, name: str) -> list[Row
     has_numbers = any(is_number(cell) for row in body[:SAMPLE_ROWS] for cell in row.cells)
 
     def is_remark(row: Row) -> bool:
+        # "#5" may also be the label of a row, which then is as long as the others and has a number.
         first = row.cells[0]
-        comment = first[:1] == "#" and (first[1:2] in ("", " ") or len(row.cells) == 1) and width > 1
+        comment = first[:1] == "#" and width > 1
+        comment = comment and (first == "#" or len(row.cells) != width or not any(map(is_number, row.cells)))
         return comment or (header is not None and row.cells == header.cells)
 
     def is_footnote(row: Row) -> bool:
         cells = _filled(row)
         prose = len(cells) != width and not any(is_number(cell) or is_missing(cell) for cell in cells)
-        return has_numbers and (prose or (len(cells) == 1 < width and " " in cells[0]))
+        note = _NOTE.fullmatch(cells[0]) and len(cells) != width
+        return has_numbers and bool(prose or note or (len(cells) == 1 < width and " " in cells[0]))
 
     body = [row for row in body if not is_remark(row)]
-    if has_numbers and body and _is_units(body[0]) and any(map(_UNIT.fullmatch, body[0].cells)):
-        body = body if any(map(is_number, body[0].cells)) else body[1:]
+    if has_numbers and body and _is_units(body[0]):
+        body = body[1:]
     summaries = []
     while len(body) > 1:
         label = _filled(body[-1])[0]
