@@ -1,0 +1,76 @@
+"""Users' input as checked arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.errors import InputError
+
+Array = NDArray[np.float64]
+
+
+def numbers(values: Any, name: str) -> Array:
+    """`values` as finite floats; the message for a bad one names its row."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"found {array.dtype}")
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must hold real numbers, in rows of equal length ({error}). Code labels as numbers first."
+        ) from None
+    refuse_rows(~np.isfinite(array), array, name, "Remove that row or fill in the value.")
+    return array
+
+
+def refuse_rows(bad: NDArray[np.bool_], values: Array, name: str, remedy: str) -> None:
+    if not bad.any():
+        return
+    if bad.ndim == 0:
+        raise InputError(f"{name} is {float(values):g}. {remedy}")
+    first = tuple(np.argwhere(bad)[0])
+    raise InputError(f"{name} is {values[first]:g} in row {first[0]} (counting from 0). {remedy}")
+
+
+def column_names(X: Any) -> list[str] | None:
+    """The names of a data frame's columns, provided that they are distinct strings."""
+    names = list(getattr(X, "columns", ()))
+    if names and all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
+        return names
+    return None
+
+
+def table(X: Any) -> Array:
+    """Points as rows; a flat sequence is one input."""
+    points = numbers(X, "X")
+    if points.ndim not in (1, 2) or points.size == 0:
+        raise InputError(f"X needs a row per point and a column per input, but has shape {points.shape}.")
+    return points.reshape(len(points), -1)
+
+
+def outputs(y: Any, rows: int) -> Array:
+    values = np.atleast_1d(numbers(y, "y"))
+    if values.shape not in ((rows,), (rows, 1)):
+        raise InputError(
+            f"y needs one value for each of the {rows} rows of X, but has shape {values.shape}. "
+            "Fit one model per output."
+        )
+    return values.reshape(rows)
+
+
+def query(X: Any, inputs: int, names: list[str] | None) -> Array:
+    """Points for a fitted model. Named columns are matched by name; a flat sequence may be one point."""
+    if names is not None and (given := column_names(X)) is not None:
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"X lacks the column {missing[0]!r}. The model needs: {', '.join(names)}.")
+        X = X[names]
+    points = numbers(X, "X")
+    if points.ndim < 2 and (inputs == 1 or points.size in (0, inputs)):
+        return points.reshape(-1, inputs)
+    if points.ndim != 2 or points.shape[1] != inputs:
+        raise InputError(
+            f"The model has {inputs} input(s), so X needs shape (points, {inputs}), not {points.shape}."
+        )
+    return points

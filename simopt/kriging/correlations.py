@@ -1,0 +1,141 @@
+"""Correlation matrices of a design, with their derivatives R_j = ∂R / ∂ log ℓ_j for the likelihood.
+
+Symmetric matrices are column-major, as LAPACK wants them, and only their lower triangle counts.
+With slopes, each point has d + 1 consecutive rows: its value, then its partial derivatives.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+from scipy.linalg.blas import dsymm
+
+from simopt.kriging.arrays import Array
+from simopt.kriging.kernels import Kernel, distances
+
+CACHED_ENTRIES = 16_000
+"""Kernels are evaluated in blocks of this size, whose temporaries stay in the processor's cache."""
+
+Derivatives = Callable[[Array, Array], tuple[Array, Array]]
+"""(P, α) -> tr(P R_j) as (d,) and R_j α as (n, d). P must be zero above its diagonal."""
+
+
+def _strips(n: int) -> Iterator[slice]:
+    start = 0
+    while start < n:
+        stop = start + max(CACHED_ENTRIES // (n - start), 4)
+        yield slice(start, stop)
+        start = stop
+
+
+def lower_triangle(kernel: Kernel, Z: Array) -> Array:
+    R = np.zeros((len(Z), len(Z)))
+    for strip in _strips(len(Z)):
+        R[strip, strip.start :] = kernel.matrix(Z[strip], Z[strip.start :])
+    return R.T
+
+
+def cross(kernel: Kernel, A: Array, B: Array) -> Array:
+    step = max(CACHED_ENTRIES // max(len(B), 1), 1)
+    if len(A) <= step:
+        return kernel.matrix(A, B)
+    R = np.empty((len(A), len(B)))
+    for start in range(0, len(A), step):
+        R[start : start + step] = kernel.matrix(A[start : start + step], B)
+    return R
+
+
+def with_slopes(kernel: Kernel, A: Array, B: Array, length_scale: Array, left: bool, right: bool) -> Array:
+    """Correlations in which the points of A (`left`), of B (`right`) or of both bring their slopes.
+
+    With w = (a - b) / ℓ²:  cov(f(a), ∂_q f(b)) = g₁ w_q,  cov(∂_p f(a), ∂_q f(b)) = g₁ δ_pq / ℓ_p² - g₂ w_p w_q.
+    """
+    if left and not right:
+        return with_slopes(kernel, B, A, length_scale, False, True).T
+    h = distances(A, B)
+    w = (A[:, None] - B) / length_scale
+    correlation, decay = kernel.correlation_and_decay(h)
+    if left:
+        blocks = _blocks(w, length_scale, correlation, decay, kernel.higher_decays(h)[0])
+        return blocks.reshape(len(A) * blocks.shape[1], len(B) * blocks.shape[1])
+    rows = np.concatenate([correlation[..., None], decay[..., None] * w], axis=2)
+    return rows.reshape(len(A), len(B) * rows.shape[2])
+
+
+def _blocks(w: Array, length_scale: Array, g0: Array, g1: Array, g2: Array) -> Array:
+    m, n, d = w.shape
+    blocks = np.empty((m, d + 1, n, d + 1))
+    blocks[:, 0, :, 0] = g0
+    for p in range(d):
+        blocks[:, 0, :, p + 1] = first = g1 * w[..., p]
+        blocks[:, p + 1, :, 0] = -first
+        blocks[:, p + 1, :, 1:] = (-g2 * w[..., p])[..., None] * w
+        blocks[:, p + 1, :, p + 1] += g1 / length_scale[p] ** 2
+    return blocks
+
+
+def differentiable(kernel: Kernel, X: Array, length_scale: Array, slopes: bool) -> tuple[Array, Derivatives]:
+    """R, which the caller may overwrite, and the means to differentiate it."""
+    Z = X / length_scale
+    if slopes:
+        R = with_slopes(kernel, Z, Z, length_scale, True, True)
+        return R.copy().T, lambda P, alpha: _contract(
+            _slope_derivatives(kernel, Z, length_scale, R), P, alpha
+        )
+    if kernel.smooth:
+        return _by_matrix_products(kernel, Z)
+    return lower_triangle(kernel, Z), lambda P, alpha: _contract(_value_derivatives(kernel, Z), P, alpha)
+
+
+def _by_matrix_products(kernel: Kernel, Z: Array) -> tuple[Array, Derivatives]:
+    """R_j = g₁ ∘ (z_j - z_j')². Expanding the square serves all inputs with two matrix products.
+
+    The expansion cancels badly where g₁ is unbounded, so it is for smooth kernels only.
+    """
+    n, d = Z.shape
+    if n * n <= CACHED_ENTRIES:
+        R, G = kernel.correlation_and_decay(distances(Z, Z))
+    else:
+        R, G = np.zeros((n, n)), np.zeros((n, n))
+        for strip in _strips(n):
+            h = distances(Z[strip], Z[strip.start :])
+            R[strip, strip.start :], G[strip, strip.start :] = kernel.correlation_and_decay(h)
+
+    def derivatives(P: Array, alpha: Array) -> tuple[Array, Array]:
+        powers = np.empty((n, 2 * d + 1), order="F")
+        powers[:, 0], powers[:, 1 : d + 1], powers[:, d + 1 :] = 1.0, Z, Z * Z
+        z, squares = powers[:, 1 : d + 1], powers[:, d + 1 :]
+        G.ravel()[:: n + 1] = 0.0
+        a = dsymm(1.0, G.T, powers * alpha[:, None], lower=1)
+        b = dsymm(2.0, np.multiply(G.T, P, out=G.T), powers[:, : d + 1], lower=1)
+        traces = b[:, 0] @ squares - np.vecdot(z, b[:, 1:], axis=0)
+        return traces, squares * a[:, :1] - 2 * z * a[:, 1 : d + 1] + a[:, d + 1 :]
+
+    return R.T, derivatives
+
+
+def _contract(matrices: Iterable[Array], P: Array, alpha: Array) -> tuple[Array, Array]:
+    traces, products = [], []
+    for matrix in matrices:
+        traces.append(2 * np.vdot(P.T, matrix) - P.diagonal() @ matrix.diagonal())
+        products.append(matrix @ alpha)
+    return np.array(traces), np.array(products).T
+
+
+def _value_derivatives(kernel: Kernel, Z: Array) -> Iterator[Array]:
+    for z, derivative in zip(Z.T, kernel.derivatives(Z, Z), strict=True):
+        derivative *= z - z[:, None]
+        yield derivative
+
+
+def _slope_derivatives(kernel: Kernel, Z: Array, length_scale: Array, R: Array) -> Iterator[Array]:
+    """Each g_k gains g_{k+1} (z_j - z_j')², and each factor 1 / ℓ_j² gains -2 times itself."""
+    gaps, h = Z[:, None] - Z, distances(Z, Z)
+    decay = kernel.decay(h)
+    shifted = _blocks(gaps / length_scale, length_scale, decay, *kernel.higher_decays(h))
+    blocks = R.reshape(shifted.shape)
+    for j, scale in enumerate(length_scale):
+        derivative = shifted * gaps[:, None, :, j, None] ** 2
+        derivative[:, j + 1] -= 2 * blocks[:, j + 1]
+        derivative[..., j + 1] -= 2 * blocks[..., j + 1]
+        derivative[:, j + 1, :, j + 1] += 2 * decay / scale**2
+        yield derivative.reshape(R.shape)

@@ -1,0 +1,207 @@
+"""From observations and settings to the parameters of a process, by likelihood or by variogram."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.kriging.arrays import Array
+from simopt.kriging.kernels import kernel_named
+from simopt.kriging.likelihood import LENGTHS, NUGGETS, OFF, VARIANCE, Likelihood
+from simopt.kriging.sample import Observations
+from simopt.kriging.search import Search
+from simopt.kriging.settings import Settings
+from simopt.kriging.surface import Process, is_definite
+from simopt.kriging.trend import Trend, count_terms
+from simopt.kriging.variogram import empirical_variogram, fit_variogram
+
+
+@dataclass(frozen=True)
+class Estimate:
+    process: Process
+    nugget: float
+    slope_nugget: float = 0.0
+    """The noise variance of a slope, times the squared span of its input."""
+
+    def noise(self, q: int) -> Array:
+        """(q, q): what the nuggets add to the noise of one point."""
+        return np.diag(np.append(self.nugget, self.slope_nugget / self.process.trend.unit**2)[:q])
+
+
+@dataclass(frozen=True)
+class Replications:
+    """Replications too few for a noise surface. Their variance is taken as the nugget, shared by count."""
+
+    counts: Array
+    degrees: float
+    sum_of_squares: float
+
+
+def estimate(
+    settings: Settings,
+    data: Observations,
+    start: Estimate | None = None,
+    replications: Replications | None = None,
+    shrinkage: float = 0.0,
+) -> Estimate:
+    trend = Trend.around(settings.trend, data.X)
+    F = _trend_rows(trend, data, settings)
+    mean = settings.mean or 0.0 if settings.trend is None else float(np.median(data.values[:, 0]))
+    kernel = kernel_named(settings.kernel)
+    if settings.kernel == "nugget":  # It has no length scale, and a second nugget could not be told from it.
+        scales = trend.unit if settings.length_scale is None else settings.length_scale
+        settings = replace(settings, length_scale=scales, nugget=settings.nugget or 0.0)
+    exponent_known = settings.exponent is not None or kernel.exponent_range is None
+    if (
+        settings.length_scale is not None
+        and settings.variance
+        and settings.nugget is not None
+        and exponent_known
+    ):
+        process = Process(
+            settings.kernel, settings.exponent, settings.length_scale, settings.variance, trend, mean
+        )
+        return Estimate(process, settings.nugget)
+    if settings.estimation == "variogram" or not is_definite(kernel, data.X.shape[1]):
+        return _by_variogram(settings, data, trend, F, mean)
+
+    units = _Units(trend, mean, _output_unit(data, trend, mean))
+    search = units.search(settings, data, F, replications, shrinkage)
+    theta = (
+        None
+        if start is None
+        else units.theta(start.process.length_scale, start.process.variance, *_nuggets(start))
+    )
+    exponent = settings.exponent
+    if exponent_known:
+        theta = search.run(theta)
+    else:
+        exponent, theta = _with_exponent(search, theta)
+    return units.estimate(replace(settings, exponent=exponent), theta)
+
+
+def _nuggets(estimate: Estimate) -> tuple[float, float]:
+    return estimate.nugget, estimate.slope_nugget
+
+
+def _trend_rows(trend: Trend, data: Observations, settings: Settings) -> Array:
+    """F, provided that the data can determine the trend and leave something over for the variance."""
+    terms = count_terms(trend.degree, np.count_nonzero(trend.span))
+    needed = terms + (settings.variance is None)
+    if needed > data.values.size:
+        raise InputError(
+            f"A trend of degree {trend.degree} has {terms} terms and needs at least {needed} distinct points, "
+            f"but there are {len(data.X)}. Lower the degree or add points."
+        )
+    F = trend.rows(data.X, data.has_slopes)
+    if terms > 1:
+        unit_free = F * np.tile(np.append(1.0, trend.unit)[: data.values.shape[1]], len(data.X))[:, None]
+        if (rank := np.linalg.matrix_rank(unit_free, rtol=1e-11)) < terms:
+            raise InputError(
+                f"These points determine only {rank} of the {terms} terms of a trend of degree {trend.degree}: "
+                "an input has too few levels, or inputs move together. Lower the degree or add points."
+            )
+    return F
+
+
+def _output_unit(data: Observations, trend: Trend, mean: float) -> float:
+    """The spread of the outputs; for a flat response, whatever else has their units."""
+    gaps = data.values[:, 0] - mean
+    spread = gaps @ gaps / len(gaps) + data.noise[:, 0, 0].min()
+    if data.has_slopes and spread == 0:
+        spread = np.mean((data.values[:, 1:] * trend.unit) ** 2)
+    return math.sqrt(spread) or abs(mean) or 1.0
+
+
+@dataclass(frozen=True)
+class _Units:
+    """Converts between the user's units and the standardised ones of the search."""
+
+    trend: Trend
+    mean: float
+    output: float
+
+    def theta(self, length_scale: Array | None, *variances: float | None) -> Array:
+        theta = np.empty(len(self.trend.unit) + 3)
+        theta[LENGTHS] = np.nan if length_scale is None else np.log(length_scale / self.trend.unit)
+        theta[VARIANCE:] = [
+            np.nan if v is None else math.log(v / self.output**2) if v else OFF for v in variances
+        ]
+        return theta
+
+    def search(
+        self,
+        settings: Settings,
+        data: Observations,
+        F: Array,
+        replications: Replications | None,
+        shrinkage: float,
+    ) -> Search:
+        n, q = data.values.shape
+        order = np.lexsort(data.X.T)  # The same arithmetic for any order of the rows.
+        rows = np.append(1.0, self.trend.unit)[:q]
+        values = data.values[order]
+        values[:, 0] -= self.mean
+        scale = rows / self.output
+        X = (data.X[order] - self.trend.center) / self.trend.unit
+        standard = Observations(X, values * scale, data.noise[order] * scale * scale[:, None])
+        F = (F.reshape(n, q, F.shape[1])[order] * rows[:, None]).reshape(F.shape)
+        shares, replicated = np.ones(n), (0.0, 0.0)
+        if replications is not None:
+            shares = 1 / replications.counts[order]
+            replicated = replications.degrees, replications.sum_of_squares / self.output**2
+        kernel = kernel_named(settings.kernel, settings.exponent)
+        likelihood = Likelihood(kernel, standard, F, shares, settings.estimation == "reml")
+        slope_nugget = None if data.has_slopes and settings.nugget is None else 0.0
+        given = self.theta(settings.length_scale, settings.variance, settings.nugget, slope_nugget)
+        return Search(likelihood, given, replicated, shrinkage)
+
+    def estimate(self, settings: Settings, theta: Array) -> Estimate:
+        """Given values come back exactly as they were given."""
+        scales = (
+            np.exp(theta[LENGTHS]) * self.trend.unit
+            if settings.length_scale is None
+            else settings.length_scale
+        )
+        variance = settings.variance or math.exp(theta[VARIANCE]) * self.output**2
+        nugget, slope_nugget = (np.exp(theta[NUGGETS]) * self.output**2 * (theta[NUGGETS] > OFF)).tolist()
+        process = Process(settings.kernel, settings.exponent, scales, variance, self.trend, self.mean)
+        return Estimate(process, settings.nugget or nugget, slope_nugget)
+
+
+def _with_exponent(search: Search, theta: Array | None) -> tuple[float, Array]:
+    """Profile the likelihood over the exponent, on a grid that is finest near 2, where it matters most."""
+    found = []
+    for exponent in (2.0, 1.999, 1.99, 1.95, 1.9, 1.8, 1.65, 1.5, 1.25, 1.0, 0.75, 0.5):
+        likelihood = replace(search.likelihood, kernel=search.likelihood.kernel.with_exponent(exponent))
+        point = replace(search, likelihood=likelihood).best(theta)
+        theta = point.theta
+        found.append((point.loss, exponent, theta))
+    return min(found, key=lambda entry: entry[0])[1:]
+
+
+def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array, mean: float) -> Estimate:
+    """Fit the variogram of the residuals from the least squares trend."""
+    if data.has_slopes:
+        raise InputError("A variogram fit cannot use gradients. Give estimation='reml' or 'ml'.")
+    y = data.values[:, 0] - mean
+    residuals = y - F @ np.linalg.lstsq(F, y)[0] if trend.degree else y
+    given = settings.length_scale
+    scales = np.ones(data.X.shape[1]) if given is None else given
+    empirical = empirical_variogram(data.X / scales, residuals)
+    known_noise = float(data.noise.mean())
+    # Without a likelihood to show that a nugget is called for, only an express variogram fit estimates one.
+    nugget = settings.nugget if settings.estimation == "variogram" else settings.nugget or 0.0
+    fitted = fit_variogram(
+        empirical,
+        settings.kernel,
+        length_scale=None if given is None else 1.0,
+        variance=settings.variance,
+        nugget=None if nugget is None else nugget + known_noise,
+        exponent=settings.exponent,
+    )
+    process = Process(
+        settings.kernel, fitted.exponent, scales * fitted.length_scale, fitted.variance, trend, mean
+    )
+    return Estimate(process, fitted.nugget if nugget is None else nugget)

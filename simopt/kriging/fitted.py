@@ -1,0 +1,110 @@
+"""What a fitted model remembers, and the attributes through which users read it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt.kriging.arrays import Array
+from simopt.kriging.estimator import NotFittedError
+from simopt.kriging.fitting import Fit
+from simopt.kriging.sample import Indices
+
+
+@dataclass(frozen=True)
+class State:
+    """A fit with the user's view of its points: every column, and means on the original scale."""
+
+    fit: Fit
+    X: Array
+    y: Array
+    counts: Indices
+    names: list[str] | None
+
+
+class FittedAttributes:
+    """Variances are on the modelled scale: with `transform_ == "log"` they are relative."""
+
+    _fitted: State
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    @property
+    def _state(self) -> State:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This model is not fitted yet. Call fit(X, y) first.")
+        return self._fitted
+
+    @property
+    def kernel_(self) -> str:
+        return self._state.fit.surface.process.kernel_name
+
+    @property
+    def exponent_(self) -> float | None:
+        return self._state.fit.surface.process.exponent
+
+    @property
+    def trend_(self) -> int | None:
+        return self._state.fit.surface.process.trend.degree
+
+    @property
+    def transform_(self) -> str | None:
+        return self._state.fit.transform
+
+    @property
+    def length_scale_(self) -> Array:
+        """One per input; infinite for an input that never varied."""
+        scales = np.full(self.n_features_in_, np.inf)
+        scales[self._state.fit.inputs] = self._state.fit.surface.process.length_scale
+        return scales
+
+    @property
+    def variance_(self) -> float:
+        return self._state.fit.surface.process.variance
+
+    @property
+    def nugget_(self) -> float:
+        return self._state.fit.estimate.nugget
+
+    @property
+    def jitter_(self) -> float:
+        """The variance added to each value to make the system solvable; usually 0."""
+        return self._state.fit.surface.jitter * self.variance_
+
+    @property
+    def X_(self) -> Array:
+        """The distinct points, in order of first appearance."""
+        return self._state.X
+
+    @property
+    def y_(self) -> Array:
+        """The mean output at each of them, on the original scale."""
+        return self._state.y
+
+    @property
+    def counts_(self) -> Indices:
+        return self._state.counts
+
+    @property
+    def noise_variance_(self) -> Array:
+        """The noise variance of each point's mean, not counting `nugget_`."""
+        return np.maximum(self._state.fit.surface.data.noise[:, 0, 0] - self.nugget_, 0.0)
+
+    @property
+    def uses_gradients_(self) -> bool:
+        return self._state.fit.surface.data.has_slopes
+
+    @property
+    def log_likelihood_(self) -> float:
+        """Of the points' means on the modelled scale; NaN for a model without a valid covariance."""
+        return self._state.fit.surface.log_likelihood()
+
+    @property
+    def n_features_in_(self) -> int:
+        return self._state.X.shape[1]
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        if self._state.names is None:
+            raise AttributeError("feature_names_in_ exists only after a fit to named columns.")
+        return np.array(self._state.names, dtype=object)

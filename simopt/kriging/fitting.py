@@ -1,0 +1,105 @@
+"""One fit with definite settings: transform, noise, parameters, then the system."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.kriging.estimation import Estimate, Replications, estimate
+from simopt.kriging.kernels import KERNELS
+from simopt.kriging.noise import Noise, NoiseSurface, krige_noise, replication_noise
+from simopt.kriging.sample import Indices, Sample, check_size
+from simopt.kriging.settings import Settings
+from simopt.kriging.surface import Surface, is_definite
+from simopt.kriging.transforms import TRANSFORMS
+
+LEAST_DEGREES = 10
+"""Replications with fewer degrees of freedom in all say too little about the noise to be heard alone."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. It sees only the columns `inputs` of the user's X."""
+
+    inputs: Indices
+    transform: str | None
+    estimate: Estimate
+    surface: Surface
+    noise: Noise
+    """Of one replication, on the modelled scale, without the nugget."""
+
+    def extended(self, sample: Sample) -> "Fit":
+        """With new points, whose noise is as given, or else as this model expects it."""
+        n, q = sample.means.shape
+        check_size(len(self.surface.data.X) + n, q)
+        transform = TRANSFORMS[self.transform]
+        sample = transform.forward(sample.keeping(self.inputs))
+        q = sample.means.shape[1]
+        known = sample.spread_given or not self.noise.surface.level.any()
+        noise = sample.spread if known else self.noise.surface.at(sample.X)
+        new = transform.observations(sample, noise, self.estimate.noise(q))
+        return replace(self, surface=self.surface.extended(new))
+
+
+def fit_sample(settings: Settings, sample: Sample, start: Fit | None = None) -> Fit:
+    transform = TRANSFORMS[settings.transform]
+    settings, inputs = _resolve_inputs(settings, sample)
+    sample = transform.forward(sample.keeping(inputs))
+    q = sample.means.shape[1]
+    if q > 1 and not KERNELS[settings.kernel].smooth:
+        smooth = ", ".join(name for name, kernel in KERNELS.items() if kernel.smooth)
+        raise InputError(f"The {settings.kernel} kernel cannot use gradients. Choose from: {smooth}.")
+    if start is not None and not (
+        start.transform == settings.transform and np.array_equal(start.inputs, inputs)
+    ):
+        start = None  # Its parameters describe other quantities.
+
+    if (replications := _few_replications(settings, sample)) is not None:
+        data = transform.observations(sample, np.zeros_like(sample.spread))
+        pooled = estimate(settings, data, start.estimate if start else None, replications)
+        found, noise = Estimate(pooled.process, 0.0), Noise(NoiseSurface(pooled.noise(q)))
+        row_noise = noise.surface.at(sample.X)
+    else:
+        if sample.spread.any():
+            noise = Noise(partial(krige_noise, sample, start.noise.warm_start() if start else None))
+            row_noise = replication_noise(sample, noise)
+        else:
+            noise, row_noise = Noise(NoiseSurface(np.zeros((q, q)))), sample.spread
+        if sample.spread_given or sample.spread.any() or sample.counts.min() > 1:
+            settings = replace(settings, nugget=settings.nugget or 0.0)  # The noise is accounted for.
+        data = transform.observations(sample, row_noise)
+        found = estimate(settings, data, start.estimate if start else None)
+    surface = Surface(found.process, transform.observations(sample, row_noise, found.noise(q)))
+    return Fit(inputs, settings.transform, found, surface, noise)
+
+
+def _resolve_inputs(settings: Settings, sample: Sample) -> tuple[Settings, Indices]:
+    """The inputs that the model sees: those with a given finite length scale, or else those that vary."""
+    if len(sample.X) == 1 and (settings.length_scale is None or settings.variance is None):
+        raise InputError(
+            f"All {sample.counts[0]} row(s) lie at one location, which shows nothing of how the output changes. "
+            "Add results at two or more different points."
+        )
+    scales = settings.length_scale
+    if settings.influence_sd is not None:
+        y = sample.means[:, 0]
+        spread = float(np.std(np.log(y) if settings.transform else y, ddof=1)) or 1.0
+        scales = np.full(sample.X.shape[1], settings.influence_sd * spread)
+    if scales is None:
+        return settings, (sample.X != sample.X[0]).any(axis=0).nonzero()[0]
+    inputs = np.isfinite(scales).nonzero()[0]
+    return replace(settings, length_scale=scales[inputs]), inputs
+
+
+def _few_replications(settings: Settings, sample: Sample) -> Replications | None:
+    """A few stray replications join the likelihood, where the scatter of all the points helps them."""
+    degrees = sample.counts - 1.0
+    if sample.spread_given or not 0 < degrees.sum() < LEAST_DEGREES or settings.nugget is not None:
+        return None
+    kernel = KERNELS[settings.kernel]
+    by_likelihood = settings.estimation != "variogram" and is_definite(kernel, sample.X.shape[1])
+    squares = float(degrees @ sample.spread[:, 0, 0])
+    if not by_likelihood or settings.kernel == "nugget" or squares == 0 or sample.means.shape[1] > 1:
+        return None
+    return Replications(sample.counts.astype(float), float(degrees.sum()), squares)

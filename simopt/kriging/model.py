@@ -1,0 +1,252 @@
+"""`Kriging`: the one public face of every model in the family."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any, Self
+
+import numpy as np
+
+from simopt.errors import InputError, SimoptWarning
+from simopt.kriging import arrays, storage
+from simopt.kriging.arrays import Array
+from simopt.kriging.estimator import Regressor
+from simopt.kriging.explanation import Explanation, explain
+from simopt.kriging.fitted import FittedAttributes, State
+from simopt.kriging.sample import gather
+from simopt.kriging.selection import fit_best
+from simopt.kriging.settings import Settings
+from simopt.kriging.transforms import TRANSFORMS
+
+
+class Kriging(Regressor, FittedAttributes):
+    """y(x) = trend(x) + Z(x) + noise, where cov(Z(a), Z(b)) = variance ρ((a - b) / length_scale).
+
+    Parameters left at None are estimated; given ones stay fixed.
+
+    kernel: the name of ρ (see `simopt.kriging.kernels.KERNELS`), or "auto" to choose by cross-validation.
+    trend: the degree of a polynomial; None for a known `mean`; or "auto".
+    length_scale: in the units of X; one number is isotropic, a list has one per input.
+    variance, nugget: in squared units of y, or of log y. A nugget is noise on every point. It is estimated
+        only where nothing else tells the noise, and kept only if the data clearly call for it.
+    transform: None, "log" for lognormal kriging, or "auto".
+    mean: the known mean when `trend` is None; 0 by default.
+    exponent: of the kernels "power" and "power-exponential".
+    influence_sd: sets the length scale to this many standard deviations of the outputs (Liu, 2009).
+    estimation: "reml" (restricted maximum likelihood), "ml" or "variogram".
+    """
+
+    def __init__(
+        self,
+        kernel: str = "matern52",
+        trend: int | str | None = 0,
+        *,
+        length_scale: Any = None,
+        variance: float | None = None,
+        nugget: float | None = None,
+        transform: str | None = None,
+        mean: float | None = None,
+        exponent: float | None = None,
+        influence_sd: float | None = None,
+        estimation: str = "reml",
+    ) -> None:
+        self.kernel = kernel
+        self.trend = trend
+        self.length_scale = length_scale
+        self.variance = variance
+        self.nugget = nugget
+        self.transform = transform
+        self.mean = mean
+        self.exponent = exponent
+        self.influence_sd = influence_sd
+        self.estimation = estimation
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        noise_variance: Any = None,
+        gradients: Any = None,
+        gradient_covariance: Any = None,
+        start: "Kriging | None" = None,
+    ) -> Self:
+        """Fit to a row per result. Repeated rows of X are replications, from which the noise is estimated.
+
+        noise_variance: the variance of each row's y, or one number, where it is known.
+        gradients: (rows, d) estimates of ∂y/∂x.
+        gradient_covariance: their noise, as one variance, (rows, d) variances, (rows, d, d) covariances,
+            or (rows, d + 1, d + 1) covariances of y and the gradient together.
+        start: a fitted model of similar data, from whose parameters the search sets out.
+        """
+        points = arrays.table(X)
+        values = arrays.outputs(y, len(points))
+        settings = Settings.checked(self.get_params(), points.shape[1])
+        _check_positive(values, settings.transform)
+        if start is not None and not isinstance(start, Kriging):
+            raise InputError(f"start must be a fitted Kriging model, not {type(start).__name__}.")
+        sample = gather(points, values, noise_variance, gradients, gradient_covariance)
+        fit = fit_best(settings, sample, bool(values.min() > 0), None if start is None else start._state.fit)
+        self._fitted = State(fit, sample.X, sample.means[:, 0], sample.counts, arrays.column_names(X))
+        if len(fit.inputs) > fit.surface.process.kernel.max_dimension:
+            warnings.warn(
+                f"The {self.kernel_} kernel is not positive definite for {len(fit.inputs)} input(s), so "
+                "predictions can swing widely and their variances are not reliable. Prefer 'matern52'.",
+                SimoptWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def update(
+        self,
+        X: Any,
+        y: Any,
+        noise_variance: Any = None,
+        gradients: Any = None,
+        gradient_covariance: Any = None,
+    ) -> Self:
+        """A new model with these results added and the same parameters, in O(n²) per point."""
+        state = self._state
+        points = arrays.query(X, self.n_features_in_, state.names)
+        values = arrays.outputs(y, len(points))
+        if not len(points):
+            return self._with(self.get_params(), state)
+        _check_positive(values, self.transform_)
+        if (gradients is not None) != self.uses_gradients_:
+            how = "with" if self.uses_gradients_ else "without"
+            raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
+        new = gather(points, values, noise_variance, gradients, gradient_covariance)
+        pairs = (state.X, new.X), (state.y, new.means[:, 0]), (state.counts, new.counts)
+        all_X, all_y, counts = map(np.concatenate, pairs)
+        return self._with(
+            self.get_params(), State(state.fit.extended(new), all_X, all_y, counts, state.names)
+        )
+
+    def _points(self, X: Any) -> Array:
+        state = self._state
+        points = arrays.query(X, self.n_features_in_, state.names)
+        return points if len(state.fit.inputs) == points.shape[1] else points[:, state.fit.inputs]
+
+    def predict(
+        self, X: Any, return_std: bool = False, return_cov: bool = False, *, transformed: bool = False
+    ) -> Any:
+        """The mean of the noise-free surface, and on request its standard deviation or covariance.
+
+        These are on the original scale, unless `transformed` asks for the modelled one.
+        """
+        if return_std and return_cov:
+            raise InputError("Ask for return_std or return_cov, not both.")
+        points, surface = self._points(X), self._state.fit.surface
+        name = None if transformed else self.transform_
+        transform = TRANSFORMS[name]
+        mean, variance = surface.moments(points, return_std or name is not None)
+        mean = transform.mean(mean, variance, surface.multiplier(points) if name else 0.0)
+        if return_cov:
+            return mean, transform.covariance(surface.covariance(points, points), mean[:, None], mean)
+        return (mean, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else mean
+
+    def interval(self, X: Any, level: float = 0.95) -> tuple[Array, Array]:
+        """Bounds on the noise-free surface: ŷ ± z s on the modelled scale, transformed back."""
+        if not isinstance(level, float | np.floating) or not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        mean, std = self.predict(X, return_std=True, transformed=True)
+        half_width = -NormalDist().inv_cdf((1 - level) / 2) * std
+        backward = TRANSFORMS[self.transform_].backward
+        return backward(mean - half_width), backward(mean + half_width)
+
+    def predict_gradient(self, X: Any) -> Array:
+        """(m, d): the derivatives of `predict`, in the user's units."""
+        points, fit = self._points(X), self._state.fit
+        result = np.zeros((len(points), self.n_features_in_))
+        if fit.transform is None:
+            result[:, fit.inputs] = fit.surface.gradient(points)
+        else:
+            result[:, fit.inputs] = self.predict(X)[:, None] * fit.surface.gradient(points, 0.5, -1.0)
+        return result
+
+    def covariance(self, A: Any, B: Any = None, *, gradients: bool = False) -> Array:
+        """(a, b): the posterior covariance on the modelled scale, the trend's uncertainty included.
+
+        With `gradients`, each point of B brings its value and then its d slopes: the result is (a, b, d + 1),
+        or (a, d + 1, a, d + 1) when B is left out and both sides bring them.
+        """
+        fit, left = self._state.fit, self._points(A)
+        right = left if B is None else self._points(B)
+        if not gradients:
+            return fit.surface.covariance(left, right)
+        if not fit.surface.process.kernel.smooth:
+            raise InputError(f"The {self.kernel_} kernel gives no covariance of slopes. Use 'matern52'.")
+        blocks = fit.surface.covariance(left, right, B is None, True)
+        q = len(fit.inputs) + 1
+        if B is None:
+            return self._all_slopes(blocks.reshape(len(left), q, len(left), q), 1, 3)
+        return self._all_slopes(blocks.reshape(len(left), len(right), q), 2)
+
+    def _all_slopes(self, blocks: Array, *axes: int) -> Array:
+        """With zeros along `axes` for the inputs that the model ignores."""
+        for ignored in np.isinf(self.length_scale_).nonzero()[0]:
+            for axis in axes:
+                blocks = np.insert(blocks, ignored + 1, 0.0, axis)
+        return blocks
+
+    def predict_noise(self, X: Any, *, gradients: bool = False, transformed: bool = False) -> Array:
+        """(m,): the variance of one replication, nugget included; always positive.
+
+        With `gradients`, (m, d + 1, d + 1): the covariance of its value and slopes.
+        """
+        points, fit = self._points(X), self._state.fit
+        if gradients and not self.uses_gradients_:
+            raise InputError("The noise of gradients is known only to a model that was fitted with them.")
+        noise = fit.noise.surface.at(points)
+        noise += fit.estimate.noise(noise.shape[1])
+        noise[:, 0, 0] = np.maximum(noise[:, 0, 0], max(1e-30 * self.variance_, np.finfo(float).tiny))
+        if fit.transform and not transformed:
+            J = np.tile(np.eye(noise.shape[1]), (len(points), 1, 1))
+            if gradients:
+                J[:, 1:, 0] = fit.surface.gradient(points)
+            noise = self.predict(X)[:, None, None] ** 2 * (J @ noise @ J.mT)
+        return self._all_slopes(noise, 1, 2) if gradients else noise[:, 0, 0]
+
+    def leave_one_out(self, *, transformed: bool = False) -> tuple[Array, Array]:
+        """What `predict` would give at each point of `X_` without that point, the parameters being kept."""
+        surface = self._state.fit.surface
+        if len(surface.F) - surface.data.values.shape[1] < surface.F.shape[1]:
+            raise InputError(
+                "Leaving a point out leaves too few for the trend. Lower its degree or add points."
+            )
+        name = None if transformed else self.transform_
+        mean, variance = surface.leave_one_out()
+        mean = TRANSFORMS[name].mean(mean, variance, surface.leave_one_out_multiplier() if name else 0.0)
+        return mean, np.sqrt(TRANSFORMS[name].covariance(variance, mean, mean))
+
+    def explain(self, X: Any) -> Explanation:
+        """The weights, multipliers, dual coefficients and system matrices behind the predictions at X."""
+        state = self._state
+        names = [state.names[j] if state.names else f"x{j}" for j in state.fit.inputs]
+        return explain(state.fit.surface, self._points(X), names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fitted model as plain, versioned data."""
+        return storage.encode(self.get_params(), self._state)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        return cls._with(*storage.decode(saved, "This data"))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        storage.write(self.to_dict(), Path(path))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        return cls._with(*storage.decode(storage.read(Path(path)), str(path)))
+
+    @classmethod
+    def _with(cls, options: dict[str, Any], state: State) -> Self:
+        model = cls().set_params(**options)
+        model._fitted = state
+        return model
+
+
+def _check_positive(y: Array, transform: str | None) -> None:
+    if transform == "log":
+        arrays.refuse_rows(y <= 0, y, "y", "A lognormal model needs positive outputs; give transform=None.")

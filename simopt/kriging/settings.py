@@ -1,0 +1,111 @@
+"""The options of a model, checked."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from simopt.errors import InputError, unknown
+from simopt.kriging.arrays import Array
+from simopt.kriging.kernels import KERNELS
+
+ESTIMATIONS = ("reml", "ml", "variogram")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Kriging`, where they are described. `length_scale` has one entry per input."""
+
+    kernel: str = "matern52"
+    trend: Any = 0
+    length_scale: Array | None = None
+    variance: float | None = None
+    nugget: float | None = None
+    transform: str | None = None
+    mean: float | None = None
+    exponent: float | None = None
+    influence_sd: float | None = None
+    estimation: str = "reml"
+
+    @classmethod
+    def checked(cls, options: dict[str, Any], inputs: int) -> "Settings":
+        _check_choice("kernel", options["kernel"], (*KERNELS, "auto"))
+        _check_choice("estimation", options["estimation"], ESTIMATIONS)
+        if options["transform"] is not None:
+            _check_choice("transform", options["transform"], ("log", "auto"))
+        cleaned = {
+            "trend": _degree(options["trend"]),
+            "length_scale": _length_scale(options["length_scale"], inputs),
+            "variance": _number("variance", options["variance"], "a positive number", 5e-324),
+            "nugget": _number("nugget", options["nugget"], "zero or a positive number", 0.0),
+            "mean": _number("mean", options["mean"], "a number", -math.inf),
+            "exponent": _number("exponent", options["exponent"], "a positive number", 5e-324),
+            "influence_sd": _number("influence_sd", options["influence_sd"], "a positive number", 5e-324),
+        }
+        settings = cls(**options | cleaned)
+        settings._check_combination()
+        return settings
+
+    def _check_combination(self) -> None:
+        kernel = KERNELS.get(self.kernel)
+        if self.influence_sd is not None and self.length_scale is not None:
+            raise InputError("influence_sd and length_scale both set the length scale. Give only one.")
+        if self.mean is not None and self.trend is not None:
+            raise InputError("A known mean leaves no trend to estimate. Give trend=None with it.")
+        if kernel is not None and not kernel.has_sill and self.trend is None:
+            raise InputError(f"The {self.kernel} variogram has no covariance, so it needs trend=0 or more.")
+        if self.exponent is not None:
+            if kernel is None or kernel.exponent_range is None:
+                raise InputError("Only the kernels 'power' and 'power-exponential' take an exponent.")
+            if self.exponent > 2 or (self.exponent == 2 and not kernel.has_sill):
+                limit = "at most 2" if kernel.has_sill else "below 2"
+                raise InputError(f"The exponent of {self.kernel!r} must be {limit}, not {self.exponent:g}.")
+        if self.transform == "auto" and (self.variance or self.nugget or self.mean is not None):
+            raise InputError(
+                "A given variance, nugget or mean belongs to one scale, so transform cannot be 'auto'. "
+                "Give transform=None or 'log'."
+            )
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(name, value, choices)
+
+
+def _degree(trend: Any) -> Any:
+    if trend is None or (isinstance(trend, str) and trend == "auto"):
+        return trend
+    if isinstance(trend, Integral) and not isinstance(trend, bool) and int(trend) >= 0:
+        return int(trend)
+    raise InputError(
+        f"trend must be a polynomial degree (0 for a constant), None for a known mean, or 'auto', not {trend!r}."
+    )
+
+
+def _number(name: str, value: Any, expected: str, least: float) -> float | None:
+    if value is None:
+        return None
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not math.isfinite(value)
+        or float(value) < least
+    ):
+        raise InputError(f"{name} must be {expected} or None, not {value!r}.")
+    return float(value)
+
+
+def _length_scale(value: Any, inputs: int) -> Array | None:
+    if value is None:
+        return None
+    try:
+        scales = np.broadcast_to(np.asarray(value, dtype=float), inputs).copy()
+    except (TypeError, ValueError):
+        scales = np.zeros(1)
+    if not (scales > 0).all() or not np.isfinite(scales).any():
+        raise InputError(
+            f"length_scale must be a positive number, or one for each of the {inputs} input(s), not {value!r}."
+        )
+    return scales

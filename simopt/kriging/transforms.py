@@ -1,0 +1,67 @@
+"""The scale on which the output is modelled."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simopt.kriging.arrays import Array
+from simopt.kriging.sample import Observations, Sample
+
+
+class Identity:
+    """The output itself."""
+
+    def forward(self, sample: Sample) -> Sample:
+        return sample
+
+    def observations(self, sample: Sample, noise: Array, nugget: Array | float = 0.0) -> Observations:
+        """The means of a sample on this scale, given the covariance of one row and a nugget."""
+        return Observations(sample.X, sample.means, noise / sample.counts[:, None, None] + nugget)
+
+    def backward(self, values: Array) -> Array:
+        return values
+
+    def mean(self, mean: Array, variance: Array, multiplier: Array | float) -> Array:
+        return mean
+
+    def covariance(self, covariance: Array, left_mean: Array, right_mean: Array) -> Array:
+        return covariance
+
+
+class Logarithm(Identity):
+    """The logarithm of the mean output, so that predictions estimate the mean and not the median."""
+
+    def forward(self, sample: Sample) -> Sample:
+        """log ȳ and ∇ȳ / ȳ, with the covariance J S J' of the delta method."""
+        y, (n, q) = sample.means[:, :1], sample.means.shape
+        means = np.column_stack([np.log(y), sample.means[:, 1:] / y])
+        J = np.tile(np.eye(q), (n, 1, 1))
+        J[:, 1:, 0] = -means[:, 1:]
+        J /= y[:, :, None]
+        return replace(sample, means=means, spread=J @ sample.spread @ J.mT)
+
+    def observations(self, sample: Sample, noise: Array, nugget: Array | float = 0.0) -> Observations:
+        """A lognormal ȳ of relative variance v has s² = var(log ȳ) = log(1 + v) and E log ȳ = log μ - s²/2."""
+        noise = noise / sample.counts[:, None, None]
+        relative = noise[:, :1, :1]
+        noise = noise * np.divide(
+            np.log1p(relative), relative, out=np.ones_like(relative), where=relative > 0
+        )
+        noise += nugget
+        values = sample.means.copy()
+        values[:, 0] += noise[:, 0, 0] / 2
+        return Observations(sample.X, values, noise)
+
+    def backward(self, values: Array) -> Array:
+        return np.exp(values)
+
+    def mean(self, mean: Array, variance: Array, multiplier: Array | float) -> Array:
+        """exp(ŷ + variance/2 - m)"""
+        return np.exp(mean + variance / 2 - multiplier)
+
+    def covariance(self, covariance: Array, left_mean: Array, right_mean: Array) -> Array:
+        """mean_a mean_b (exp(c_ab) - 1)"""
+        return left_mean * right_mean * np.expm1(covariance)
+
+
+TRANSFORMS = {None: Identity(), "log": Logarithm()}
