@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from simopt.cli.check import check
+from simopt.cli.init import init
 from simopt.cli.listing import list_
 from simopt.cli.replay import replay
 from simopt.cli.run import run
@@ -18,6 +20,8 @@ COMMANDS: list[Callable[..., None]] = [
     run,
     list_,
     replay,
+    init,
+    check,
 ]
 
 # Plain help, because drawing it with rich takes longer than importing numpy.

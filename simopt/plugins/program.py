@@ -6,7 +6,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,10 +17,13 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator
 
 from simopt.errors import InputError, RunError, located
+from simopt.plugins.fingerprint import digest
 from simopt.plugins.placeholders import escape, fill, named_in, to_json
+from simopt.plugins.program_files import Sources, find_executable, path_in
 from simopt.plugins.program_output import parse_result
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import integer_seed
+from simopt.problem.space import Space
 from simopt.tables.text import decode, read_bytes, read_text
 
 _TAIL_BYTES = 4000
@@ -71,8 +73,9 @@ class Program:
     """File name to text."""
     files: tuple[Path, ...]
     output_file: str | None
-    sources: tuple[Path, ...]
-    """The files whose content decides what the program computes."""
+    sources: Sources
+    identity: str
+    """Changes with the command and with the content of any file that it names, but not with their folder."""
     scratch: str
 
     @classmethod
@@ -87,18 +90,28 @@ class Program:
             raise InputError(
                 f"templates, files and output_file name {twice!r} twice. Give each its own name."
             )
-        executable = _executable(keys.command[0], folder.absolute())
-        words, named = [str(executable)], [executable, *keys.templates.values(), *keys.files]
-        for word in keys.command[1:]:
-            flag, path = _path_in(word, folder.absolute(), local)
-            words.append(flag + escape(str(path)) if path else word)
-            named += [path] if path and path.is_file() else []
+        executable = find_executable(keys.command[0], folder.absolute())
+        found = [path_in(word, folder.absolute(), local) for word in keys.command[1:]]
+        words = [
+            flag + escape(str(path)) if path else word
+            for word, (flag, path) in zip(keys.command[1:], found, strict=True)
+        ]
+        named = [path for _, path in found if path and path.is_file()]
         templates = {name: read_text(path) for name, path in keys.templates.items()}
-        sources = tuple(dict.fromkeys(file for path in named for file in _files_under(path)))
-        return cls(tuple(words), templates, tuple(keys.files), keys.output_file, sources, _scratch())
+        # A later argument may be a log that the program writes, so during the run only the script is watched.
+        script = [path for _, path in found[:1] if path in named]
+        sources = Sources([executable, *filter(None, script), *keys.files])
+        digests = [*sources.digests.values(), *Sources(named[len(script) :]).digests.values()]
+        identity = digest([keys.command, templates, local, digests])
+        command = (str(executable), *words)
+        return cls(command, templates, tuple(keys.files), keys.output_file, sources, identity, _scratch())
 
-    def check(self, x: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
-        """Refuse placeholders that cannot be filled, given any one example of the settings."""
+    def fingerprint(self) -> str:
+        return self.identity
+
+    def check(self, space: Space, parameters: Mapping[str, Any]) -> None:
+        """Refuse placeholders that cannot be filled."""
+        x = space.as_dict(space.from_unit(np.zeros(space.dimension))[0])
         names = [*x, *parameters, "seed"]
         if len(set(names)) < len(names):
             raise InputError(
@@ -119,6 +132,7 @@ class Program:
             )
 
     def __call__(self, x: Mapping[str, Any], rng: np.random.Generator, /, **parameters: Any) -> Any:
+        self.sources.require_unchanged()
         values = {**x, **parameters, "seed": integer_seed(rng)}
         words = [self.command[0], *(fill(word, values) for word in self.command[1:])]
         parent = self.scratch if os.path.isdir(self.scratch) else None  # not there on another machine
@@ -194,43 +208,6 @@ def _lenient_text(data: bytes) -> str:
         return decode(data, "output")
     except InputError:
         return data.decode(errors="replace").replace("\r", "\n").replace("\0", "")
-
-
-def _executable(word: str, folder: Path) -> Path:
-    # Links stay unresolved: a virtual environment's python is one.
-    beside = folder / os.path.expanduser(word)
-    places = [str(beside)]
-    if not os.path.dirname(word):
-        places = [word, *places, os.path.join(os.path.dirname(sys.executable), word)]
-    for place in places:
-        if found := shutil.which(place):
-            return Path(found).absolute()
-    if os.path.isfile(beside):
-        raise InputError(
-            f"command: {beside} is not executable. Mark it so (chmod +x), or put its interpreter first, "
-            f"like {to_json(['python', word])}."
-        )
-    remedy = "Give each argument as an item of its own." if " " in word else "Build or install it."
-    raise InputError(f"command: The program {word!r} is neither in {folder} nor on the PATH. {remedy}")
-
-
-def _path_in(word: str, folder: Path, local: list[str]) -> tuple[str, Path | None]:
-    """("--data=", path) for a word that names something beside the experiment file."""
-    flag = word[: word.find("=") + 1] if word.startswith("-") else ""
-    name = word.removeprefix(flag)
-    parts = PurePath(name).parts
-    if not parts or any(PurePath(own).parts[0] == parts[0] for own in local):
-        return flag, None
-    path = folder / name
-    # A bare word that matches a folder is more likely a subcommand.
-    found = os.path.isfile(path) or ("/" in name and os.path.isdir(path))
-    return flag, path if found else None
-
-
-def _files_under(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    return sorted(file for file in path.rglob("*") if file.is_file() and "__pycache__" not in file.parts)
 
 
 @cache

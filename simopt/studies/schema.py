@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from simopt.errors import InputError, located, unknown
 from simopt.methods.base import Goal
+from simopt.plugins.program import Program, ProgramKeys
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
 from simopt.problem.definition import Problem
@@ -25,7 +26,7 @@ class FileTable(Options):
         self._folder = (context or {}).get("folder", Path())
 
 
-class SimulatorTable(FileTable):
+class SimulatorTable(FileTable, ProgramKeys):
     name: str | None = None
     """A simulator that `simopt list` shows."""
     python: str | None = None
@@ -43,20 +44,30 @@ class SimulatorTable(FileTable):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.name is None) == (self.python is None):
+        if sum(source is not None for source in (self.name, self.python, self.command)) != 1:
             raise InputError("Give exactly one of name, python and command.")
+        if self.command is None and (self.templates or self.files or self.output_file):
+            raise InputError("templates, files and output_file belong to a command. Remove them.")
+        if self.command and self.vectorized:
+            raise InputError("A command runs one replication at a time. Remove vectorized.")
         return self
 
     def build(self) -> Simulator:
-        with located("simulator.name" if self.name is not None else "simulator.python"):
-            if self.name is not None:
-                simulator = registry().simulator(self.name)
-            else:
-                simulator = load_simulator(self.python or "", self._folder)
+        simulator = self._source()
         with located("simulator.parameters"):
             simulator = simulator.with_parameters(self.parameters)
         flags: dict[str, Any] = {"deterministic": self.deterministic, "vectorized": self.vectorized}
         return replace(simulator, **{key: flag for key, flag in flags.items() if flag is not None})
+
+    def _source(self) -> Simulator:
+        if self.command:
+            with located("simulator"):
+                return Simulator(Program.of(self, self._folder), name=Path(self.command[0]).name)
+        if self.name is not None:
+            with located("simulator.name"):
+                return registry().simulator(self.name)
+        with located("simulator.python"):
+            return load_simulator(self.python or "", self._folder)
 
 
 class ObjectiveTable(Options):
@@ -107,7 +118,7 @@ class ProblemTables(Options):
         if self.variables and self.simulator and self.simulator.name and simulator:
             check_variable_names(simulator, self.variables)
         objective = self.objective
-        return make_problem(
+        problem = make_problem(
             simulator,
             self.variables,
             output=objective.minimize or objective.maximize or objective.output,
@@ -115,6 +126,10 @@ class ProblemTables(Options):
             constraints=objective.constraints,
             output_constraints=objective.output_constraints,
         )
+        if simulator and isinstance(simulator.function, Program):
+            with located("simulator"):
+                simulator.function.check(problem.space, simulator.parameters)
+        return problem
 
     def plan(self, method: MethodTable, goal: Goal, seed: int, macro: int = 0) -> Plan:
         simulator = self.simulator.build() if self.simulator else None

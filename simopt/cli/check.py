@@ -1,0 +1,44 @@
+"""simopt check"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from simopt.cli.options import ExperimentArgument
+from simopt.errors import RunError
+
+
+def check(
+    file_or_name: ExperimentArgument,
+    replications: Annotated[
+        int | None,
+        typer.Option(
+            "--replications",
+            metavar="N",
+            help="Replications at each of two points; by default 3 to 30, as fit in about ten seconds.",
+        ),
+    ] = None,
+) -> None:
+    """Try an experiment's simulator before a long run."""
+    from simopt.studies.check import plans_in, run_checks
+    from simopt.studies.experiment import load_experiment
+
+    plans = plans_in(load_experiment(file_or_name).study)
+    print(f"{file_or_name} is valid." + ("" if plans else " It has no simulator to try."), flush=True)
+    passed = True
+    for plan in plans:
+        assert plan.simulator
+        print(f"Trying the simulator {plan.simulator.name} ...", file=sys.stderr, flush=True)
+        report = run_checks(
+            plan.simulator,
+            plan.problem,
+            seed=plan.seed,
+            replications=replications,
+            timeout=plan.timeout,
+            isolate=True,
+        )
+        print(report, flush=True)
+        passed &= report.passed
+    if not passed:
+        raise RunError("A check failed. Mend the simulator before a long run.")

@@ -1,0 +1,134 @@
+"""Tries a simulator on a few replications before a long run depends on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt.engine.drive import Resources
+from simopt.engine.replicate import ResultReader
+from simopt.engine.streams import Streams
+from simopt.engine.workers import Workers
+from simopt.problem.definition import Problem, whole_number
+from simopt.problem.feasible import feasible_sample
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import Point, Space
+from simopt.studies import check_findings as judge
+from simopt.studies.check_findings import Finding
+from simopt.studies.check_probe import Probe, Trial, run_trials
+from simopt.studies.kinds.single import Optimization
+from simopt.studies.plan import Plan
+from simopt.studies.study import Study
+
+_SURVEY_POINTS = 4
+_REPEATS = 3
+_FEWEST, _MOST, _SECONDS_TO_SPEND = 3, 30, 10.0
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport:
+    findings: tuple[Finding, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether a run can be trusted. A warning does not count against it."""
+        return all(finding.status != "failed" for finding in self.findings)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __getitem__(self, name: str) -> Finding:
+        return {finding.name: finding for finding in self.findings}[name]
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.findings))
+
+
+def plans_in(study: Study) -> list[Plan]:
+    """One for each simulator that the study runs."""
+    plans = [study.the_plan()] if isinstance(study, Optimization) else []
+    return [plan for plan in plans if plan.simulator]
+
+
+def run_checks(
+    simulator: Simulator,
+    problem: Problem,
+    *,
+    seed: int = 0,
+    replications: int | None = None,
+    timeout: float | None = None,
+    isolate: bool = False,
+) -> CheckReport:
+    """`replications` are run at each of two near points; by default as many as fit in about ten seconds.
+
+    With `isolate` the simulator runs in a worker process, and once more in a second one.
+    """
+    if replications is not None:
+        replications = whole_number("replications", replications, _FEWEST, 100_000)
+    probe, resources = Probe(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
+    streams = Streams(seed)
+    rng = streams.for_method()
+    seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
+    with resources.workers(probe.observe, timeout) as workers:
+        survey = run_trials(workers, [(point, seeds[:1]) for point in _spread_points(problem, rng)])
+        working = [trial for trial in survey if trial.outcome.outputs is not None]
+        if not working:
+            return CheckReport((judge.failures(survey, problem),))
+        base = working[0].point
+        seeds = seeds[: replications or _affordable(working, problem)]
+        more = run_trials(workers, [(trial.point, seeds[1:2]) for trial in working[1:]])
+        here = [working[0], *run_trials(workers, [(base, [each]) for each in seeds[1:]])]
+        near = run_trials(
+            workers, [(p, [each]) for p in _neighbour(problem.space, base, rng) for each in seeds]
+        )
+        repeats = _repeated(workers, here)
+        batch = run_trials(workers, [(base, seeds)]) if simulator.vectorized else []
+    elsewhere = None
+    if isolate:
+        with resources.workers(probe.observe, timeout) as workers:
+            (elsewhere,) = run_trials(workers, [(survey[0].point, seeds[:1])])
+    trials = [*survey, *more, *here[1:], *near]
+    findings = [
+        judge.failures(trials, problem),
+        judge.outputs(trials, problem),
+        judge.same_seed(repeats, elsewhere and (survey[0], elsewhere), problem),
+        judge.different_seeds(trials, problem),
+        judge.global_generators(trials),
+        judge.vectorized(here, batch) if batch else None,
+        None if problem.deterministic else judge.common_random_numbers(here, near, problem),
+        judge.time(batch or trials[1:], problem.budget, timeout),
+    ]
+    return CheckReport(tuple(filter(None, findings)))
+
+
+def _repeated(workers: Workers, trials: list[Trial]) -> list[tuple[Trial, Trial]]:
+    """After other calls have been made, so that anything a simulator keeps between calls shows."""
+    first = trials[:_REPEATS]
+    return list(zip(first, run_trials(workers, [(t.point, [t.entropy]) for t in first]), strict=True))
+
+
+def _affordable(trials: list[Trial], problem: Problem) -> int:
+    if problem.deterministic:
+        return _FEWEST
+    seconds = max(float(np.median([trial.outcome.seconds for trial in trials])), 1e-6)
+    return int(np.clip(_SECONDS_TO_SPEND / (2 * seconds), _FEWEST, _MOST))
+
+
+def _spread_points(problem: Problem, rng: np.random.Generator) -> list[Point]:
+    """The start or a central point, then each time the feasible point furthest from those chosen."""
+    space = problem.space
+    rows = feasible_sample(space, 64, rng)
+    points = space.from_unit(rows)
+    chosen = [problem.start or points[np.argmin(np.linalg.norm(rows - 0.5, axis=1))]]
+    while len(chosen) < _SURVEY_POINTS:
+        gaps = np.linalg.norm(rows[:, None] - space.to_unit(chosen), axis=2).min(axis=1)
+        chosen.append(points[np.argmax(gaps)])
+    return list(dict.fromkeys(chosen))
+
+
+def _neighbour(space: Space, base: Point, rng: np.random.Generator) -> list[Point]:
+    """A feasible point about a tenth of the ranges away, as a search would compare, if there is another."""
+    centre = space.to_unit([base])
+    moves = space.snap(np.clip(centre + 0.1 * rng.standard_normal((64, space.dimension)), 0, 1))
+    rows = np.vstack([moves[space.feasible(moves)], feasible_sample(space, 64, rng)])
+    misses = np.abs(np.sqrt(np.mean((rows - centre) ** 2, axis=1)) - 0.1)
+    return [point for point in space.from_unit(rows[np.argsort(misses)]) if point != base][:1]

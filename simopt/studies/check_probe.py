@@ -1,0 +1,68 @@
+"""Calls a simulator as a run would, and notes what it did besides returning."""
+
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simopt.engine.records import Outcome
+from simopt.engine.replicate import Call, Replicator
+from simopt.engine.workers import Lost, Workers
+from simopt.problem.simulator import UNNAMED_OUTPUT, seed_from_entropy
+from simopt.problem.space import Point
+
+
+class Trial(NamedTuple):
+    point: Point
+    entropy: int
+    outcome: Outcome
+    types: dict[str, str]
+    """The type in which each output came."""
+    global_generators: list[str]
+    """The modules whose shared generator was drawn from."""
+
+
+@dataclass(frozen=True)
+class Probe(Replicator):
+    _types: dict[str, str] = field(default_factory=dict)
+
+    def call(self, point: Point, entropies: Sequence[int]) -> Any:
+        returned = super().call(point, entropies)
+        named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}
+        self._types.update({str(name): type(value).__name__ for name, value in named.items()})
+        return returned
+
+    def observe(self, call: Call) -> list[Trial]:
+        self._types.clear()
+        point, entropies = call
+        outcomes = self(call)
+        used = _global_generators_used(seed_from_entropy(entropies[0]))
+        return [
+            Trial(point, entropy, outcome, dict(self._types), used)
+            for entropy, outcome in zip(entropies, outcomes, strict=True)
+        ]
+
+
+def _global_generators_used(seed: int) -> list[str]:
+    """Those no longer in the state in which the engine put them."""
+    now: Any = np.random.get_state()
+    seeded: Any = np.random.RandomState(seed).get_state()
+    moved = {
+        "random": random.getstate() != random.Random(seed).getstate(),
+        "numpy.random": not all(map(np.array_equal, now, seeded)),
+    }
+    return [name for name, used in moved.items() if used]
+
+
+def run_trials(workers: Workers, calls: Sequence[Call]) -> list[Trial]:
+    results = dict(workers.run(calls))
+    trials = []
+    for position, (point, entropies) in enumerate(calls):
+        result = results[position]
+        if isinstance(result, Lost):
+            lost = Outcome(None, result.seconds, result.fault, result.message)
+            result = [Trial(point, entropy, lost, {}, []) for entropy in entropies]
+        trials += result
+    return trials
