@@ -106,7 +106,7 @@ class Optimizer:
         ]
 
     def tell(self, trial: Trial | int, result: Any = None, *, error: str | None = None) -> None:
-        """Report what a trial (or its id) gave, as a simulator would return it, or that it failed with `error`."""
+        """Report what a trial (or its id) gave, as a simulator would return it, or the `error` it met."""
         id_ = trial.id if isinstance(trial, Trial) else trial
         if not self._run.awaits(id_):
             self._waiting()

@@ -1,9 +1,8 @@
 """`simopt.optimize` and `simopt.emulate`."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,18 @@ from simopt.engine.drive import Resources
 from simopt.errors import SimoptWarning, unknown
 from simopt.methods.base import Goal
 from simopt.plugins.registry import registry
-from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint
-from simopt.studies.plan import make_method, make_plan, make_problem, require_simulator
+from simopt.studies.plan import (
+    AnySimulator,
+    as_simulator,
+    make_method,
+    make_plan,
+    make_problem,
+    require_simulator,
+)
 from simopt.studies.progress import show_progress
 from simopt.studies.result import Result
-from simopt.studies.schema import check_variable_names
 from simopt.studies.session import Session
-
-AnySimulator = Callable[..., Any] | str | None
 
 
 def optimize(
@@ -116,7 +118,7 @@ def _run(goal: Goal, **given: Any) -> Result:
         return {key: given[key] for key in keys if key in given}
 
     check_keywords(given["method"], goal, given["method_options"], given)
-    simulator = _as_simulator(**pick("simulator", "space", "parameters", "vectorized"))
+    simulator = as_simulator(**pick("simulator", "space", "parameters", "vectorized"))
     problem_keys = pick("output", "maximize", "deterministic", "constraints", "output_constraints")
     plan = make_plan(
         simulator,
@@ -141,21 +143,6 @@ def check_keywords(method: str, goal: Goal, options: Mapping[str, Any], argument
         if key not in known:
             valid = [*known, *(name for name in arguments if name not in ("self", "method_options"))]
             raise unknown(f"argument, or option of the method {method}:", key, valid)
-
-
-def _as_simulator(
-    simulator: AnySimulator, space: Any, parameters: Mapping[str, Any] | None, vectorized: bool | None
-) -> Simulator | None:
-    if simulator is None:
-        return None
-    if isinstance(simulator, str):
-        found = registry().simulator(simulator)
-    else:
-        found = simulator if isinstance(simulator, Simulator) else Simulator(simulator)
-    found = found.with_parameters(parameters or {})
-    if isinstance(simulator, str) and isinstance(space, dict):
-        check_variable_names(found, space)
-    return found if vectorized is None else replace(found, vectorized=vectorized)
 
 
 def delivered(result: Result) -> Result:

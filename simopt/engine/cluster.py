@@ -27,7 +27,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                "A scheduler needs dask.distributed. Install simopt's extra 'cluster', or: pip install distributed"
+                "A scheduler needs Dask, which is simopt's extra 'cluster': pip install distributed"
             ) from None
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -68,7 +68,7 @@ class Cluster:
                 yield from zip(batch, self._results(future, len(batch)), strict=True)
         except (CancelledError, OSError) as error:
             raise RunError(
-                f"The connection to the scheduler was lost ({type(error).__name__}). What was stored is safe. "
+                f"The connection to the scheduler was lost ({type(error).__name__}); the store is safe. "
                 "Start the scheduler and run the same command again to resume."
             ) from None
 

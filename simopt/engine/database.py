@@ -62,7 +62,7 @@ def explained(path: Path | None) -> Iterator[None]:
 
 
 def connect(path: Path | None, create: bool) -> sqlite3.Connection:
-    """The store at `path`, or one in memory. It keeps SQLite's rollback journal: WAL fails on network disks."""
+    """The store at `path`, or one in memory. It keeps the rollback journal: WAL fails on network disks."""
     with explained(path):
         connection = sqlite3.connect(path or ":memory:", timeout=60, check_same_thread=False)
         try:
@@ -105,6 +105,6 @@ def claim(folder: Path) -> sqlite3.Connection:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
             raise InputError(
-                f"Another simopt run is already using {folder}. Wait for it, stop it, or use another folder (--out)."
+                f"Another run is already using {folder}. Wait for it, or use another folder (--out)."
             ) from None
     return lock

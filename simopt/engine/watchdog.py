@@ -20,7 +20,7 @@ class Watchdog:
         self._points: set[Point] = set()
 
     def watch(self, results: Mapping[int, tuple[Replication, Outcome]], latest: Outcome) -> None:
-        """Failures count in the order asked for: they often return sooner than a success that is under way."""
+        """Failures count in the order asked for: they often return sooner than a success does."""
         if latest.outputs is not None:
             self.satisfied = True
             return
@@ -44,7 +44,7 @@ class Watchdog:
     def _verdict(self) -> RunError:
         replication, outcome = self._failures[0]
         return RunError(
-            f"The first {len(self._failures)} replications all failed, so the run stopped. Mend the simulator "
-            f"and run again. The first was at {self._space.as_dict(replication.point)} with seed "
+            f"The first {len(self._failures)} replications all failed, so the run stopped. Mend the "
+            f"simulator and run again. The first was at {self._space.as_dict(replication.point)} with seed "
             f"{replication.seed}:\n{(outcome.traceback or outcome.error or '').rstrip()}"
         )

@@ -113,8 +113,8 @@ class _Describer:
             file = getattr(code, "__file__", None)
             return file_digest(Path(file)) if file and Path(file).is_file() else code.__name__
         if isinstance(code, type):
-            changing = _changed_by_methods(code)
-            members = {k: v for k, v in vars(code).items() if k not in changing and _is_own_member(k, v)}
+            varying = _changed_by_methods(code)
+            members = {k: v for k, v in vars(code).items() if k not in varying and _is_own_member(k, v)}
             return self.describe([code.__bases__, members])
         text, changing, used = _read(code.__code__)
         reached = {name: code.__globals__[name] for name in used if name in code.__globals__}

@@ -66,7 +66,8 @@ class Registry:
         for table, key, item in offered:
             if key in table:
                 self.problems.append(
-                    f"{label} repeats the name {item.name!r}; the one from {table[key].origin} is used. Rename it."
+                    f"{label} repeats the name {item.name!r}; "
+                    f"the one from {table[key].origin} is used. Rename it."
                 )
             else:
                 table[key] = Entry(item, origin)

@@ -1,7 +1,7 @@
 """Conditions such as "a + 2 * b <= 7", read from text without ever running it."""
 
 import ast
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -117,9 +117,9 @@ def _number(node: ast.expr, columns: Columns) -> Any:
 
 def _column(name: str, columns: Columns) -> Any:
     if name not in columns:
-        names: Collection[str] = columns.keys()
         raise InputError(
-            f"{name!r} is not a variable. {suggest(name, names)} A limit on an output goes in output_constraints."
+            f"{name!r} is not a variable. {suggest(name, columns)} "
+            "A limit on an output goes in output_constraints."
         )
     return columns[name]
 

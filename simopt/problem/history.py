@@ -92,7 +92,7 @@ class Sample:
 
     @property
     def gradients(self) -> Array | None:
-        """A row of slopes per replication, in the user's units, NaN where not given; None if there are none."""
+        """A row of slopes per replication, in the user's units, NaN where not given; or None."""
         names = [GRADIENT_PREFIX + name for name in self._history.problem.space.names]
         if not any(name in self._outputs for name in names):
             return None

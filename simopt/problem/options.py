@@ -59,6 +59,15 @@ def validated(kind: type[_OptionsT], given: Mapping[str, Any], folder: Path = Pa
         raise InputError(_explain(error, given)) from None
 
 
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` laid over `base`: tables merge, and anything else is replaced."""
+    keys = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        keys[key] = merged(base[key], value) if both_tables else value
+    return keys
+
+
 def _explain(error: ValidationError, given: Mapping[str, Any]) -> str:
     # A union reports once per alternative; the one that got furthest is the one the user meant.
     problem = max(error.errors(), key=lambda p: (p["type"] == "value_error", len(_keys(p["loc"], given))))

@@ -1,7 +1,7 @@
 """The simulator contract: `f(x, rng, **parameters)` returns a number or a mapping of named outputs."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -26,6 +26,8 @@ class Simulator:
     true_mean      `true_mean(x, **parameters)`, shaped like the function's result; None where not known
     optimum        `optimum(**parameters)` gives (x, mean) at a best point of the default space, or None
     check          `check(**parameters)` raises InputError for values that the function cannot run with
+    points         `points(**parameters)` lists the settings, if it can run only some, as a table can
+    files          the names of the parameters that are paths of input files
     configure      `configure(**parameters)` gives those of the fields above that depend on the parameters
 
     Methods never see `true_mean` or `optimum`; only scoring does.
@@ -44,6 +46,8 @@ class Simulator:
     true_mean: Callable[..., Any] | None = None
     optimum: Callable[..., tuple[Mapping[str, Any], float] | None] | None = None
     check: Callable[..., None] | None = None
+    points: Callable[..., Sequence[Mapping[str, Any]]] | None = None
+    files: tuple[str, ...] = ()
     configure: Callable[..., Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:

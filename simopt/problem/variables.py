@@ -26,7 +26,7 @@ def _finite(key: str, value: Any) -> float:
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `low` to `high`; with `step`, only low, low + step, ...; with `log`, searched by ratio."""
+    """A number from `low` to `high`. With `step`, only low, low + step, ...; `log` searches by ratio."""
 
     low: float
     high: float
@@ -41,7 +41,7 @@ class Real:
             raise InputError(f"low ({self.low:g}) is above high ({self.high:g}). Swap them.")
         if self.low == self.high and self.step is None:
             raise InputError(
-                f"low and high are both {self.low:g}. Widen the range, or fix it with choices = [{self.low:g}]."
+                f"low and high are both {self.low:g}. Widen the range, or use choices = [{self.low:g}]."
             )
         _finite("high - low", self.high - self.low)
         if self.step is not None and (self.step <= 0 or 0 < self.high - self.low < self.step * (1 - 1e-9)):

@@ -10,7 +10,7 @@ from typing import Any
 
 from simopt.errors import InputError, located, suggest, unknown
 from simopt.plugins.registry import registry
-from simopt.problem.options import validated
+from simopt.problem.options import merged, validated
 from simopt.studies.kinds import KINDS
 from simopt.studies.study import Study
 from simopt.tables.text import read_text
@@ -42,7 +42,7 @@ def load_experiment(file_or_name: str | Path, quick: bool = False, seed: int | N
         reduced = keys.pop("quick", {})
         if not isinstance(reduced, dict):
             raise InputError("quick must be a table [quick] of the keys that change in a reduced run.")
-        keys = _merged(keys, reduced if quick else {}) | ({} if seed is None else {"seed": seed})
+        keys = merged(keys, reduced if quick else {}) | ({} if seed is None else {"seed": seed})
         kind = keys.pop("study", None) or _usual_kind(keys)
         if not isinstance(kind, str) or kind not in KINDS:
             raise unknown("study", kind, KINDS)
@@ -81,14 +81,6 @@ def _find(file_or_name: str | Path) -> Path:
         f"There is no experiment file or packaged experiment {str(file_or_name)!r}. "
         + suggest(file_or_name, [*nearby, *packaged])
     )
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if both_tables else value
-    return merged
 
 
 def _usual_kind(keys: Mapping[str, Any]) -> str:

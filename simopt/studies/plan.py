@@ -1,6 +1,6 @@
 """Everything that defines one run, checked in full, whether it came from Python or from a file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from simopt.engine.loop import Run
 from simopt.engine.store import Store
 from simopt.engine.streams import Streams, generator
-from simopt.errors import InputError, located
+from simopt.errors import InputError, located, unknown
 from simopt.methods.base import Goal, Method
 from simopt.plugins.fingerprint import describe, digest, file_digest
 from simopt.plugins.registry import registry
@@ -19,6 +19,8 @@ from simopt.problem.options import validated
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint, Point, Space
 from simopt.studies.warm_start import read_warm_start
+
+AnySimulator = Callable[..., Any] | str | None
 
 MAX_SEED = 2**128
 MAX_RETRIES = 100
@@ -69,6 +71,35 @@ class Plan:
             ),
             "budget": problem.budget,
         }
+
+
+def as_simulator(
+    simulator: AnySimulator, space: Any, parameters: Mapping[str, Any] | None, vectorized: bool | None = None
+) -> Simulator | None:
+    if simulator is None:
+        return None
+    if isinstance(simulator, str):
+        found = registry().simulator(simulator)
+    else:
+        found = simulator if isinstance(simulator, Simulator) else Simulator(simulator)
+    found = found.with_parameters(parameters or {})
+    if isinstance(simulator, str) and isinstance(space, dict):
+        check_variable_names(found, space)
+    return found if vectorized is None else replace(found, vectorized=vectorized)
+
+
+def check_variable_names(simulator: Simulator, variables: dict[str, Any]) -> None:
+    """A registered simulator that names its variables reads exactly those."""
+    if not simulator.variables:
+        return
+    for name in variables:
+        if name not in simulator.variables:
+            raise unknown(f"variable of the simulator {simulator.name}:", name, simulator.variables)
+    if missing := [name for name in simulator.variables if name not in variables]:
+        raise InputError(
+            f"variables.{missing[0]} is missing: the simulator {simulator.name} needs it. "
+            "Give its range, or fix it with choices = [VALUE]."
+        )
 
 
 def make_problem(

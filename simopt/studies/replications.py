@@ -15,7 +15,7 @@ _CHUNK = 50_000
 
 
 def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
-    """Variables keep their names. An output or a column of ours whose name is taken gets a leading underscore."""
+    """Variables keep their names. Any other column whose name is taken gets a leading underscore."""
     taken = set(variables)
 
     def free(name: str) -> str:

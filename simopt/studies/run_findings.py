@@ -28,7 +28,7 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
 
     setting = store.meta("setting")
     core, doubts = judge(history, answer, setting["study"])
-    model = answer.model or _default_model(history)
+    model = answer.model or default_model(history)
     summary = setting | core
     summary |= {
         "output": history.output,
@@ -40,8 +40,8 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
     warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
     if (fit := summary["cross_validation"]) and fit["r2"] < _POOR_R2:
         warnings.append(
-            f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only near "
-            "simulated points, or raise budget."
+            f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
+            "near simulated points, or raise budget."
         )
     tables = {name: pd.DataFrame(rows) for name, rows in answer.tables.items() if rows}
     if history.incumbents:
@@ -63,7 +63,7 @@ def unfinished_findings(store: Store, stop_reason: str, live: History | None = N
     _, faults = recall(store, history, store.last_id())
     history.incumbents = live.incumbents if live else []
     best = history.best()
-    answer = Answer(best and best.point, stop_reason)
+    answer = Answer(best.point if best else None, stop_reason)
     if history.incumbents and not limits:
         _, answer.point, answer.estimate = history.incumbents[-1]
     answer.warnings.append("The run is not finished. Run the same command again to resume it.")
@@ -72,7 +72,7 @@ def unfinished_findings(store: Store, stop_reason: str, live: History | None = N
     return findings
 
 
-def _default_model(history: History) -> Metamodel | None:
+def default_model(history: History) -> Metamodel | None:
     """For a method without a model of its own; None where the points are too few to carry one."""
     samples = sorted(history.samples, key=lambda sample: sample.loss)
     if len(samples) > _MOST_MODEL_POINTS:

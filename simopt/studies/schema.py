@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
-from simopt.errors import InputError, located, unknown
+from simopt.errors import InputError, located
 from simopt.methods.base import Goal
 from simopt.plugins.program import Program, ProgramKeys
 from simopt.plugins.python_file import load_simulator
@@ -14,7 +14,15 @@ from simopt.plugins.registry import registry
 from simopt.problem.definition import Problem
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import Simulator
-from simopt.studies.plan import MAX_RETRIES, Plan, make_method, make_plan, make_problem, require_simulator
+from simopt.studies.plan import (
+    MAX_RETRIES,
+    Plan,
+    check_variable_names,
+    make_method,
+    make_plan,
+    make_problem,
+    require_simulator,
+)
 
 
 class FileTable(Options):
@@ -54,8 +62,13 @@ class SimulatorTable(FileTable, ProgramKeys):
 
     def build(self) -> Simulator:
         simulator = self._source()
+        paths = {
+            key: str((self._folder / Path(given).expanduser()).resolve())
+            for key, given in self.parameters.items()
+            if key in simulator.files and isinstance(given, str)
+        }
         with located("simulator.parameters"):
-            simulator = simulator.with_parameters(self.parameters)
+            simulator = simulator.with_parameters(self.parameters | paths)
         flags: dict[str, Any] = {"deterministic": self.deterministic, "vectorized": self.vectorized}
         return replace(simulator, **{key: flag for key, flag in flags.items() if flag is not None})
 
@@ -148,17 +161,3 @@ class ProblemTables(Options):
         )
         require_simulator(plan)
         return plan
-
-
-def check_variable_names(simulator: Simulator, variables: dict[str, Any]) -> None:
-    """A registered simulator that names its variables reads exactly those."""
-    if not simulator.variables:
-        return
-    for name in variables:
-        if name not in simulator.variables:
-            raise unknown(f"variable of the simulator {simulator.name}:", name, simulator.variables)
-    if missing := [name for name in simulator.variables if name not in variables]:
-        raise InputError(
-            f"variables.{missing[0]} is missing: the simulator {simulator.name} needs it. "
-            "Give its range, or fix it with choices = [VALUE]."
-        )

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,7 +78,7 @@ class Session:
         self._adopted = True
 
     def conduct(self, study: Callable[["Session"], Findings]) -> Result:
-        """Run `study` and write what it finds. After Ctrl-C or SIGTERM, write how far it got and raise again."""
+        """Run `study` and write what it finds; after Ctrl-C or SIGTERM, how far it got."""
         with terminable():
             try:
                 return self.conclude(study(self))
@@ -150,7 +151,8 @@ class Session:
         return [self.store.cell(key)[1] for key in keys]
 
 
-class _CellJob(NamedTuple):
+@dataclass(frozen=True)
+class _CellJob:
     cells: list[Cell]
 
     def __call__(self, position: int) -> str | SimoptError:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @dataclass
 class Findings:
     summary: dict[str, Any]
-    """JSON values, with at least `headline` (the answer in a sentence), `replications_used` and `stop_reason`."""
+    """JSON, with at least `headline` (the answer in a sentence), `replications_used` and `stop_reason`."""
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     model: Any = None

@@ -1,9 +1,11 @@
 """One module for each kind of study that an experiment file can ask for."""
 
+from simopt.studies.kinds.compare import Comparison
 from simopt.studies.kinds.single import Emulation, Optimization
 from simopt.studies.study import Study
 
 KINDS: dict[str, type[Study]] = {
     "optimize": Optimization,
     "emulate": Emulation,
+    "compare": Comparison,
 }

@@ -1,0 +1,63 @@
+import sqlite3
+import time
+from contextlib import closing, suppress
+
+import pytest
+
+
+@pytest.fixture
+def wait_until():
+    def wait_until(condition, seconds=90):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.005)
+
+    return wait_until
+
+
+@pytest.fixture
+def stored_seeds(tmp_path):
+    """The seed of each replication in a run's store, read as another program would."""
+    from simopt.problem.simulator import seed_from_entropy
+
+    def stored_seeds(folder):
+        with suppress(sqlite3.OperationalError):
+            address = f"file:{tmp_path / folder / 'run.sqlite'}?mode=rw"
+            with closing(sqlite3.connect(address, uri=True)) as connection:
+                rows = connection.execute("SELECT entropy FROM replications").fetchall()
+            return [seed_from_entropy(int.from_bytes(entropy)) for (entropy,) in rows]
+        return []
+
+    return stored_seeds
+
+
+@pytest.fixture
+def slow_study(write, tmp_path):
+    """An adaptive run whose model logs each call. Its sampling is independent, so a seed names a call."""
+    write("shape.py", "def bowl(x):\n    return (x['a'] - 1) ** 2 + x['b'] ** 2\n")
+    write(
+        "model.py",
+        f"""
+        import os, time
+        import simopt
+        from shape import bowl
+
+        def cost(x, rng):
+            with open({str(tmp_path / "calls")!r}, "a") as log:
+                log.write(f"{{simopt.integer_seed(rng)}} {{os.getpid()}}\\n")
+            time.sleep(0.02)
+            return bowl(x) + rng.normal()
+        """,
+    )
+    write(
+        "study.toml",
+        """
+        simulator.python = "model.py:cost"
+        variables = { a = { low = -3, high = 3 }, b = { low = -3, high = 3 } }
+        method = { name = "auto", budget = 100, common_random_numbers = false }
+        """,
+    )
+    log = tmp_path / "calls"
+    log.touch()
+    return lambda: [tuple(map(int, line.split())) for line in log.read_text().splitlines()]
