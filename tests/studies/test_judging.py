@@ -82,6 +82,7 @@ def test_a_printed_choice_must_turn_up_in_one_run_of_twenty():
 def test_where_picks_rows_by_text_and_by_number():
     runs = pd.DataFrame({"method": ["ask", "ask", "smse"], "order": [1.0, 2.0, 2.0], "y": [5, 6, 7]})
     assert judge(cell("6", "exact", "method=ask; order=2"), {"runs": runs}).computed == 6
+    assert judge(cell("-1", "exact", "order=2;method=ask minus method=smse"), {"runs": runs}).computed == -1
     with pytest.raises(InputError, match="picks 2"):
         judge(cell("6", "exact", "order=2"), {"runs": runs})
     with pytest.raises(InputError, match="Did you mean 'method'"):

@@ -56,16 +56,28 @@ def _pick(cell: Printed, tables: Mapping[str, pd.DataFrame]) -> pd.Series:
     if cell.source not in tables:
         raise unknown(f"table of {cell.experiment}:", cell.source, tables)
     table = tables[cell.source]
-    for name in [cell.column, *dict(cell.conditions)]:
+    for name in [cell.column, *(cell.subtracted or cell.conditions)]:
         if name not in table:
             raise unknown(f"column of {cell.source}:", name, table.columns)
+    picked = _rows(table, cell.conditions)
+    if cell.subtracted is None:
+        return picked[cell.column]
+    other = _rows(table, cell.subtracted)
+    if len(other) != len(picked):
+        raise InputError(
+            f"The two sides of {cell.where!r} pick {len(picked)} and {len(other)} rows, which do not pair."
+        )
+    return picked[cell.column] - other[cell.column].to_numpy()
+
+
+def _rows(table: pd.DataFrame, conditions: Mapping[str, str]) -> pd.DataFrame:
     keep = np.ones(len(table), dtype=bool)
-    for name, wanted in cell.conditions:
+    for name, wanted in conditions.items():
         if table[name].dtype.kind in "iuf":
             keep &= np.isclose(table[name].to_numpy(float), float(wanted), rtol=1e-9, atol=0)
         else:
             keep &= (table[name].astype(str).str.casefold() == wanted.casefold()).to_numpy(bool)
-    return table.loc[keep, cell.column]
+    return table[keep]
 
 
 def _judge_number(cell: Printed, values: Array) -> Judgement:

@@ -22,6 +22,7 @@ PAPERS = {
 COLUMNS = ["table", "cell", "printed", "kind", "experiment", "source", "where", "column", "reason"]
 NOT_COMPUTED = ("quoted", "missing")
 
+_MINUS = " minus "
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
@@ -59,7 +60,7 @@ class Printed:
                 raise InputError(f"A {self.kind} cell needs a reason.")
         elif not (self.experiment and self.source and self.column):
             raise InputError("Name the experiment, source and column that hold our value.")
-        if not all("=" in part for part in self.where.split(";") if part):
+        if not all("=" in part for part in self.where.replace(_MINUS, ";").split(";") if part):
             raise InputError(f"where must read like 'method=ask;problem=mm1', not {self.where!r}.")
         if self.kind == "claim" and self.claim is None:
             raise InputError(f"A claim must read like '< 0', '>= 0.9' or '21 to 27', not {self.printed!r}.")
@@ -72,9 +73,14 @@ class Printed:
         return int(self.kind.removeprefix("mean of ")) if self.kind.startswith("mean of") else 1
 
     @property
-    def conditions(self) -> list[tuple[str, str]]:
-        parts = [part.partition("=") for part in self.where.split(";") if part]
-        return [(column.strip(), value.strip()) for column, _, value in parts]
+    def conditions(self) -> dict[str, str]:
+        return _conditions(self.where.partition(_MINUS)[0])
+
+    @property
+    def subtracted(self) -> dict[str, str] | None:
+        """In "method=a;problem=b minus problem=c", the rows of method a on problem c."""
+        changes = _conditions(self.where.partition(_MINUS)[2])
+        return self.conditions | changes if changes else None
 
     @property
     def scale(self) -> float:
@@ -99,6 +105,11 @@ class Printed:
         far = math.inf if found[1] == ">" else -math.inf
         near = float(found[3]) if found[2] else math.nextafter(float(found[3]), far)
         return Claim(min(near, far), max(near, far))
+
+
+def _conditions(text: str) -> dict[str, str]:
+    parts = [part.partition("=") for part in text.split(";") if part]
+    return {column.strip(): value.strip() for column, _, value in parts}
 
 
 def printed_values(paper: str) -> list[Printed]:

@@ -1,0 +1,1 @@
+"""Runs methods against each other and scores them."""

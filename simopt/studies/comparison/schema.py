@@ -1,0 +1,68 @@
+"""The tables of a comparison's file, and how the shared and the particular ones combine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import Field
+
+from simopt.plugins.fingerprint import describe, digest
+from simopt.problem.options import Options
+from simopt.studies.plan import Plan
+
+Keys = dict[str, Any]
+
+
+class ProblemKeys(Options):
+    """What may be said once for all problems, and again for one."""
+
+    simulator: Keys = Field(default_factory=dict)
+    """The keys of [simulator]. Without a name, python or command, the problem's label is the name."""
+    variables: Keys = Field(default_factory=dict)
+    """The keys of [variables]."""
+    objective: Keys = Field(default_factory=dict)
+    """The keys of [objective]."""
+    method: Keys = Field(default_factory=dict)
+    """The keys of [method] that every method shares, such as budget."""
+    methods: dict[str, Keys] = Field(default_factory=dict)
+    """A label and the keys of [method] for each method. Without a name, the label is the name."""
+    skip: tuple[str, ...] = ()
+    """Labels of methods to leave out; at the top of the file, also of problems."""
+    macro_replications: int = Field(default=20, ge=1, le=100_000)
+    """How often each method solves each problem, with new random numbers each time."""
+    tolerance: float | None = Field(default=None, ge=0)
+    """A run succeeds if its gap, or for an emulation its true mean squared error, is at most this."""
+    optimum: float | None = None
+    """The best mean there is. By default the simulator's, or else the best that any run found."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    """One problem, and each method's plan for it."""
+
+    label: str
+    plans: Mapping[str, Plan]
+    macro_replications: int
+    tolerance: float | None
+    optimum: float | None
+
+    @property
+    def any_plan(self) -> Plan:
+        """For what all plans share: the simulator, the space and the objective."""
+        return next(iter(self.plans.values()))
+
+    @cached_property
+    def identities(self) -> dict[str, str]:
+        """For each method, a digest of all that decides its runs and their true means."""
+        return {
+            method: digest([plan.identity(), plan.retries, plan.timeout, self.truth_identity])
+            for method, plan in self.plans.items()
+        }
+
+    @cached_property
+    def truth_identity(self) -> str:
+        plan = self.any_plan
+        decisive = ("simulator source", "parameters", "seed", "variables", "output", "deterministic")
+        identity = {key: value for key, value in plan.identity().items() if key in decisive}
+        return digest([identity, describe(plan.simulator and plan.simulator.true_mean)])

@@ -1,0 +1,89 @@
+"""One run of a method, watched from outside: the method cannot tell that it is being scored."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simopt.engine.drive import Resources, drive
+from simopt.engine.loop import Run
+from simopt.engine.streams import Streams
+from simopt.errors import InputError, RunError
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.space import Point
+from simopt.studies.folder import plain
+from simopt.studies.plan import Plan
+
+Row = dict[str, Any]
+
+
+class Trial:
+    """Subclasses score one kind of goal. `stop_within` ends the run once it is that close to perfect."""
+
+    history: History
+
+    def __init__(self, plan: Plan, stop_within: float | None) -> None:
+        self.plan, self.stop_within = plan, stop_within
+        self.points: set[Point] = set()
+        self.scoring_seconds = 0.0
+
+    def begin(self) -> None:
+        """Called before the method starts."""
+
+    def observe(self, requests: Sequence[Request], spent_before: int) -> None:
+        """Called once the outcomes of `requests` are in the history."""
+        self.points.update(request.point for request in requests)
+
+    def early_answer(self) -> Answer | None:
+        raise NotImplementedError
+
+    def score(self, answer: Answer) -> dict[str, Any]:
+        """`run`, the measures of the answer, and `progress`, rows of measures along the way."""
+        raise NotImplementedError
+
+    def conduct(self, label: str) -> dict[str, Any]:
+        plan, started = self.plan, time.process_time()
+        streams = Streams(plan.seed, plan.macro, plan.problem.common_random_numbers)
+        run = Run(plan.problem, self._watched, streams, retries=plan.retries)
+        try:
+            drive(run, plan.simulator, Resources(), plan.timeout)
+        except (InputError, RunError) as error:
+            raise type(error)(f"{label}, macro-replication {plan.macro}: {error}") from None
+        assert run.answer
+        effort = {
+            "stop_reason": run.answer.stop_reason,
+            "replications": run.history.spent,
+            "points": len(run.history.samples),
+            "failures": run.faults.total(),
+            "seconds": round(time.process_time() - started - self.scoring_seconds, 3),
+        }
+        scored = self.score(run.answer)
+        extras = {"details": dict(_scalars(plain(run.answer.details))), "tables": run.answer.tables}
+        return plain({**scored, "run": effort | scored["run"], **extras, "warnings": run.answer.warnings})
+
+    def _watched(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        self.history = history
+        self.points = {sample.point for sample in history.samples}
+        self.begin()
+        steps = self.plan.method.run(problem, history, rng)
+        while True:
+            try:
+                requests = list(next(steps))
+            except StopIteration as stop:
+                return stop.value
+            if answer := self.early_answer():
+                return answer
+            spent = history.spent
+            yield requests
+            self.observe([request for request in requests if request.replications > 0], spent)
+
+
+def _scalars(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in details.items():
+        if isinstance(value, Mapping):
+            yield from _scalars(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield prefix + key, int(value) if isinstance(value, bool) else value

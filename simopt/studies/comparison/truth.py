@@ -1,0 +1,116 @@
+"""True means, for scoring alone: from the simulator's formula if it has one, else from fresh replications."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt.engine.streams import generator
+from simopt.errors import InputError
+from simopt.problem.definition import Problem
+from simopt.problem.feasible import feasible_sample
+from simopt.problem.history import Sample
+from simopt.problem.outputs import objective_name, read_outputs
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import Point, Space
+from simopt.problem.variables import Categorical, Real, Variable
+from simopt.studies.solve import simulate
+
+
+class Score(NamedTuple):
+    mean: float
+    variance: float
+    """Of `mean` itself: zero unless it is estimated."""
+    feasible: bool
+
+
+@dataclass(frozen=True)
+class Truth:
+    simulator: Simulator
+    problem: Problem
+    replications: int
+    seed: int
+
+    @cached_property
+    def has_formula(self) -> bool:
+        space = self.problem.space
+        return self._by_formula(space.from_unit(feasible_sample(space, 1, generator(0)))[0]) is not None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.has_formula or self.problem.deterministic
+
+    def at(self, points: Sequence[Point], common_random_numbers: bool = True) -> list[Score]:
+        """All runs are scored on the same streams, so the scores' own noise largely cancels between them."""
+        scores = {point: self._by_formula(point) for point in dict.fromkeys(points)}
+        if rest := [point for point, score in scores.items() if score is None]:
+            problem = replace(self.problem, common_random_numbers=common_random_numbers)
+            count = 1 if problem.deterministic else self.replications
+            samples = simulate(self.simulator, problem, rest, count, seed=self.seed)
+            scores |= {point: self._by_sample(sample) for point, sample in zip(rest, samples, strict=True)}
+        return [score for point in points if (score := scores[point])]
+
+    def _by_formula(self, point: Point) -> Score | None:
+        simulator, problem = self.simulator, self.problem
+        if simulator.true_mean is None:
+            return None
+        returned = simulator.true_mean(problem.space.as_dict(point), **simulator.parameters)
+        if returned is None:
+            return None
+        name = simulator.output or problem.output
+        means = read_outputs(returned, problem.space.names, name)
+        output = objective_name(means, problem.output)
+        if any(name not in means for name in [output, *(c.output for c in problem.output_constraints)]):
+            return None
+        return Score(means[output], 0.0, self._meets_limits(means))
+
+    def _by_sample(self, sample: Sample) -> Score:
+        if not sample.count:
+            return Score(math.nan, math.nan, False)
+        return Score(
+            sample.mean, sample.variance / sample.count if sample.count > 1 else 0.0, sample.excess == 0
+        )
+
+    def _meets_limits(self, means: Mapping[str, float]) -> bool:
+        return all(limit.excess(means[limit.output]) <= 0 for limit in self.problem.output_constraints)
+
+    def optimum(self) -> float | None:
+        """The simulator's own optimum, if it is also the optimum of this problem."""
+        simulator, problem = self.simulator, self.problem
+        same_aim = problem.output == simulator.output or simulator.output is None
+        if simulator.optimum is None or not same_aim or problem.maximize != simulator.maximize:
+            return None
+        if (known := simulator.optimum(**simulator.parameters)) is None:
+            return None
+        x, mean = known
+        usual = Space(simulator.variables).variables if simulator.variables else problem.space.variables
+        if not all(
+            name in usual and _within(ours, usual[name]) for name, ours in problem.space.variables.items()
+        ):
+            return None
+        try:
+            point = problem.space.point(x)
+        except InputError:
+            return None
+        allowed = np.all(problem.space.allows([point]))
+        return (
+            float(mean)
+            if allowed and (not problem.output_constraints or self.at([point])[0].feasible)
+            else None
+        )
+
+
+def _within(inner: Variable, outer: Variable) -> bool:
+    if isinstance(inner, Real) and isinstance(outer, Real):
+        return outer.low <= inner.low and inner.high <= outer.high and outer.step in (None, inner.step)
+    if not isinstance(inner, Categorical):
+        return False
+    try:
+        for choice in inner.choices:
+            outer.coerce(choice)
+    except InputError:
+        return False
+    return True
