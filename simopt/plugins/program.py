@@ -19,7 +19,7 @@ from pydantic import AfterValidator, Field, field_validator
 from simopt.errors import InputError, RunError, located
 from simopt.plugins.fingerprint import digest
 from simopt.plugins.placeholders import escape, fill, named_in, to_json
-from simopt.plugins.program_files import Sources, find_executable, path_in
+from simopt.plugins.program_files import Sources, find_executable, path_in, require_script
 from simopt.plugins.program_output import parse_result
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import integer_seed
@@ -96,6 +96,7 @@ class Program:
             flag + escape(str(path)) if path else word
             for word, (flag, path) in zip(keys.command[1:], found, strict=True)
         ]
+        require_script(keys.command, found[0][1] if found else None, folder.absolute(), local)
         named = [path for _, path in found if path and path.is_file()]
         templates = {name: read_text(path) for name, path in keys.templates.items()}
         # A later argument may be a log that the program writes, so during the run only the script is watched.

@@ -11,6 +11,8 @@ from simopt.plugins.fingerprint import file_digest
 from simopt.plugins.placeholders import to_json
 from simopt.plugins.python_file import ModelFile
 
+_SCRIPTS = (".py", ".r", ".jl", ".sh", ".js", ".rb", ".pl")
+
 
 def find_executable(word: str, folder: Path) -> Path:
     # Links stay unresolved: a virtual environment's python is one.
@@ -34,13 +36,27 @@ def path_in(word: str, folder: Path, local: list[str]) -> tuple[str, Path | None
     """("--data=", path) for a word that names something beside the experiment file."""
     flag = word[: word.find("=") + 1] if word.startswith("-") else ""
     name = word.removeprefix(flag)
-    parts = PurePath(name).parts
-    if not parts or any(PurePath(own).parts[0] == parts[0] for own in local):
+    if not PurePath(name).parts or _is_local(name, local):
         return flag, None
     path = folder / name
     # A bare word that matches a folder is more likely a subcommand.
     found = os.path.isfile(path) or ("/" in name and os.path.isdir(path))
     return flag, path if found else None
+
+
+def require_script(command: list[str], found: Path | None, folder: Path, local: list[str]) -> None:
+    """Other arguments may name files to be written, but a script after its interpreter has to exist."""
+    word = command[1] if len(command) > 1 else ""
+    plain = not word.startswith("-") and "{" not in word
+    if plain and word.lower().endswith(_SCRIPTS) and not found and not _is_local(word, local):
+        raise InputError(
+            f"command: There is no file {folder / word}. Paths are relative to the experiment file."
+        )
+
+
+def _is_local(name: str, local: list[str]) -> bool:
+    """Whether the name lies among those that are placed in the working folder."""
+    return any(PurePath(own).parts[:1] == PurePath(name).parts[:1] for own in local)
 
 
 class Sources:

@@ -7,7 +7,7 @@ from typing import Any
 
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 _RESULT = re.compile(
-    rf"^(?P<brace>\{{)|^[ \t]*(?:(?P<name>[^\W\d][\w.-]*)[ \t]*=[ \t]*)?(?P<number>{_NUMBER})[ \t]*$",
+    rf"^[ \t]*(?P<brace>\{{)|^[ \t]*(?:(?P<name>[^\W\d][\w.-]*)[ \t]*=[ \t]*)?(?P<number>{_NUMBER})[ \t]*$",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -22,7 +22,7 @@ def parse_result(text: str) -> float | dict[str, Any] | None:
         position = found.end()
         if found["brace"]:
             try:
-                table, position = json.JSONDecoder().raw_decode(text, found.start())
+                table, position = json.JSONDecoder().raw_decode(text, found.start("brace"))
             except (ValueError, RecursionError):
                 continue
             result = _numbers_of(table) or result

@@ -90,12 +90,14 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
     )
 
 
-def different_seeds(trials: Sequence[Trial], problem: Problem) -> Finding:
-    values = defaultdict(set)
+def different_seeds(trials: Sequence[Trial], problem: Problem) -> Finding | None:
+    values = defaultdict(list)
     for trial in trials:
         if (found := trial.outcome.outputs) is not None:
-            values[trial.point].add(tuple(found[name] for name in _needed(trial, problem)))
-    varies = any(len(distinct) > 1 for distinct in values.values())
+            values[trial.point].append(tuple(found[name] for name in _needed(trial, problem)))
+    if max(map(len, values.values())) < 2:
+        return None
+    varies = any(len(set(results)) > 1 for results in values.values())
     if varies and problem.deterministic:
         message = "The results differ, though the simulator is declared deterministic. Drop deterministic."
         return Finding("different seeds", "failed", message)
@@ -144,13 +146,13 @@ def common_random_numbers(here: Sequence[Trial], near: Sequence[Trial], problem:
         return None
     apart, paired = values.var(axis=0).sum(), np.var(values[:, 0] - values[:, 1])
     if paired < apart / 1000:
-        effect = "remove nearly all the noise from the difference"
+        effect = "remove nearly all the noise when comparing"
     elif paired < apart / 1.5:
-        effect = f"divide by about {_rounded(apart / paired)} the variance of the difference"
+        effect = f"save a factor of about {_rounded(apart / paired)} in replications when comparing"
     else:
-        effect = "help little with the difference"
+        effect = "help little when comparing"
     message = (
-        f"Common random numbers {effect} between ({_settings(here[0].point, problem)}) and "
+        f"Common random numbers {effect} ({_settings(here[0].point, problem)}) with "
         f"({_settings(near[0].point, problem)}), judged on {len(values)} seeds."
     )
     if paired >= apart / 1.5:

@@ -1,0 +1,100 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from simopt.cli.app import app
+
+
+def simopt(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_new_model_passes_every_check():
+    assert "simopt run experiment.toml" in simopt("init").stdout
+    checked = simopt("check", "experiment.toml", "--replications", 4)
+    assert checked.exit_code == 0
+    assert [line.split()[0] for line in checked.stdout.splitlines()[1:] if line[0] != " "] == ["ok"] * 7
+    assert "budget of 200" in " ".join(checked.stdout.split())
+
+
+def test_check_fails_on_an_unseeded_generator():
+    simopt("init")
+    model = Path("model.py")
+    model.write_text(
+        "import numpy\n" + model.read_text().replace("rng.spawn", "numpy.random.default_rng().spawn")
+    )
+    checked = simopt("check", "experiment.toml", "--replications", 3)
+    assert checked.exit_code == 1
+    assert "failed same seed" in " ".join(checked.stdout.split())
+    assert "unseeded" in checked.stdout
+    assert "keeps" not in checked.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--plugin"]])
+def test_init_writes_nothing_if_any_file_exists(flags):
+    Path("desk").mkdir()
+    Path("desk/experiment.toml").write_text("mine")
+    refused = simopt("init", "desk", *flags)
+    assert refused.exit_code == 2
+    assert "experiment.toml exists" in refused.output
+    assert [path.read_text() for path in Path("desk").iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize("folder", ["routing", "simulators", "simopt-kriging", "模型"])
+def test_a_plugin_needs_a_name_of_its_own(folder):
+    assert simopt("init", "--plugin", folder).exit_code == 2
+    assert not Path(folder).exists()
+
+
+def test_a_folder_that_is_a_file_is_refused():
+    Path("desk").touch()
+    assert "Cannot write" in simopt("init", "desk").output
+
+
+def add_distribution(site, name, source):
+    (site / f"{name}.py").write_text(source)
+    about = site / f"{name}-1.0.dist-info"
+    about.mkdir()
+    (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text(f"[simopt]\n{name} = {name}\n")
+
+
+def test_the_new_plugin_installs_and_runs_beside_a_broken_and_a_duplicate_one(tmp_path):
+    site = tmp_path / "site"
+
+    def python(*arguments):
+        environment = {**os.environ, "PYTHONPATH": str(site)}
+        done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, env=environment)
+        assert done.returncode == 0, done.stderr
+        return done
+
+    assert simopt("init", "--plugin", "Help Desk").exit_code == 0
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
+    python("-m", "pip", "install", *offline, "--target", site, "./Help Desk")
+    add_distribution(site, "broken", "import a_missing_library")
+    add_distribution(site, "twin", "from simopt_help_desk import simopt_simulators")
+    command = ["-c", "from simopt.cli import main; main()"]
+
+    listed = python(*command, "list")
+    assert ["help-desk", "simopt-help-desk"] in [line.split()[:2] for line in listed.stdout.splitlines()]
+    assert "'broken' from broken is broken (ModuleNotFoundError" in listed.stderr
+    assert "'twin' from twin repeats the name 'help-desk'" in listed.stderr
+
+    experiment = Path("Help Desk/experiment.toml")
+    experiment.write_text(experiment.read_text().replace("budget = 200", "budget = 60"))
+    python(*command, "run", experiment, "--out", "out")
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert summary["replications_used"] <= 60
+    assert summary["best"]["mean"] < 20
+
+    assert "1 passed" in python("-m", "pytest", "Help Desk/tests").stdout
