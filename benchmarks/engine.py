@@ -66,15 +66,11 @@ def main() -> None:
         seconds[total], peak = run("trivial", total)
         print(f"| {total:,} | {seconds[total]:.1f} | {seconds[total] / total * 1e6:.0f} | {peak:.0f} |")
     bare = run("trivial", 100_000, peer=True)[0]
-    print(
-        f"\n100,000 replications take {seconds[100_000] / bare:.1f} times as long as a joblib loop that stores nothing"
-    )
+    print(f"\n100,000 replications take {seconds[100_000] / bare:.1f} times as long as a bare joblib loop")
 
     for label, peer in (("simopt", False), ("joblib alone", True)):
         one, two = (run("busy", 1200, jobs, peer)[0] for jobs in (1, 2))
-        print(
-            f"{label}, 1,200 replications of 50 ms: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times"
-        )
+        print(f"{label}, 1,200 × 50 ms: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times")
 
     commands = [SIMOPT, "--help"], [sys.executable, "-c", "import numpy"]
     ours, numpy = map(

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simopt.errors import InputError, RunError
@@ -90,6 +90,15 @@ def _prepare(connection: sqlite3.Connection, path: Path | None, create: bool) ->
         )
     if (verdict := ask("PRAGMA quick_check(1)")) != "ok":
         raise damaged(path, " ".join(str(verdict).split()))
+    if create:
+        # Emptying the journal at each commit is several times quicker than deleting it.
+        connection.execute("PRAGMA journal_mode = TRUNCATE")
+
+
+def disconnect(connection: sqlite3.Connection) -> None:
+    with suppress(sqlite3.Error):  # closed before, or the disk is failing
+        connection.execute("PRAGMA journal_mode = DELETE")
+    connection.close()
 
 
 def claim(folder: Path) -> sqlite3.Connection:

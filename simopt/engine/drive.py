@@ -73,9 +73,9 @@ def drive(
             for position, result in workers.run(calls):
                 group = groups[position]
                 if isinstance(result, Lost):
-                    result = [Outcome(None, result.seconds, result.fault, result.message)] * len(group)
+                    result = [(None, result.seconds, result.fault, result.message)] * len(group)
                 for replication, outcome in zip(group, result, strict=True):
-                    run.tell(replication.id, outcome)
+                    run.tell(replication.id, Outcome(*outcome))
                 if progress:
                     progress(run.finished_calls, run.problem.budget)
 

@@ -55,18 +55,25 @@ class Replicator:
 
     def call(self, point: Point, entropies: Sequence[int]) -> Any:
         """The simulator's own result, or its own exception."""
+        return self.simulator.function(*self._arguments(point, entropies), **self.simulator.parameters)
+
+    def _arguments(self, point: Point, entropies: Sequence[int]) -> tuple[dict[str, Any], Any]:
         # Existing models often draw from the global generators; seeding those makes them repeatable too.
         seed = seed_from_entropy(entropies[0])
         random.seed(seed)
         np.random.seed(seed)
         x = dict(zip(self.read.variables, point, strict=True))
         rng = list(map(generator, entropies)) if self.simulator.vectorized else generator(entropies[0])
-        return self.simulator.function(x, rng, **self.simulator.parameters)
+        return x, rng
 
-    def __call__(self, call: Call) -> list[Outcome]:
-        count, started = len(call[1]), time.perf_counter()
+    def __call__(self, call: Call) -> list[tuple[Any, ...]]:
+        """The fields of each `Outcome`: plain tuples cross between processes several times faster."""
+        return list(map(tuple, self._outcomes(call)))
+
+    def _outcomes(self, call: Call) -> list[Outcome]:
+        (x, rng), count, started = self._arguments(*call), len(call[1]), time.perf_counter()
         try:
-            returned = self.call(*call)
+            returned = self.simulator.function(x, rng, **self.simulator.parameters)
         except (Exception, SystemExit) as error:
             seconds = (time.perf_counter() - started) / count
             return [Outcome(None, seconds, "raised", *describe_exception(error))] * count

@@ -1,18 +1,19 @@
 """The run store: an append-only record of replications, from which everything else is rebuilt."""
 
+import functools
 import json
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simopt.engine.database import connect, damaged, explained
+from simopt.engine.database import connect, damaged, disconnect, explained
 from simopt.engine.records import Outcome, Replication
 
 FILE_NAME = "run.sqlite"
 
 _PAGE = 10_000
-_LEAST_WORK_PER_COMMIT = 0.002
+_LEAST_WORK_PER_COMMIT = 0.01
 _LONGEST_WAIT = 0.25
 _ALWAYS_COMMIT_FIRST = 16
 
@@ -31,6 +32,7 @@ class Store:
         self._unsaved: list[tuple[Any, ...]] = []
         self._unsaved_work = 0.0
         self._commits = 0
+        self._point_text = functools.lru_cache(maxsize=1024)(json.dumps)
         self._commit_cost = 0.0
         self._committed_at = time.monotonic()
 
@@ -44,7 +46,7 @@ class Store:
         try:
             self.flush()
         finally:
-            self._connection.close()
+            disconnect(self._connection)
 
     def _query(self, sql: str, *values: Any) -> list[Any]:
         with explained(self.path):
@@ -77,10 +79,10 @@ class Store:
         return leg
 
     def add(self, replication: Replication, outcome: Outcome) -> None:
-        """Commit at once, unless the unsaved replications together took less time than committing does."""
+        """Commit at once, unless the unsaved replications together took hardly longer than a commit."""
         id_, step, purpose, stream, point, entropy, retry_of = replication
         outputs = None if outcome.outputs is None else json.dumps(outcome.outputs)
-        address = (id_, step, purpose, stream, json.dumps(point), entropy.to_bytes(16), retry_of)
+        address = (id_, step, purpose, stream, self._point_text(point), entropy.to_bytes(16), retry_of)
         self._unsaved.append((*address, outputs, *outcome[1:]))
         self._unsaved_work += outcome.seconds
         worth_it = self._unsaved_work >= max(_LEAST_WORK_PER_COMMIT, 2 * self._commit_cost)
@@ -141,8 +143,10 @@ class Store:
     def output_names(self) -> list[str]:
         """Every output that any replication gave, in order of first appearance."""
         names: dict[str, Any] = {}
-        for _, outcome in self.records():
-            names.update(outcome.outputs or {})
+        select = "SELECT group_concat(outputs) FROM replications WHERE id BETWEEN ? AND ?"
+        for first in range(1, self.last_id() + 1, _PAGE):
+            for outputs in self._decode(f"[{self._query(select, first, first + _PAGE - 1)[0][0] or ''}]"):
+                names.update(outputs)
         return list(names)
 
     def forget_failures(self) -> None:

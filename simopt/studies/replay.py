@@ -25,7 +25,7 @@ class Replay(NamedTuple):
 
 
 def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
-    """Replication `id_`, or the first that failed, on the simulator as it is now, so that a fix can be tried."""
+    """Replication `id_`, or the first that failed, on the simulator as it is now, to try a fix."""
     if not (folder / FILE_NAME).is_file():
         raise InputError(
             f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
