@@ -13,7 +13,7 @@ from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
-from simopt.methods.base import Goal
+from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint
 from simopt.studies.plan import make_method, make_plan, make_problem
 from simopt.studies.result import Result
@@ -48,7 +48,7 @@ class Optimizer:
         *,
         budget: int | None = None,
         seed: int = 0,
-        method: str = "auto",
+        method: str | type[Method] = "auto",
         study: Goal = "optimize",
         maximize: bool = False,
         deterministic: bool = False,

@@ -8,8 +8,7 @@ from typing import Any
 
 from simopt.engine.drive import Resources
 from simopt.errors import SimoptWarning, unknown
-from simopt.methods.base import Goal
-from simopt.plugins.registry import registry
+from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint
 from simopt.studies.plan import (
     AnySimulator,
@@ -17,6 +16,7 @@ from simopt.studies.plan import (
     make_method,
     make_plan,
     make_problem,
+    method_class,
     require_simulator,
 )
 from simopt.studies.progress import show_progress
@@ -30,7 +30,7 @@ def optimize(
     *,
     budget: int | None = None,
     seed: int = 0,
-    method: str = "auto",
+    method: str | type[Method] = "auto",
     maximize: bool | None = None,
     deterministic: bool | None = None,
     output: str | None = None,
@@ -56,7 +56,7 @@ def optimize(
     space          variable names to (low, high), `Real`, `Integer` or `Categorical`
     budget         the most simulator calls, confirmation and retries included
     seed           decides every random number; the same seed gives the same run
-    method         a name that `simopt list` shows; further keywords are its options
+    method         a name that `simopt list` shows, or a `Method` class; further keywords are its options
     maximize       seek the greatest mean; by default False, unless a `Simulator` says otherwise
     deterministic  the same settings always give the same output; by default False, likewise
     output         which output to optimise, if the simulator returns several
@@ -84,7 +84,7 @@ def emulate(
     *,
     budget: int | None = None,
     seed: int = 0,
-    method: str = "auto",
+    method: str | type[Method] = "auto",
     target_mse: float | None = None,
     deterministic: bool | None = None,
     output: str | None = None,
@@ -136,13 +136,16 @@ def _run(goal: Goal, **given: Any) -> Result:
         return delivered(session.conduct(lambda session: session.solve(plan)))
 
 
-def check_keywords(method: str, goal: Goal, options: Mapping[str, Any], arguments: Iterable[str]) -> None:
+def check_keywords(
+    method: str | type[Method], goal: Goal, options: Mapping[str, Any], arguments: Iterable[str]
+) -> None:
     """A stray keyword may be a misspelt argument as well as a misspelt option."""
-    known = registry().method(str(method), goal).model_fields
+    kind = method_class(method, goal)
+    known = kind.model_fields
     for key in options:
         if key not in known:
             valid = [*known, *(name for name in arguments if name not in ("self", "method_options"))]
-            raise unknown(f"argument, or option of the method {method}:", key, valid)
+            raise unknown(f"argument, or option of the method {kind.name}:", key, valid)
 
 
 def delivered(result: Result) -> Result:

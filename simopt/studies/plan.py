@@ -140,9 +140,19 @@ def make_problem(
     )
 
 
-def make_method(name: str, goal: Goal, options: Mapping[str, Any], folder: Path = Path()) -> Method:
-    kind = registry().method(str(name), goal)
-    with located(f"method {name}"):
+def method_class(method: str | type[Method], goal: Goal) -> type[Method]:
+    if isinstance(method, type) and issubclass(method, Method) and method.goal == goal:
+        return method
+    if not isinstance(method, str):
+        raise InputError(f"method must be a name, or a Method class whose goal is {goal!r}, not {method!r}.")
+    return registry().method(method, goal)
+
+
+def make_method(
+    method: str | type[Method], goal: Goal, options: Mapping[str, Any], folder: Path = Path()
+) -> Method:
+    kind = method_class(method, goal)
+    with located(f"method {kind.name}"):
         return validated(kind, options, folder)
 
 

@@ -140,13 +140,9 @@ def test_an_answer_that_fresh_replications_show_infeasible_is_not_presented():
             yield [simopt.Request((0.5,), 10, "confirm")]
             return simopt.Answer((0.5,), "budget")
 
-    from simopt.studies.plan import make_plan, make_problem
-    from simopt.studies.solve import solve
-
-    simulator = simopt.Simulator(worse_on_a_second_look)
-    problem = make_problem(simulator, {"a": (0, 1)}, output="cost", output_constraints=["wait <= 2"])
-    summary = solve(make_plan(simulator, problem, Hasty(), budget=30, seed=0)).summary()
-    assert (summary["best"], summary["stop_reason"]) == (None, "no feasible point")
+    limit = {"output": "cost", "output_constraints": ["wait <= 2"]}
+    result = simopt.optimize(worse_on_a_second_look, {"a": (0, 1)}, budget=30, method=Hasty, **limit)
+    assert (result.x, result.stop_reason) == (None, "no feasible point")
 
 
 def test_variables_may_share_a_name_with_an_output_or_a_column_of_ours():
