@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from simopt.plugins.registry import registry
+from simopt.errors import InputError
 from simopt.problem.definition import MAX_BUDGET, whole_number
-from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint
 from simopt.studies.check import CheckReport, run_checks
-from simopt.studies.plan import MAX_SEED, make_problem
+from simopt.studies.plan import MAX_SEED, as_simulator, make_problem
 
 __all__ = ["CheckReport", "assert_simulator", "check_simulator"]
 
@@ -33,12 +32,9 @@ def check_simulator(
     replications  how many to run at each of two points
     isolate       use worker processes, which also shows whether the simulator can travel to one
     """
-    if isinstance(simulator, str):
-        simulator = registry().simulator(simulator)
-    found = simulator if isinstance(simulator, Simulator) else Simulator(simulator)
-    found = found.with_parameters(parameters or {})
-    if vectorized is not None:
-        found = replace(found, vectorized=vectorized)
+    found = as_simulator(simulator, space, parameters, vectorized)
+    if found is None:
+        raise InputError("The simulator is missing. Give a function f(x, rng) or a registered name.")
     problem = make_problem(found, space, output=output, deterministic=deterministic, constraints=constraints)
     return run_checks(
         found,

@@ -1,6 +1,5 @@
 """simopt check"""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -25,11 +24,15 @@ def check(
     from simopt.studies.experiment import load_experiment
 
     plans = plans_in(load_experiment(file_or_name).study)
-    print(f"{file_or_name} is valid." + ("" if plans else " It has no simulator to try."), flush=True)
+    print(
+        f"{file_or_name} is valid."
+        + ("" if plans else " It runs no method on a simulator, so nothing is tried."),
+        flush=True,
+    )
     passed = True
     for plan in plans:
         assert plan.simulator
-        print(f"Trying the simulator {plan.simulator.name} ...", file=sys.stderr, flush=True)
+        print(f"\nSimulator {plan.simulator.name}", flush=True)
         report = run_checks(
             plan.simulator,
             plan.problem,

@@ -1,6 +1,8 @@
 """Tries a simulator on a few replications before a long run depends on it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import Streams
 from simopt.engine.workers import Workers
+from simopt.errors import InputError
 from simopt.problem.definition import Problem, whole_number
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.simulator import Simulator
@@ -15,6 +18,7 @@ from simopt.problem.space import Point, Space
 from simopt.studies import check_findings as judge
 from simopt.studies.check_findings import Finding
 from simopt.studies.check_probe import Probe, Trial, run_trials
+from simopt.studies.kinds.compare import Comparison
 from simopt.studies.kinds.single import Optimization
 from simopt.studies.plan import Plan
 from simopt.studies.study import Study
@@ -44,8 +48,10 @@ class CheckReport:
 
 
 def plans_in(study: Study) -> list[Plan]:
-    """One for each simulator that the study runs."""
+    """One for each problem on which the study runs a method."""
     plans = [study.the_plan()] if isinstance(study, Optimization) else []
+    if isinstance(study, Comparison):
+        plans = [next(iter(contest.plans.values())) for contest in study._contests()]
     return [plan for plan in plans if plan.simulator]
 
 
@@ -66,10 +72,11 @@ def run_checks(
         replications = whole_number("replications", replications, _FEWEST, 100_000)
     probe, resources = Probe(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
     streams = Streams(seed)
-    rng = streams.for_method()
+    space, rng = problem.space, streams.for_method()
+    points = _spread(problem, _candidates(simulator, space, rng))
     seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
     with resources.workers(probe.observe, timeout) as workers:
-        survey = run_trials(workers, [(point, seeds[:1]) for point in _spread_points(problem, rng)])
+        survey = run_trials(workers, [(point, seeds[:1]) for point in points])
         working = [trial for trial in survey if trial.outcome.outputs is not None]
         if not working:
             return CheckReport((judge.failures(survey, problem),))
@@ -77,9 +84,8 @@ def run_checks(
         seeds = seeds[: replications or _affordable(working, problem)]
         more = run_trials(workers, [(trial.point, seeds[1:2]) for trial in working[1:]])
         here = [working[0], *run_trials(workers, [(base, [each]) for each in seeds[1:]])]
-        near = run_trials(
-            workers, [(p, [each]) for p in _neighbour(problem.space, base, rng) for each in seeds]
-        )
+        other = _neighbour(space, base, _candidates(simulator, space, rng, base))
+        near = run_trials(workers, [(point, [each]) for point in other for each in seeds])
         repeats = _repeated(workers, here)
         batch = run_trials(workers, [(base, seeds)]) if simulator.vectorized else []
     elsewhere = None
@@ -113,22 +119,42 @@ def _affordable(trials: list[Trial], problem: Problem) -> int:
     return int(np.clip(_SECONDS_TO_SPEND / (2 * seconds), _FEWEST, _MOST))
 
 
-def _spread_points(problem: Problem, rng: np.random.Generator) -> list[Point]:
-    """The start or a central point, then each time the feasible point furthest from those chosen."""
-    space = problem.space
+def _candidates(
+    simulator: Simulator, space: Space, rng: np.random.Generator, near: Point = ()
+) -> list[Point]:
+    """Points that may be simulated, some of them around `near`."""
+    if simulator.points:
+        held = [space.point(x) for x in simulator.points(**simulator.parameters) if _within(space, x)]
+        if not held:
+            raise InputError("None of the simulator's points lies within the ranges. Widen them.")
+        return held
     rows = feasible_sample(space, 64, rng)
-    points = space.from_unit(rows)
+    if near:
+        moves = space.snap(
+            np.clip(space.to_unit([near]) + 0.1 * rng.standard_normal((64, space.dimension)), 0, 1)
+        )
+        rows = np.vstack([rows, moves[space.feasible(moves)]])
+    return space.from_unit(rows)
+
+
+def _within(space: Space, x: Mapping[str, Any]) -> bool:
+    try:
+        return bool(space.allows([space.point(x)]).all())
+    except InputError:
+        return False
+
+
+def _spread(problem: Problem, points: list[Point]) -> list[Point]:
+    """The start or a central point, then each time the point furthest from those chosen."""
+    rows = problem.space.to_unit(points)
     chosen = [problem.start or points[np.argmin(np.linalg.norm(rows - 0.5, axis=1))]]
     while len(chosen) < _SURVEY_POINTS:
-        gaps = np.linalg.norm(rows[:, None] - space.to_unit(chosen), axis=2).min(axis=1)
+        gaps = np.linalg.norm(rows[:, None] - problem.space.to_unit(chosen), axis=2).min(axis=1)
         chosen.append(points[np.argmax(gaps)])
     return list(dict.fromkeys(chosen))
 
 
-def _neighbour(space: Space, base: Point, rng: np.random.Generator) -> list[Point]:
-    """A feasible point about a tenth of the ranges away, as a search would compare, if there is another."""
-    centre = space.to_unit([base])
-    moves = space.snap(np.clip(centre + 0.1 * rng.standard_normal((64, space.dimension)), 0, 1))
-    rows = np.vstack([moves[space.feasible(moves)], feasible_sample(space, 64, rng)])
-    misses = np.abs(np.sqrt(np.mean((rows - centre) ** 2, axis=1)) - 0.1)
-    return [point for point in space.from_unit(rows[np.argsort(misses)]) if point != base][:1]
+def _neighbour(space: Space, base: Point, points: list[Point]) -> list[Point]:
+    """The point most nearly a tenth of the ranges away, as a search would compare, if there is another."""
+    distances = np.sqrt(np.mean((space.to_unit(points) - space.to_unit([base])) ** 2, axis=1))
+    return [points[i] for i in np.argsort(np.abs(distances - 0.1)) if points[i] != base][:1]

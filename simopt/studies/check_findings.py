@@ -12,6 +12,7 @@ from simopt.problem.outputs import objective_name
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
 from simopt.studies.check_probe import Trial
+from simopt.studies.verdict import settings_text
 
 Status = Literal["ok", "warning", "failed"]
 Pair = tuple[Trial, Trial]
@@ -193,10 +194,7 @@ def _differing(first: Trial, second: Trial, tolerance: float = 0.0) -> list[str]
 
 
 def _settings(point: Point, problem: Problem) -> str:
-    return ", ".join(
-        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in problem.space.as_dict(point).items()
-    )
+    return settings_text(problem.space.as_dict(point))
 
 
 def _rounded(number: float) -> str:

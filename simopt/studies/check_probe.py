@@ -2,15 +2,15 @@
 
 import random
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simopt.engine.records import Outcome
-from simopt.engine.replicate import Call, Replicator
+from simopt.engine.replicate import Call, Replicator, ResultReader
 from simopt.engine.workers import Lost, Workers
-from simopt.problem.simulator import UNNAMED_OUTPUT, seed_from_entropy
+from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator, seed_from_entropy
 from simopt.problem.space import Point
 
 
@@ -25,24 +25,26 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Probe(Replicator):
-    _types: dict[str, str] = field(default_factory=dict)
-
-    def call(self, point: Point, entropies: Sequence[int]) -> Any:
-        returned = super().call(point, entropies)
-        named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}
-        self._types.update({str(name): type(value).__name__ for name, value in named.items()})
-        return returned
+class Probe:
+    simulator: Simulator
+    read: ResultReader
 
     def observe(self, call: Call) -> list[Trial]:
-        self._types.clear()
+        seen = []
+
+        def recording(*arguments: Any, **parameters: Any) -> Any:
+            seen.append(self.simulator.function(*arguments, **parameters))
+            return seen[0]
+
         point, entropies = call
-        outcomes = self(call)
+        outcomes = Replicator(replace(self.simulator, function=recording), self.read)(call)
+        types = self._types(seen[0]) if seen else {}
         used = _global_generators_used(seed_from_entropy(entropies[0]))
-        return [
-            Trial(point, entropy, outcome, dict(self._types), used)
-            for entropy, outcome in zip(entropies, outcomes, strict=True)
-        ]
+        return [Trial(point, entropy, outcomes[i], types, used) for i, entropy in enumerate(entropies)]
+
+    def _types(self, returned: Any) -> dict[str, str]:
+        named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}
+        return {str(name): type(value).__name__ for name, value in named.items()}
 
 
 def _global_generators_used(seed: int) -> list[str]:

@@ -5,60 +5,55 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
-
-from simopt.cli.app import app
 
 
-def simopt(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)))
-
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def test_the_new_model_passes_every_check():
-    assert "simopt run experiment.toml" in simopt("init").stdout
-    checked = simopt("check", "experiment.toml", "--replications", 4)
+def test_the_new_model_passes_every_check(cli):
+    assert "simopt run experiment.toml" in cli("init").stdout
+    checked = cli("check", "experiment.toml", "--replications", 4)
     assert checked.exit_code == 0
-    assert [line.split()[0] for line in checked.stdout.splitlines()[1:] if line[0] != " "] == ["ok"] * 7
+    assert [line.split()[0] for line in checked.stdout.splitlines()[3:] if line[0] != " "] == ["ok"] * 7
     assert "budget of 200" in " ".join(checked.stdout.split())
 
 
-def test_check_fails_on_an_unseeded_generator():
-    simopt("init")
+def test_check_fails_on_an_unseeded_generator(cli):
+    cli("init")
     model = Path("model.py")
     model.write_text(
         "import numpy\n" + model.read_text().replace("rng.spawn", "numpy.random.default_rng().spawn")
     )
-    checked = simopt("check", "experiment.toml", "--replications", 3)
+    checked = cli("check", "experiment.toml", "--replications", 3)
     assert checked.exit_code == 1
     assert "failed same seed" in " ".join(checked.stdout.split())
     assert "unseeded" in checked.stdout
     assert "keeps" not in checked.stdout
 
 
+def test_check_tries_each_problem_of_a_comparison(cli, write):
+    write("both.toml", 'study = "compare"\n[methods.random]\nbudget = 50\n[problems.camel]\n[problems.b2]')
+    checked = cli("check", "both.toml")
+    assert checked.exit_code == 0
+    assert checked.stdout.count("Deterministic, as declared") == 2
+
+
 @pytest.mark.parametrize("flags", [[], ["--plugin"]])
-def test_init_writes_nothing_if_any_file_exists(flags):
+def test_init_writes_nothing_if_any_file_exists(cli, flags):
     Path("desk").mkdir()
     Path("desk/experiment.toml").write_text("mine")
-    refused = simopt("init", "desk", *flags)
+    refused = cli("init", "desk", *flags)
     assert refused.exit_code == 2
     assert "experiment.toml exists" in refused.output
     assert [path.read_text() for path in Path("desk").iterdir()] == ["mine"]
 
 
 @pytest.mark.parametrize("folder", ["routing", "simulators", "simopt-kriging", "模型"])
-def test_a_plugin_needs_a_name_of_its_own(folder):
-    assert simopt("init", "--plugin", folder).exit_code == 2
+def test_a_plugin_needs_a_name_of_its_own(cli, folder):
+    assert cli("init", "--plugin", folder).exit_code == 2
     assert not Path(folder).exists()
 
 
-def test_a_folder_that_is_a_file_is_refused():
+def test_a_folder_that_is_a_file_is_refused(cli):
     Path("desk").touch()
-    assert "Cannot write" in simopt("init", "desk").output
+    assert "Cannot write" in cli("init", "desk").output
 
 
 def add_distribution(site, name, source):
@@ -69,7 +64,7 @@ def add_distribution(site, name, source):
     (about / "entry_points.txt").write_text(f"[simopt]\n{name} = {name}\n")
 
 
-def test_the_new_plugin_installs_and_runs_beside_a_broken_and_a_duplicate_one(tmp_path):
+def test_the_new_plugin_installs_and_runs_beside_a_broken_and_a_duplicate_one(cli, tmp_path):
     site = tmp_path / "site"
 
     def python(*arguments):
@@ -78,12 +73,12 @@ def test_the_new_plugin_installs_and_runs_beside_a_broken_and_a_duplicate_one(tm
         assert done.returncode == 0, done.stderr
         return done
 
-    assert simopt("init", "--plugin", "Help Desk").exit_code == 0
+    assert cli("init", "--plugin", "Help Desk").exit_code == 0
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
     python("-m", "pip", "install", *offline, "--target", site, "./Help Desk")
     add_distribution(site, "broken", "import a_missing_library")
     add_distribution(site, "twin", "from simopt_help_desk import simopt_simulators")
-    command = ["-c", "from simopt.cli import main; main()"]
+    command = ["-m", "simopt"]
 
     listed = python(*command, "list")
     assert ["help-desk", "simopt-help-desk"] in [line.split()[:2] for line in listed.stdout.splitlines()]
