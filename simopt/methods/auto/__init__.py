@@ -1,1 +1,5 @@
 """The default optimiser."""
+
+from simopt.methods.auto.method import Auto
+
+__all__ = ["Auto"]

@@ -1,0 +1,35 @@
+"""The options of the default optimiser."""
+
+import numpy as np
+from pydantic import Field
+
+from simopt.methods.base import EVERY_NEED, Method
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Steps
+
+
+class Auto(Method):
+    """The default optimiser: kriging that models common random numbers, uneven noise and skewed outputs."""
+
+    name = "auto"
+    handles = EVERY_NEED
+
+    batch_size: int = Field(1, ge=1, le=1000)
+    """How many points to propose at a time, for parallel workers. Larger batches need more runs in all."""
+    design_points: int | None = Field(None, ge=1)
+    """The size of the space-filling start; by default it follows the number of variables and the budget."""
+    confirmations: int | None = Field(None, ge=2)
+    """The fresh replications behind the interval; by default about an eighth of a small budget, and more
+    where the output is skewed."""
+
+    def minimum_budget(self, problem: Problem) -> int:
+        if problem.deterministic:
+            return 0 if problem.warm_start else 1
+        return (self.confirmations or 0) + (not problem.warm_start)
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        # The models need most of scipy, and listing the methods should not wait for it.
+        from simopt.methods.auto.course import Course
+
+        return Course(self, history, rng).run()

@@ -1,0 +1,132 @@
+"""How large the noise of one replication is at each point, and how far common random numbers share it.
+
+    cov(e_s(a), e_s(b)) = σ(a) σ(b) Σ_k θ_k ρ_k(a, b)    for one seed s, and 0 for two different seeds
+
+The ρ_k run from a constant (the seed shifts every point alike) through smooth and rough functions of the
+distance to pure scatter. Both σ and θ come from the spread within observations, which owes nothing to the
+shape of the mean.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import digamma
+
+from simopt.methods.auto.ledger import INDEPENDENT, Observation
+from simopt.methods.auto.posterior import Posterior
+from simopt.methods.auto.prior import MATERN, Prior, Targets, fit_prior
+from simopt.problem.variables import Array
+
+_GROUP = 16
+_MOST_FOR_SPREAD = 150
+
+
+def _correlations(distances: Array) -> Array:
+    smooth = [MATERN.correlation(distances / length) for length in (0.6, 0.15)]
+    return np.array([np.ones_like(distances), *smooth, np.exp(-distances / 0.4)])
+
+
+class Spread:
+    """σ up to a factor: log sample variances kriged over the inputs and the level of the mean."""
+
+    def __init__(
+        self, observations: Sequence[Observation], output: int, x: Array, levels: Array, start: Prior | None
+    ) -> None:
+        variances = np.array([each.variances[output] for each in observations])
+        freedom = np.array([each.count - 1 for each in observations])
+        blocks = np.array([each.block for each in observations])
+        self._typical = float(np.median(variances[variances > 0]))
+        self._lowest, self._knee = levels.min(), 3 * np.sqrt(self._typical)
+        self._highest = max(float(np.log1p(np.ptp(levels) / self._knee)), 1.0)
+        kept = np.flatnonzero(freedom)
+        kept = np.r_[kept[:-_MOST_FOR_SPREAD][: _MOST_FOR_SPREAD // 4], kept[-_MOST_FOR_SPREAD:]]
+        half = freedom[kept] / 2
+        # Replications that happen to agree are evidence of little noise, not of none.
+        logs = np.log(variances[kept] / self._typical + 0.02) - digamma(half) + np.log(half)
+        self._centre, self._scale = logs.mean(), max(logs.std(), 0.1)
+        z = (logs - self._centre) / self._scale
+        shared = ((blocks[kept, None] == blocks[kept]) & (blocks[kept] != INDEPENDENT)).astype(float)
+        inputs, targets = self._inputs(x[kept], levels[kept]), Targets(z, None, np.zeros(len(z)))
+        self.prior = fit_prior(inputs, lambda _: targets, start, [shared, np.eye(len(z))], evaluations=12)
+        noise = self.prior.variances[4] * shared + (self.prior.variances[5] + 0.02) * np.eye(len(z))
+        self._posterior = Posterior(self.prior, inputs, z, noise)
+        fitted = self._posterior.fitted()
+        self._limits = fitted.min(), fitted.max()
+
+    def _inputs(self, x: Array, levels: Array) -> Array:
+        height = np.log1p(np.maximum(levels - self._lowest, 0) / self._knee) / self._highest
+        return np.column_stack([2 * x - 1, np.sqrt(x.shape[1]) * (2 * np.minimum(height, 1) - 1)])
+
+    def __call__(self, x: Array, levels: Array) -> Array:
+        logs = np.clip(self._posterior.mean(self._inputs(x, levels)), *self._limits)
+        return np.sqrt(self._typical) * np.exp((self._centre + self._scale * logs) / 2)
+
+
+class Noise:
+    def __init__(
+        self,
+        observations: Sequence[Observation],
+        output: int,
+        x: Array,
+        levels: Array,
+        previous: "Noise | None" = None,
+    ) -> None:
+        self.spread: Spread = Spread(observations, output, x, levels, previous and previous.spread.prior)
+        self._diameter = np.sqrt(x.shape[1])
+        self._shares = self._fit_shares(observations, output, x, self.spread(x, levels))
+        self.total = float(self._shares.sum())
+        """One replication's variance is this times σ²."""
+
+    def shared(self, a: Array, b: Array) -> Array:
+        """Σ θ ρ between distinct runs on one seed, so without the scatter."""
+        return np.tensordot(self._shares[:-1], _correlations(cdist(a, b) / self._diameter), 1)
+
+    def among(self, observations: Sequence[Observation], x: Array) -> Array:
+        """The covariance of the observations' means where σ = 1. It grows with the seeds that two share."""
+        counts = np.array([each.count for each in observations])
+        blocks = np.array([each.block for each in observations])
+        covariance = np.zeros((len(counts), len(counts)))
+        for block in np.unique(blocks[blocks != INDEPENDENT]):
+            members = np.flatnonzero(blocks == block)
+            seeds = np.concatenate([observations[i].streams for i in members])
+            weights = np.zeros((len(members), np.ptp(seeds) + 1))
+            owners = np.repeat(np.arange(len(members)), counts[members])
+            weights[owners, seeds - seeds.min()] = 1 / counts[members][owners]
+            covariance[members[:, None], members] = weights @ weights.T * self.shared(x[members], x[members])
+        np.fill_diagonal(covariance, self.total / counts)
+        return covariance
+
+    def _fit_shares(self, observations: Sequence[Observation], output: int, x: Array, sigma: Array) -> Array:
+        """Maximise the Wishart likelihood of the residuals by θ_k ← θ_k tr(C⁻¹SC⁻¹ρ_k) / ν tr(C⁻¹ρ_k)."""
+        groups = _same_seeds(observations)
+        size = max(map(len, groups))
+        parts = np.zeros((5, len(groups), size, size))
+        scatter, padding = np.zeros(parts.shape[1:]), np.tile(np.eye(size), (len(groups), 1, 1))
+        freedom = np.array([observations[group[0]].count - 1 for group in groups])[:, None, None]
+        for g, group in enumerate(groups):
+            n = len(group)
+            rows = [observations[i].outputs[:, output] - observations[i].means[output] for i in group]
+            residuals = np.array(rows) / sigma[group, None]
+            scatter[g, :n, :n], padding[g, :n, :n] = residuals @ residuals.T, 0
+            parts[:-1, g, :n, :n] = _correlations(cdist(x[group], x[group]) / self._diameter)
+            parts[-1, g, :n, :n] = np.eye(n)
+        variance = np.einsum("gii->", scatter) / (freedom * parts[-1]).sum()
+        if size == 1:
+            return np.array([0, 0, 0, 0, variance])
+        shares, flat = np.full(5, variance / 5), parts.reshape(5, -1)
+        for _ in range(25):
+            inverse = np.linalg.inv((shares @ flat).reshape(scatter.shape) + padding)
+            ratio = (flat @ (inverse @ scatter @ inverse).ravel()) / (flat @ (freedom * inverse).ravel())
+            shares = np.maximum(shares * np.maximum(ratio, 0) ** 0.8, 1e-7 * variance)
+        return shares
+
+
+def _same_seeds(observations: Sequence[Observation]) -> list[list[int]]:
+    """Small groups of replicated observations that ran on the very same seeds."""
+    groups = defaultdict(list)
+    for i, each in enumerate(observations):
+        if each.count > 1:
+            groups[i if each.block == INDEPENDENT else each.streams.tobytes()].append(i)
+    return [group[i : i + _GROUP] for group in groups.values() for i in range(0, len(group), _GROUP)]

@@ -1,0 +1,96 @@
+"""A prior conditioned on values with correlated noise, and on slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag, lapack
+
+from simopt.methods.auto.prior import Prior, cholesky
+from simopt.problem.variables import Array
+
+_SPACING = 1e-3
+_DISTRUST = (1e-7, 1e-4, 1e-2, 1.0)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Observed derivatives: the kth is that along input `axes[k]` at the row `x[k]`."""
+
+    x: Array
+    axes: NDArray[np.intp]
+    values: Array
+    noise: Array
+
+
+class Posterior:
+    """mean(a) = k(a)'K⁻¹z and cov(a, b) = k(a, b) - w(a)'w(b), where w = L⁻¹k and LL' = K.
+
+    A slope enters as a central difference, which is linear in the surface, so K stays a covariance.
+    """
+
+    def __init__(self, prior: Prior, x: Array, z: Array, noise: Array, slopes: Slopes | None = None) -> None:
+        self.prior, self.x, self.z, self.noise, self.slopes = prior, x, z, noise, slopes
+        self._rows, self._count = x, 0
+        if slopes is not None:
+            self._spacing = _SPACING * np.minimum(prior.length_scales[slopes.axes], 1)[:, None]
+            step = self._spacing * np.eye(x.shape[1])[slopes.axes]
+            self._rows, self._count = np.vstack([slopes.x + step, slopes.x - step, x]), len(step)
+            z, noise = np.r_[slopes.values, z], block_diag(slopes.noise, noise)
+        self.signal = self._combine(self._combine(prior(self._rows, self._rows)).T)
+        self._factor = cholesky(self.signal + noise)
+        self._alpha = lapack.dpotrs(self._factor, z, lower=True)[0]
+
+    def _combine(self, covariances: Array) -> Array:
+        if not (count := self._count):
+            return covariances
+        differences = (covariances[:count] - covariances[count : 2 * count]) / (2 * self._spacing)
+        return np.vstack([differences, covariances[2 * count :]])
+
+    def _cross(self, a: Array) -> Array:
+        return self._combine(self.prior(a, self._rows).T)
+
+    def mean(self, a: Array) -> Array:
+        return self._alpha @ self._cross(a)
+
+    def trend(self, a: Array) -> Array:
+        """The quadratic part of the mean."""
+        return self._alpha @ self._combine(self.prior.trend(self._rows, a))
+
+    def fitted(self) -> Array:
+        return self.signal[self._count :] @ self._alpha
+
+    def project(self, a: Array) -> tuple[Array, Array, Array]:
+        """The mean, the variance, and w(a) with a column for each row of `a`."""
+        cross = self._cross(a)
+        whitened = lapack.dtrtrs(self._factor, cross, lower=True)[0]
+        variance = self.prior.diagonal(a) - np.einsum("ij,ij->j", whitened, whitened)
+        return self._alpha @ cross, np.maximum(variance, 1e-14), whitened
+
+    def whiten_noise(self, covariances: Array) -> Array:
+        """The addition to w(a) for observations whose noise has these covariances with that of the values."""
+        padded = np.vstack([np.zeros((self._count, covariances.shape[1])), covariances])
+        return lapack.dtrtrs(self._factor, padded, lower=True)[0]
+
+    def believing(self, a: Array) -> "Posterior":
+        """The posterior once `a` has been simulated and found to be as predicted."""
+        noise = block_diag(self.noise, self.prior.nugget * np.eye(len(a)))
+        return Posterior(self.prior, np.vstack([self.x, a]), np.r_[self.z, self.mean(a)], noise, self.slopes)
+
+    def with_slopes(self, slopes: Slopes) -> "Posterior":
+        """Slopes are trusted as far as they help to predict the values, so a wrong gradient is ignored."""
+        signal = Posterior(self.prior, self.x, self.z, self.noise, slopes).signal
+        best, least = None, _surprise(self._factor, self.z, 0)
+        count, size = len(slopes.values), np.mean(np.square(slopes.values))
+        for distrust in _DISTRUST:
+            noise = slopes.noise + distrust * size * np.eye(count)
+            factor = cholesky(signal + block_diag(noise, self.noise))
+            if (surprise := _surprise(factor, np.r_[slopes.values, self.z], count)) < least:
+                best, least = Slopes(slopes.x, slopes.axes, slopes.values, noise), surprise
+        return self if best is None else Posterior(self.prior, self.x, self.z, self.noise, best)
+
+
+def _surprise(factor: Array, z: Array, given: int) -> float:
+    """-log p(z[given:] | z[:given]), but for a constant."""
+    innovations = lapack.dtrtrs(factor, z, lower=True)[0][given:]
+    return innovations @ innovations / 2 + np.log(factor.diagonal()[given:]).sum()
