@@ -13,12 +13,14 @@ from simopt.cli.check import check
 from simopt.cli.init import init
 from simopt.cli.listing import list_
 from simopt.cli.replay import replay
+from simopt.cli.report import report
 from simopt.cli.run import run
 from simopt.errors import InputError, SimoptError, SimoptWarning
 
 COMMANDS: list[Callable[..., None]] = [
     run,
     list_,
+    report,
     replay,
     init,
     check,

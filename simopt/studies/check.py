@@ -51,7 +51,7 @@ def plans_in(study: Study) -> list[Plan]:
     """One for each problem on which the study runs a method."""
     plans = [study.the_plan()] if isinstance(study, Optimization) else []
     if isinstance(study, Comparison):
-        plans = [next(iter(contest.plans.values())) for contest in study._contests()]
+        plans = [next(iter(contest.plans.values())) for contest in study.contests()]
     return [plan for plan in plans if plan.simulator]
 
 

@@ -37,10 +37,10 @@ class Comparison(Study, ProblemKeys, FileTable):
     """Points at which an emulation is scored: by default 1,024, or 128 where they must be simulated."""
 
     def check(self) -> None:
-        self._contests()
+        self.contests()
 
     def run(self, session: Session) -> Findings:
-        return score_contests(session, self._contests(), self._scoring())
+        return score_contests(session, self.contests(), self._scoring())
 
     def _scoring(self) -> Scoring:
         return Scoring(self._goal(), self.stop_at_tolerance, self.scoring_replications, self.test_points)
@@ -50,7 +50,7 @@ class Comparison(Study, ProblemKeys, FileTable):
         only_emulates = any(registry().goals_of(str(name)) == ["emulate"] for name in names)
         return self.goal or ("emulate" if only_emulates else "optimize")
 
-    def _contests(self) -> list[Contest]:
+    def contests(self) -> list[Contest]:
         if not self.methods:
             raise InputError("methods is missing. Add a table such as [methods.auto] for each method.")
         if not self.problems and not self.simulator:

@@ -1,0 +1,16 @@
+"""simopt report"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]) -> None:
+    """Write a run's report.html anew, whether the run is finished or not."""
+    from simopt.report import write_report
+    from simopt.studies.result import load
+
+    result = load(folder)
+    print(result, flush=True)
+    print(f"Report: {write_report(result)}")

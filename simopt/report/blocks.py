@@ -1,0 +1,117 @@
+"""What a page is made of."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.report.style import INK, SIZE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_COLUMNS = 30
+_FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "simopt",
+    **dict.fromkeys(["text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"], INK),
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    title: str
+    caption: str
+    draw: Callable[..., Any]
+    """Takes `ax`. Raises InputError where the figure does not apply to the result."""
+
+    def svg(self) -> str | None:
+        """Drawn apart from pyplot and from the user's settings, which are put back afterwards."""
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+        with matplotlib.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
+            # The browser sets the text, so glyphs that matplotlib's own font lacks do no harm.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            figure, stream = Figure(figsize=SIZE, layout="constrained"), io.StringIO()
+            try:
+                self.draw(ax=figure.add_subplot())
+            except InputError:
+                return None
+            figure.savefig(
+                stream, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+            )
+        svg = re.sub(r"'DejaVu Sans'[^;\"]*", _FONT, stream.getvalue())
+        # A hundredth of a point is finer than any screen, and halves the size.
+        return re.sub(
+            r' d="[^"]*"', lambda path: " ".join(["", *re.sub(r"(\.\d\d)\d+", r"\1", path[0]).split()]), svg
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
+    note: str = ""
+    folded: bool = False
+
+    @classmethod
+    def of(
+        cls, title: str, frame: pd.DataFrame, note: str = "", *, folded: bool = False, most: int = 60
+    ) -> Table:
+        shown = frame.iloc[:most, :_MOST_COLUMNS]
+        if shown.shape != frame.shape:
+            extent = f"{len(shown):,} of {len(frame):,} rows and {shown.shape[1]} of {frame.shape[1]} columns"
+            note = f"{note} Shown are {extent}; the CSV file has all.".strip()
+        columns = [column for _, column in shown.items()]
+        rows = list(zip(*(map(text, column.tolist()) for column in columns), strict=True))
+        numeric = [column.dtype.kind in "iuf" for column in columns]
+        return cls(title, [str(name) for name in shown], rows, numeric, note, folded)
+
+
+@dataclass
+class Section:
+    title: str
+    text: str = ""
+    pictures: list[Picture] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+@dataclass
+class Contents:
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    """The few figures that stand under the opening sentence."""
+    sections: list[Section] = field(default_factory=list)
+    shown: Sequence[str] = ()
+    """The result's tables that the sections show in full. The rest are folded away at the end."""
+
+
+def text(value: Any, digits: int = 5) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
+    if isinstance(value, Real):
+        number = float(value)
+        if 10**digits <= abs(number) < 1e12:
+            return f"{number:,.0f}"
+        return "" if math.isnan(number) else f"{number:.{digits}g}"
+    if isinstance(value, list | tuple):
+        return ", ".join(text(item, digits) for item in value)
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {text(item, digits)}" for key, item in value.items())
+    return "" if value is None else str(value)

@@ -1,0 +1,134 @@
+"""The page of a comparison of methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from simopt.report import comparisons
+from simopt.report.blocks import Contents, Picture, Section, Table, text
+from simopt.studies.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_PROBLEMS_DRAWN = 16
+_MEASURES = {
+    "gap": "gap",
+    "aise": "AISE",
+    "success": "success",
+    "replications_to_tolerance": "replications to tolerance",
+    "covered": "interval covers",
+    "band_coverage": "band covers",
+    "feasible": "feasible",
+    "replications": "replications",
+    "points": "points",
+    "seconds": "CPU seconds",
+}
+_SHARES = ("success", "covered", "band_coverage", "feasible")
+_BAND = "The mean over runs, with a 95% band."
+
+
+def comparison_contents(result: Result) -> Contents:
+    runs, problems = result.tables["runs"], result.tables["problems"]
+    facts = {
+        "methods": runs["method"].nunique(),
+        "problems": len(problems),
+        "runs": len(runs),
+        "replications": result.replications_used,
+    }
+    caption = "Solved is within the tolerance or, without one, within a tenth of the typical first "
+    caption += "AISE." if result.summary["goal"] == "emulate" else "gap."
+    profile = Picture("solvability", "Solvability profile", caption, partial(comparisons.solvability, result))
+    sections = [_problem_section(result, row, n < _MOST_PROBLEMS_DRAWN) for n, row in problems.iterrows()]
+    if len(sections) == 1:
+        sections[0].pictures.append(profile)
+    else:
+        sections.insert(0, Section("All problems", pictures=[profile]))
+    return Contents([(label, f"{count:,}") for label, count in facts.items()], sections)
+
+
+def _problem_section(result: Result, problem: pd.Series, drawn: bool) -> Section:
+    label, scored = (
+        problem["problem"],
+        "the truth" if problem["scored_by"] == "truth" else "fresh replications",
+    )
+    about = f"{problem['macro_replications']:,} runs of each method, scored against {scored}."
+    if optimum := text(problem.get("optimum"), 6):
+        about += f" The {'optimum' if problem['optimum_is'] == 'known' else 'best mean found'} is {optimum}."
+    if tolerance := text(problem["tolerance"]):
+        about += f" The tolerance is {tolerance}."
+    pictures = list(_pictures(result, label)) if drawn else []
+    return Section(str(label), about, pictures, [_means(result, label), *_paired(result, label)])
+
+
+def _pictures(result: Result, label: Any) -> Iterator[Picture]:
+    def picture(name: str, title: str, caption: str, draw: Any, *arguments: str) -> Picture:
+        return Picture(f"{label}-{name}", title, caption, partial(draw, result, label, *arguments))
+
+    if result.summary["goal"] == "optimize":
+        yield picture("progress", "Progress", _BAND, comparisons.curves)
+        stopped = (result.tables["runs"]["stop_reason"] == "tolerance").any()
+        measure = "replications_to_tolerance" if stopped else "gap"
+        caption = f"Every {'successful ' * int(stopped)}run, and the mean with its 95% interval."
+        yield picture(
+            "scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure
+        )
+        return
+    yield picture("aise", "True error by points", _BAND, comparisons.curves, "aise", "points")
+    yield picture("mse", "Estimated error by points", _BAND, comparisons.curves, "estimated_mse", "points")
+    runs = result.tables["runs"].query("problem == @label")
+    if (runs["replications"] / runs["points"]).nunique() > 1:
+        yield picture("replications", "True error by replications", _BAND, comparisons.curves)
+    caption = "Each method's last model, averaged over its runs."
+    yield picture("predictions", "Fitted curves", caption, comparisons.predictions)
+
+
+def _means(result: Result, label: Any) -> Table:
+    means = result.tables["means"]
+    means = means[means["problem"] == label].set_index(["method", "measure"])
+    measures = [name for name in _MEASURES if name in means.index.get_level_values("measure")]
+    if "feasible" in measures and (means.xs("feasible", level="measure")["mean"] == 1).all():
+        measures.remove("feasible")
+    rows = [
+        [
+            str(method),
+            *(
+                _mean(name, means.loc[method, name]) if (method, name) in means.index else ""
+                for name in measures
+            ),
+        ]
+        for method in means.index.unique("method")
+    ]
+    header = ["method", *(_MEASURES[name] for name in measures)]
+    return Table(
+        "", header, rows, [False] + [True] * len(measures), "Means over the runs, ± one standard error."
+    )
+
+
+def _mean(measure: str, row: pd.Series) -> str:
+    mean, error = row["mean"], row["standard_error"]
+    if measure in _SHARES:
+        return f"{mean:.0%}"
+    if measure == "seconds":
+        return text(mean, 2)
+    if not error > 0:
+        return text(mean)
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}" if decimals < 6 else f"{mean:.2g} ± {error:.1g}"
+
+
+def _paired(result: Result, label: Any) -> Iterator[Table]:
+    if (paired := result.tables.get("paired")) is None:
+        return
+    measure = comparisons.main_measure(result)
+    paired = paired[(paired["problem"] == label) & (paired["measure"] == measure)]
+    better = paired["method"].where(
+        paired["high"] < 0, paired["versus"].where(paired["low"] > 0, "not clear")
+    )
+    table = paired[["method", "versus", "mean", "low", "high", "runs"]].assign(better=better)
+    note = "The first method minus the second on the same random numbers, with a 95% interval for each pair alone."
+    if len(table):
+        yield Table.of(f"Paired differences in {_MEASURES[measure]}", table, note, folded=True)

@@ -1,0 +1,135 @@
+"""Figures that say how far a model can be trusted, and what it makes of its inputs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simopt.analysis import output
+from simopt.analysis.sensitivity import sobol_indices
+from simopt.errors import InputError, unknown
+from simopt.kriging.variogram import Variogram
+from simopt.problem.variables import Array
+from simopt.report import style
+from simopt.report.fitted import Fitted
+from simopt.studies.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Z = 1.959964
+_MOST_BARS = 12
+_MOST_SERIES_POINTS = 2000
+
+
+def _left_out(fitted: Fitted, transformed: bool) -> tuple[Array, Array, Array]:
+    """Each point's mean, its prediction from the other points, and the standard deviation of the miss."""
+    kriging = fitted.kriging
+    predicted, std = kriging.leave_one_out(transformed=transformed)
+    noise = kriging.noise_variance_ + kriging.nugget_
+    if kriging.transform_ is None:
+        return kriging.y_, predicted, np.sqrt(std**2 + noise)
+    if transformed:
+        return np.log(kriging.y_), predicted, np.sqrt(std**2 + noise)
+    return kriging.y_, predicted, np.sqrt(std**2 + noise * predicted**2)
+
+
+def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Each point's mean against its prediction from the other points. `source` is a result or a model."""
+    fitted = Fitted.of(source)
+    observed, predicted, std = _left_out(fitted, transformed=False)
+    ax = style.axes(ax, f"observed {fitted.output}", "predicted from the other points")
+    entries = [("point", style.dots(ax, observed, predicted, zorder=3))]
+    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
+    entries.append(("perfect", ax.plot(ends, ends, color=style.GREY, linewidth=1)[0]))
+    if style.spans_decades(ends):
+        style.log_scale(ax, "x")
+        style.log_scale(ax, "y")
+    if len(observed) <= style.MOST_VECTOR_MARKS:
+        ax.set_ylim(ax.get_ylim())
+        bars = ax.vlines(
+            observed, predicted - _Z * std, predicted + _Z * std, color=style.BLUE, alpha=0.3, linewidth=1
+        )
+        entries.insert(1, ("95% range", bars))
+    style.legend(ax, entries)
+    return ax
+
+
+def residuals(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Leave-one-out errors, in the model's own standard deviations, against the normal quantiles."""
+    from scipy.special import ndtri
+
+    observed, predicted, std = _left_out(Fitted.of(source), transformed=True)
+    if not (known := std > 0).any():
+        raise InputError("The model claims no uncertainty anywhere, so its errors cannot be standardised.")
+    errors = np.sort((observed - predicted)[known] / std[known])
+    quantiles = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
+    ax = style.axes(ax, "normal quantile", "standardised error")
+    inside = ax.axhspan(-_Z, _Z, color=style.BLUE, alpha=0.08, linewidth=0)
+    line = ax.plot(quantiles[[0, -1]], quantiles[[0, -1]], color=style.GREY, linewidth=1)[0]
+    share = f"95% range (holds {np.mean(np.abs(errors) <= _Z):.0%})"
+    style.legend(ax, [("point", style.dots(ax, quantiles, errors)), (share, inside), ("ideal", line)])
+    return ax
+
+
+def variogram(result: Result, model: str = "lok", *, ax: Axes | None = None) -> Axes:
+    """The empirical variograms of a `lok` run, beside the curve that one of its kriging models used."""
+    table = style.table_of(result, "variogram", "the method lok")
+    if model not in (models := result.summary["details"]["variograms"]):
+        raise unknown("model", model, models)
+    curve = Variogram(**{key: value for key, value in models[model].items() if key != "estimator"})
+    table = table[table["model"] == model]
+    ax, entries = style.axes(ax, "distance", f"semivariance{' of the logarithm' * (model == 'lok')}"), []
+    for estimator, rows in table.groupby("estimator", sort=False):
+        color = style.BLUE if estimator == models[model]["estimator"] else style.GREY
+        sizes = 10 + 50 * rows["pairs"] / table["pairs"].max()
+        entries.append((estimator.title(), ax.scatter(rows["distance"], rows["semivariance"], sizes, color)))
+    distance = np.linspace(1e-9, 1.05, 200) * table["distance"].max()
+    entries.append((f"{curve.kernel} model", ax.plot(distance, curve(distance), color=style.ORANGE)[0]))
+    ax.set(xlim=(0, None), ylim=(0, None))
+    style.legend(ax, entries)
+    return ax
+
+
+def sensitivity(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Sobol indices of the fitted model: each variable's share of the variation, alone and in all."""
+    table = getattr(source, "tables", {}).get("sobol")
+    if table is None:
+        fitted = Fitted.of(source)
+        space = fitted.space
+        table = sobol_indices(
+            lambda unit: fitted.predict(space.columns(unit)),
+            [(0, 1)] * space.dimension,
+            space.names,
+            samples=1024,
+        )
+    table = table.nlargest(_MOST_BARS, "total")
+    ax = style.axes(ax, "share of the variance of the prediction", grid="x")
+    positions = style.rows(ax, table["input"].tolist())
+    height = min(0.6, 0.15 * len(table))
+    total = ax.barh(positions, table["total"], height, color=style.BLUE, alpha=0.3)
+    alone = ax.barh(positions, table["first_order"], height, color=style.BLUE)
+    ax.set_xlim(0, 1)
+    style.legend(ax, [("alone", alone), ("with interactions", total)])
+    return ax
+
+
+def welch(series: ArrayLike, window: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """Welch's plot of one run, or of a row for each replication, with the warm-up that MSER-5 finds."""
+    mean, curve = output.welch(series, 0), output.welch(series, window)
+    ax = style.axes(ax, "observation", "mean over replications")
+    step = -(-len(mean) // _MOST_SERIES_POINTS)
+    entries = [
+        (label, ax.plot(np.arange(len(values))[::step] + 1, values[::step], **look)[0])
+        for label, values, look in [
+            ("mean", mean, {"color": style.GREY, "alpha": 0.5, "linewidth": 0.6}),
+            ("moving average", curve, {"color": style.BLUE}),
+        ]
+    ]
+    if len(mean) >= 50:
+        warm_up = output.mser(series)
+        entries.append((f"warm-up: {warm_up}", ax.axvline(warm_up, color=style.ORANGE, linestyle="--")))
+    style.legend(ax, entries)
+    return ax

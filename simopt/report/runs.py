@@ -1,0 +1,121 @@
+"""Figures of a single run: its progress, and the scenarios that it compared."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt.errors import InputError, unknown
+from simopt.report import style
+from simopt.studies.replications import column_names
+from simopt.studies.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_MOST_REPLICATIONS_READ = 50_000
+_MOST_STEPS = 1000
+_MOST_SCENARIOS = 24
+
+
+def progress(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Against the replications spent: the best estimate so far, or for an emulation the model's error."""
+    kind = getattr(result, "summary", {}).get("study")
+    if kind == "emulate":
+        return _error_by_step(result, ax)
+    if kind != "optimize":
+        raise InputError("progress draws an optimisation or an emulation. For a comparison, use curves.")
+    points, incumbents = _point_means(result), result.tables.get("progress")
+    if points is None and incumbents is None:
+        raise InputError("This run has no progress to draw.")
+    ax = style.axes(ax, "replications", result.summary["output"] or "output")
+    entries, focus = [], []
+    if points is not None:
+        entries.append(("a point's mean", style.dots(ax, *points, color=style.GREY, alpha=0.6)))
+        focus += [np.quantile(points[1], [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
+    if incumbents is not None:
+        spent, estimate = incumbents.iloc[:: -(-len(incumbents) // _MOST_STEPS), :2].to_numpy(float).T
+        steps = np.append(spent, result.replications_used), np.append(estimate, incumbents.iloc[-1, 1])
+        entries.append(("best so far", ax.step(*steps, where="post", color=style.BLUE)[0]))
+        focus += [steps[1]]
+    if result.mean is not None:
+        entries.append(("answer", _answer(ax, result)))
+        focus += [result.interval or [], [result.mean]]
+    _zoom(ax, np.concatenate(focus))
+    ax.set_xlim(left=0)
+    style.whole_ticks(ax.xaxis)
+    style.legend(ax, entries)
+    return ax
+
+
+def _answer(ax: Axes, result: Result) -> Any:
+    if result.interval:
+        ax.vlines(result.replications_used, *result.interval, color=style.ORANGE, linewidth=2, zorder=4)
+    return style.dots(ax, result.replications_used, result.mean, color=style.ORANGE, markersize=6, zorder=4)
+
+
+def _zoom(ax: Axes, values: np.ndarray) -> None:
+    """On the good values: a few terrible points would otherwise flatten all that matters."""
+    values = values[np.isfinite(values)]
+    if style.spans_decades(values) and values.max() > 300 * values.min():
+        style.log_scale(ax, "y")
+        ax.set_ylim(bottom=values.min() / 2)
+    elif len(values) and (spread := np.ptp(values)) > 0:
+        ax.set_ylim(values.min() - 0.08 * spread, values.max() + 0.08 * spread)
+
+
+def _point_means(result: Result) -> tuple[np.ndarray, np.ndarray] | None:
+    """When each point was last simulated, and its mean; None for a run too large to read for a picture."""
+    if result.replications_used > _MOST_REPLICATIONS_READ or result.history.empty:
+        return None
+    history, variables = result.history, list(result.summary["variables"])
+    output = column_names(variables, [result.summary["output"] or ""])[-2]
+    if output not in history:
+        return None
+    searched = history[history.iloc[:, 2] == "search"].dropna(subset=output)
+    if searched.empty:
+        return None
+    groups = searched.groupby(variables, sort=False)
+    return groups[history.columns[0]].max().to_numpy(), groups[output].mean().to_numpy()
+
+
+def _error_by_step(result: Result, ax: Axes | None) -> Axes:
+    steps = style.table_of(result, "steps", "a sequential emulation")
+    if not {"replications_used", "imse"} <= set(steps):
+        raise InputError("This method does not record its model's error step by step.")
+    ax = style.axes(ax, "replications", "estimated mean squared error")
+    marker = "o" if len(steps) <= 60 else None
+    ax.plot(steps["replications_used"], steps["imse"], color=style.BLUE, marker=marker, markersize=3.5)
+    if style.spans_decades(steps["imse"]):
+        style.log_scale(ax, "y")
+    else:
+        ax.set_ylim(bottom=0)
+    style.whole_ticks(ax.xaxis)
+    return ax
+
+
+def scenarios(result: Result, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The mean and 95% interval of each scenario, best first; among many, of the best 24."""
+    table = style.table_of(result, "scenarios", "the method select or evaluate")
+    objective, chosen = result.summary["output"], result.summary["details"].get("scenario")
+    outputs = table["output"].astype(str) if "output" in table else [objective] * len(table)
+    if (name := output or objective) not in list(outputs):
+        raise unknown("output", name, map(str, outputs))
+    table = table[np.asarray(outputs) == name].dropna(subset="mean")
+    descending = result.summary["maximize"] and name == objective
+    table = table.sort_values("mean", ascending=not descending, kind="stable").head(_MOST_SCENARIOS)
+    ax = style.axes(ax, f"mean {name}, with 95% interval", "scenario", grid="x")
+    colors = np.where(table["scenario"].astype(str) == str(chosen), style.ORANGE, style.BLUE)
+    intervals(ax, table["scenario"].tolist(), table, colors.tolist())
+    return ax
+
+
+def intervals(ax: Axes, labels: list[Any], table: pd.DataFrame, colors: list[str]) -> None:
+    """A row for each label, from the columns mean, low and high."""
+    positions = style.rows(ax, labels)
+    ax.hlines(
+        positions, table["low"].to_numpy(float), table["high"].to_numpy(float), colors=colors, linewidth=2
+    )
+    ax.scatter(table["mean"], positions, c=colors, s=28, zorder=3)

@@ -1,0 +1,123 @@
+"""The look of every figure, set on its own axes so that the user's matplotlib settings stay as they are."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from simopt.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+SIZE = (5.0, 3.5)
+BLUE, ORANGE, GREY, INK = "#2b6a9e", "#d1611f", "#8d97a1", "#333c45"
+MOST_VECTOR_MARKS = 400
+"""More marks than this are drawn as an image, which keeps the page small."""
+
+_COLORS = (BLUE, ORANGE, "#2e9170", "#a8559b", "#b8930c", "#55b0d9", "#7a5c45", INK)
+_DASHES = ("-", "--", ":", "-.")
+_LONGEST_LABEL = 36
+
+
+def axes(
+    ax: Axes | None, x: object = "", y: object = "", grid: Literal["x", "y", "both", ""] = "both"
+) -> Axes:
+    """`ax`, or new axes, labelled and in our style."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelsize=9)
+    ax.set(xlabel=literal(x, 60), ylabel=literal(y, 44), axisbelow=True)
+    if grid:
+        ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
+    return ax
+
+
+def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """A user's text as a label: on one line, of bounded length, and never read as mathematics."""
+    line = re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(text))
+    return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
+
+
+def line_style(position: int) -> dict[str, Any]:
+    return {"color": _COLORS[position % len(_COLORS)], "linestyle": _DASHES[position // len(_COLORS) % 4]}
+
+
+def dots(ax: Axes, x: Any, y: Any, **style: Any) -> Any:
+    many = np.size(x) > MOST_VECTOR_MARKS
+    usual = {"color": BLUE, "markersize": 2.5 if many else 4.5, "markeredgewidth": 0, "rasterized": many}
+    return ax.plot(x, y, linestyle="none", **{"marker": "o", **usual, **style})[0]
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, color: str = BLUE, **style: Any) -> Any:
+    return ax.fill_between(x, low, high, color=color, alpha=0.16, linewidth=0, **style)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[object, Any]]) -> None:
+    """Above the axes, where it hides no data. The labels come apart from their marks: matplotlib would
+    drop one that starts with an underscore."""
+    labels = [literal(label) for label, _ in entries]
+    columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 6)))
+    if sum(len(label) + 6 for label in labels) <= 66:
+        columns = len(labels)
+    layout = {"handlelength": 1.4, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0.1}
+    marks = [mark for _, mark in entries]
+    drawn = ax.legend(
+        marks,
+        ["x"] * len(marks),
+        ncols=columns,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        frameon=False,
+        fontsize=9,
+        **layout,
+    )
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def spans_decades(values: Any) -> bool:
+    """Whether a log scale would suit these values."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values)]
+    return bool(len(values) and values.min() > 0 and values.max() > 30 * values.min())
+
+
+def whole_ticks(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+
+
+def rows(ax: Axes, labels: Sequence[object]) -> np.ndarray:
+    """One row for each label, from the top down. Returns their positions."""
+    positions = np.arange(len(labels))
+    ax.set_yticks(positions, [literal(label, 28) for label in labels])
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0, labelsize=9 if len(labels) <= 16 else 7)
+    return positions
+
+
+def table_of(result: Any, name: str, source: str) -> pd.DataFrame:
+    if name not in getattr(result, "tables", {}):
+        raise InputError(f"This figure needs a result with the table {name!r}, which {source} gives.")
+    return result.tables[name]

@@ -1,0 +1,196 @@
+"""Figures of a fitted surface: maps over two variables, and cross-sections along one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.problem.variables import Array, Categorical, Variable
+from simopt.report import style
+from simopt.report.fitted import Fitted, sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Settings = Mapping[str, Any] | None
+
+_CURVE_POINTS, _MAP_POINTS, _SHADES = 160, 56, 9
+_FEW_VALUES = 12
+"""A variable with no more values than this is drawn value by value, not as a continuum."""
+
+
+def surface(
+    source: Any, variables: Sequence[str] | None = None, *, at: Settings = None, ax: Axes | None = None
+) -> Axes:
+    """The predicted mean over two variables, with the simulated points; for a single variable, a curve.
+
+    `source` is a result or a fitted model. By default the two variables that matter most are shown. The rest
+    are held at the best settings, or else mid-range, unless `at` gives their values.
+    """
+    fitted = Fitted.of(source, at)
+    names = shown_variables(fitted, variables)
+    return _curve(fitted, names[0], ax) if len(names) == 1 else _map(fitted, names, False, ax)
+
+
+def uncertainty(
+    source: Any, variables: Sequence[str] | None = None, *, at: Settings = None, ax: Axes | None = None
+) -> Axes:
+    """The standard error of the prediction, laid out like `surface`."""
+    fitted = Fitted.of(source, at)
+    if len(names := shown_variables(fitted, variables)) == 2:
+        return _map(fitted, names, True, ax)
+    variable = fitted.variable(names[0])
+    values = sweep(variable, _CURVE_POINTS)
+    columns = fitted.through({names[0]: values})
+    std = np.where(fitted.allowed(columns), fitted.predict(columns, return_std=True)[1], np.nan)
+    ax = style.axes(ax, names[0], "standard error")
+    marks: dict[str, Any] = {"linestyle": "none", "marker": "o"} if _is_discrete(variable) else {}
+    ax.plot(_positions(variable, values), std, color=style.BLUE, **marks)
+    _label_axis(ax, "x", variable)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def cross_section(source: Any, variable: str, *, at: Settings = None, ax: Axes | None = None) -> Axes:
+    """The predicted mean and its 95% band along one variable, the others being held as in `surface`."""
+    return _curve(Fitted.of(source, at), variable, ax)
+
+
+def shown_variables(fitted: Fitted, variables: Sequence[str] | None = None) -> list[str]:
+    if variables is None:
+        numbers_first = sorted(
+            fitted.by_effect, key=lambda name: isinstance(fitted.variable(name), Categorical)
+        )
+        names = [name for name in fitted.space.names if name in numbers_first[:2]]
+    else:
+        names = [variables] if isinstance(variables, str) else list(variables)
+    if len(set(names)) != len(names) or len(names) not in (1, 2):
+        raise InputError(f"A surface needs one variable that can vary, or two different ones, not {names}.")
+    return names
+
+
+def _is_discrete(variable: Variable) -> bool:
+    return isinstance(variable, Categorical) or variable.size <= _FEW_VALUES
+
+
+def _positions(variable: Variable, values: Any) -> Array:
+    if isinstance(variable, Categorical):
+        return np.floor(variable.to_unit(list(values)) * variable.size)
+    return np.asarray(values, dtype=float)
+
+
+def _label_axis(ax: Axes, which: Any, variable: Variable) -> None:
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    if isinstance(variable, Categorical):
+        labels = [style.literal(choice, 16) for choice in variable.choices]
+        step = math.ceil(len(labels) / 20)
+        crowded = which == "x" and max(map(len, labels)) * len(labels) > 48
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
+        axis.set_ticks(range(0, len(labels), step), labels[::step], **slant)
+        ax.set(**{f"{which}lim": (-0.5, len(labels) - 0.5)})
+    elif variable.log:
+        style.log_scale(ax, which)
+    elif isinstance(variable.step, int):
+        style.whole_ticks(axis)
+
+
+def _curve(fitted: Fitted, name: str, ax: Axes | None) -> Axes:
+    variable = fitted.variable(name)
+    values = sweep(variable, _CURVE_POINTS)
+    columns, x = fitted.through({name: values}), _positions(variable, values)
+    low, mean, high = np.where(
+        fitted.allowed(columns),
+        np.insert(fitted.interval(columns), 1, fitted.predict(columns), axis=0),
+        np.nan,
+    )
+    ax = style.axes(ax, name, fitted.output)
+    if _is_discrete(variable):
+        spread = ax.vlines(x, low, high, color=style.BLUE, alpha=0.25, linewidth=7)
+        line = style.dots(ax, x, mean, marker="_", markersize=14, markeredgewidth=2)
+    else:
+        spread, line = style.band(ax, x, low, high), ax.plot(x, mean, color=style.BLUE)[0]
+    entries = [("model", line), ("95% band", spread)]
+    # Points off the section would seem to contradict the curve.
+    if len(fitted.by_effect) == 1:
+        design = _positions(variable, fitted.design[name])
+        entries.append(("simulated", style.dots(ax, design, fitted.kriging.y_, color=style.INK)))
+    if fitted.best:
+        best = _positions(variable, [fitted.best[name]])[0]
+        entries.append(("best", ax.axvline(best, color=style.ORANGE, linewidth=1.2, linestyle="--")))
+    _label_axis(ax, "x", variable)
+    if style.spans_decades(mean) and np.nanmin(low) > 0:
+        style.log_scale(ax, "y")
+    style.legend(ax, entries)
+    return ax
+
+
+def _map(fitted: Fitted, names: Sequence[str], of_error: bool, ax: Axes | None) -> Axes:
+    variables = [fitted.variable(name) for name in names]
+    sweeps = [sweep(variable, _MAP_POINTS) for variable in variables]
+    grids = np.meshgrid(*sweeps)
+    columns = fitted.through({name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
+    if not (allowed := fitted.allowed(columns)).any():
+        raise InputError(
+            "The constraints rule out this whole plane. Hold the other variables elsewhere (at)."
+        )
+    heights = fitted.predict(columns, return_std=True)[1] if of_error else fitted.predict(columns)
+    ax = style.axes(ax, *names, grid="")
+    x, y = map(_positions, variables, sweeps)
+    shading = _shade(
+        ax, x, y, np.ma.masked_array(heights, ~allowed), any(map(_is_discrete, variables)), of_error
+    )
+    bar = ax.figure.colorbar(
+        shading, ax=ax, pad=0.02, aspect=28, format="{x:.6g}", ticks=shading.norm.boundaries
+    )
+    bar.set_label(style.literal("standard error" if of_error else f"predicted {fitted.output}", 44))
+    bar.ax.tick_params(which="both", labelsize=9, length=0)
+    bar.ax.spines[:].set_visible(False)
+    ax.autoscale(False)
+    _mark_points(ax, fitted, names)
+    for which, variable in zip("xy", variables, strict=True):
+        _label_axis(ax, which, variable)
+    return ax
+
+
+def _shade(ax: Axes, x: Array, y: Array, heights: Any, cells: bool, of_error: bool) -> Any:
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    levels = _levels(heights.compressed())
+    ramp = np.linspace(0.03, 0.7, len(levels) - 1)
+    colors = ListedColormap(colormaps["Purples" if of_error else "Blues"](ramp))
+    look = {"cmap": colors, "norm": BoundaryNorm(levels, len(ramp), clip=True)}
+    heights = heights.reshape(len(y), len(x))
+    if heights.mask.any():
+        ax.patch.set(hatch="////", edgecolor="#d5dadf", linewidth=0)
+    if cells or min(heights.shape) < 2:
+        return ax.pcolormesh(x, y, heights, shading="nearest", rasterized=heights.size > 150, **look)
+    return ax.contourf(x, y, heights, levels, **look)
+
+
+def _levels(heights: Array) -> Array:
+    """Rounded quantiles, so that a shallow basin stays visible beside a steep wall."""
+    quantiles = np.quantile(heights, np.linspace(0, 1, _SHADES + 1))
+    if np.ptp(quantiles) <= 1e-9 * np.abs(quantiles).max():
+        return quantiles[0] + np.array([-0.5, 0.5]) * (abs(quantiles[0]) or 1.0)
+    steps = np.maximum(np.diff(quantiles), np.ptp(quantiles) * 1e-5)
+    units = 10 ** np.floor(np.log10(np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)) / 2))
+    counts = quantiles / units
+    return np.unique(np.r_[np.floor(counts[0]), np.round(counts[1:-1]), np.ceil(counts[-1])] * units)
+
+
+def _mark_points(ax: Axes, fitted: Fitted, names: Sequence[str]) -> None:
+    design = [_positions(fitted.variable(name), fitted.design[name]) for name in names]
+    edged = {"markeredgecolor": "white", "markeredgewidth": 0.5, "clip_on": False}
+    label = "simulated" if len(fitted.by_effect) <= 2 else "simulated (projected)"
+    entries = [(label, style.dots(ax, *design, color=style.INK, **edged))]
+    if fitted.best:
+        best = [_positions(fitted.variable(name), [fitted.best[name]]) for name in names]
+        entries.append(
+            ("best", style.dots(ax, *best, color=style.ORANGE, marker="*", markersize=14, **edged))
+        )
+    style.legend(ax, entries)
