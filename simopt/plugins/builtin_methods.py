@@ -4,8 +4,9 @@ from simopt.methods.auto import Auto
 from simopt.methods.base import Method
 from simopt.methods.baselines import Evolution, ParticleSwarm, RandomSearch, SimulatedAnnealing
 from simopt.methods.evaluate import Evaluate
-from simopt.methods.select import Select
 from simopt.methods.lok import LognormalKriging
+from simopt.methods.select import Select
+from simopt.methods.soakea import Soakea
 from simopt.plugins.hooks import hookimpl
 
 
@@ -20,4 +21,5 @@ def simopt_methods() -> list[type[Method]]:
         Select,
         Evaluate,
         LognormalKriging,
+        Soakea,
     ]

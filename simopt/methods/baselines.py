@@ -1,0 +1,112 @@
+"""Heuristics that run directly on the simulator: the yardsticks for methods that use a model."""
+
+import numpy as np
+from pydantic import Field
+
+from simopt.methods.base import EVERY_NEED
+from simopt.methods.replicated import Ledger, Replicated, standing
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Steps
+from simopt.problem.variables import Array
+from simopt.search import Annealing, EvolutionStrategy, Search, Swarm
+from simopt.search.swarm import Topology
+
+_PATIENCE = 30
+"""Generations in a row that bring no new point, after which a search starts afresh."""
+
+
+def _continued(rng: np.random.Generator, history: History) -> np.random.Generator:
+    """A continued run is handed the same generator again, and must not retrace its steps."""
+    return np.random.default_rng([rng.integers(2**63), history.spent])
+
+
+class Heuristic(Replicated):
+    handles = EVERY_NEED - {"output constraints"}
+
+    population: int = Field(10, ge=2, le=100_000)
+    """Points in a generation."""
+
+    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+        raise NotImplementedError
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        ledger, rng = self.ledger(problem, history), _continued(rng, history)
+        known = [problem.start] if problem.start else []
+        yield from ledger.simulate(known)
+        known += [sample.point for sample in sorted(history.samples, key=standing)]
+        known = list(dict.fromkeys(known))[: self.population // 2]
+        while ledger.affordable:
+            fresh = ledger.unvisited(self.population - len(known), rng)
+            if not fresh:
+                return (yield from ledger.finish("space exhausted"))
+            # Simulated as points: a trip through the unit cube may round one across a constraint.
+            yield from ledger.simulate(fresh)
+            points = known + fresh
+            search = self.search(problem.space.to_unit(points), ledger, rng)
+            search.ask()
+            search.tell(np.array([history[point].loss for point in points]))
+            yield from _until_stalled(search, ledger)
+            known = []
+        return (yield from ledger.finish("budget"))
+
+
+def _until_stalled(search: Search, ledger: Ledger) -> Steps[None]:
+    idle = 0
+    while ledger.affordable and idle < _PATIENCE:
+        spent = ledger.history.spent
+        search.tell((yield from ledger.losses(search.ask())))
+        idle = idle + 1 if ledger.history.spent == spent else 0
+
+
+class ParticleSwarm(Heuristic):
+    """Particle swarm optimisation with a constriction factor, directly on the simulator."""
+
+    name = "pso"
+
+    topology: Topology = "star"
+    """Whom a particle follows: the best of the swarm (star) or of its two neighbours (ring)."""
+    velocity_limit: float = Field(0.5, gt=0, le=1)
+    """A particle's longest move, as a share of each variable's range."""
+
+    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+        return Swarm(start, rng, self.topology, self.velocity_limit)
+
+
+class Evolution(Heuristic):
+    """A self-adaptive evolution strategy, directly on the simulator."""
+
+    name = "es"
+
+    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+        return EvolutionStrategy(start, rng)
+
+
+class SimulatedAnnealing(Heuristic):
+    """Simulated annealing that cools over the budget, directly on the simulator."""
+
+    name = "annealing"
+
+    population: int = Field(10, ge=2, le=100_000)
+    """Random points that set the first temperature. The chain starts from the best of them."""
+
+    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+        return Annealing(start, rng, ledger.affordable)
+
+
+class RandomSearch(Replicated):
+    """Uniformly random points: the yardstick that any method should beat."""
+
+    name = "random"
+    handles = EVERY_NEED
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        ledger, rng = self.ledger(problem, history), _continued(rng, history)
+        yield from ledger.simulate([problem.start] if problem.start else [])
+        while ledger.affordable:
+            # Batches grow with the run, so that progress is noted often at first and cheaply later.
+            batch = min(ledger.affordable, max(10, history.spent // ledger.replications // 10))
+            if not (points := ledger.unvisited(batch, rng)):
+                return (yield from ledger.finish("space exhausted"))
+            yield from ledger.simulate(points)
+        return (yield from ledger.finish("budget"))
