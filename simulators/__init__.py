@@ -6,8 +6,9 @@ from .functions import FUNCTIONS
 from .inventory import INVENTORY
 from .mm1 import MM1, MM1_CYCLES
 from .routing import ROUTING
+from .table import PRESSURE_VESSEL, TABLE
 
 
 @hookimpl
 def simopt_simulators() -> list[Simulator]:
-    return [ROUTING, MM1, MM1_CYCLES, INVENTORY, *FUNCTIONS]
+    return [ROUTING, MM1, MM1_CYCLES, INVENTORY, *FUNCTIONS, PRESSURE_VESSEL, TABLE]

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc, stdtr, stdtrit
 
-from simopt.analysis.regression import Regression, as_rows
+from simopt.analysis.regression import Regression
 from simopt.errors import InputError
+from simopt.kriging import arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
     """t = r √(n - 2) / √(1 - r²) for each pair of inputs. The p-value is two-sided."""
     import pandas as pd
 
-    rows = as_rows(X)
+    rows = arrays.table(X)
     _need_rows(len(rows), 3, "A test of correlation")
     pairs = []
     for i, j in combinations(np.flatnonzero(np.ptp(rows, axis=0)).tolist(), 2):
@@ -74,8 +75,8 @@ def j_test(model: Regression, rival: Regression) -> Outcome:
     return _student(fit.tvalues[-1], int(fit.df_resid))
 
 
-def paired_t_test(first: ArrayLike, second: ArrayLike) -> Outcome:
-    """t = mean(d) √n / s(d) with d = first - second. The p-value is two-sided."""
+def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = False) -> Outcome:
+    """t = mean(d) √n / s(d) with d = first - second. With `one_sided`, the alternative is d > 0."""
     differences = np.subtract(*_equally_long({"first": first, "second": second}))
     _need_rows(len(differences), 2, "A paired t test")
     with np.errstate(divide="ignore"):
@@ -84,7 +85,7 @@ def paired_t_test(first: ArrayLike, second: ArrayLike) -> Outcome:
             if differences.any()
             else 0
         )
-    return _student(t, len(differences) - 1)
+    return _student(t, len(differences) - 1, one_sided)
 
 
 def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataFrame:
@@ -94,7 +95,7 @@ def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataF
     """
     import pandas as pd
 
-    samples = _equally_long(groups) if blocked else [as_rows(group).ravel() for group in groups.values()]
+    samples = _equally_long(groups) if blocked else _samples(groups)
     if len(samples) < 2 or min(map(len, samples)) < 2:
         raise InputError("An analysis of variance needs at least two groups of at least two values.")
     values = np.concatenate(samples)
@@ -128,7 +129,7 @@ def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFra
     """White, RESET and pairwise J tests of fitted regressions, and why any could not be made."""
     import pandas as pd
 
-    _statsmodels()
+    require_statsmodels()
     rows, skipped = [], []
     for name, model in models.items():
         tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
@@ -150,7 +151,7 @@ def _may_rival(rival: Regression, model: Regression) -> bool:
     return (rival.transform, rival.log_inputs) != (model.transform, model.log_inputs)
 
 
-def _statsmodels() -> Any:
+def require_statsmodels() -> Any:
     try:
         from statsmodels.regression import linear_model
     except ImportError:
@@ -164,7 +165,7 @@ def _least_squares(model: Regression, test: str, extra: np.ndarray | None = None
     _need_rows(len(basis), basis.shape[1] + 1, test)
     if basis.shape[1] < 2 or np.linalg.matrix_rank(basis) < basis.shape[1]:
         raise InputError(f"{test} has nothing to add to this regression's own terms.")
-    fit = _statsmodels().OLS(_standardized(model.response_), basis).fit()
+    fit = require_statsmodels().OLS(_standardized(model.response_), basis).fit()
     if extra is None and fit.ssr < 1e-20 * len(basis):
         raise InputError(f"{test} has no errors to examine, as the fit is exact.")
     return fit
@@ -174,12 +175,17 @@ def _standardized(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / (values.std() or 1.0)
 
 
-def _student(t: float, freedom: int) -> Outcome:
-    return Outcome(float(t), freedom, float(2 * stdtr(freedom, -abs(t))), float(stdtrit(freedom, 0.975)))
+def _student(t: float, freedom: int, one_sided: bool = False) -> Outcome:
+    p_value = stdtr(freedom, -t) if one_sided else 2 * stdtr(freedom, -abs(t))
+    return Outcome(float(t), freedom, float(p_value), float(stdtrit(freedom, 0.95 if one_sided else 0.975)))
+
+
+def _samples(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:
+    return [arrays.numbers(group, name).ravel() for name, group in groups.items()]
 
 
 def _equally_long(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:
-    samples = [as_rows(group).ravel() for group in groups.values()]
+    samples = _samples(groups)
     if len(set(map(len, samples))) > 1:
         lengths = ", ".join(f"{name} has {len(sample)}" for name, sample in zip(groups, samples, strict=True))
         raise InputError(f"Paired values must be equally many, but {lengths}.")

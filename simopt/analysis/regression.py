@@ -1,8 +1,7 @@
 """Least-squares baselines for a kriging model: linear, log-linear and polynomial regression."""
 
-import math
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from contextlib import suppress
 from typing import Literal, Self
 
 import numpy as np
@@ -10,6 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import comb
 
 from simopt.errors import InputError
+from simopt.kriging import arrays
+from simopt.kriging.trend import Trend, count_terms
 
 
 class Regression:
@@ -29,24 +30,17 @@ class Regression:
         self.degree, self.transform, self.log_inputs = degree, transform, list(log_inputs)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        self.X_, self.y_ = as_rows(X), np.asarray(y, dtype=float).ravel()
-        if len(self.X_) != len(self.y_):
-            raise InputError(f"X has {len(self.X_)} rows and y has {len(self.y_)}. Give one y for each row.")
-        _refuse_rows(~np.isfinite(self.y_), "y is not a finite number", "Remove the row.")
+        self.X_, self.feature_names_in_ = arrays.table(X), arrays.column_names(X)
+        self.y_ = arrays.outputs(y, len(self.X_))
         if self.transform == "log":
-            _refuse_rows(self.y_ <= 0, "y is not positive", "A log-linear regression needs y > 0.")
-        inputs = self._logged(self.X_)
-        varying = np.flatnonzero(np.ptp(inputs, axis=0)) if len(inputs) else np.arange(0)
-        terms = math.comb(len(varying) + self.degree, self.degree)
-        if terms > len(inputs):
+            arrays.refuse_rows(self.y_ <= 0, self.y_, "y", "A log-linear regression needs positive outputs.")
+        self._trend = Trend.around(self.degree, self._inputs(self.X_))
+        varying = int(np.count_nonzero(self._trend.span))
+        if (terms := count_terms(self.degree, varying)) > len(self.X_):
             raise InputError(
-                f"A regression of degree {self.degree} in {len(varying)} inputs has {terms} terms, but there "
-                f"are only {len(inputs)} rows. Add points or lower the degree."
+                f"A regression of degree {self.degree} in {varying} inputs has {terms} terms, but there "
+                f"are only {len(self.X_)} rows. Add points or lower the degree."
             )
-        self.powers_ = _powers(varying, inputs.shape[1], self.degree)
-        # Standardised inputs keep high powers of large numbers from swamping the rest.
-        self._center = inputs.mean(axis=0)
-        self._scale = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), 1.0)
         self._weights, _, rank, _ = np.linalg.lstsq(self.basis(self.X_), self.response_, rcond=1e-10)
         if rank < terms:
             raise InputError(
@@ -62,40 +56,35 @@ class Regression:
 
     @property
     def coefficients_(self) -> np.ndarray:
-        """b in the user's units, one for each row of `powers_`; the intercept comes first."""
-        expanded = np.ones((len(self.powers_), len(self.powers_)))
-        for power, center, scale in zip(self.powers_.T, self._center, self._scale, strict=True):
+        """b in the user's units, in the order of `term_names`: the centred monomials, multiplied out."""
+        powers, trend = self._powers(), self._trend
+        expanded = np.ones((len(powers), len(powers)))
+        for power, center, unit in zip(powers.T, trend.center, trend.unit, strict=True):
             kept = power[:, None]
-            expanded *= comb(power, kept) * (-center) ** np.maximum(power - kept, 0) / scale**power
+            expanded *= comb(power, kept) * (-center) ** np.maximum(power - kept, 0) / unit**power
         return expanded @ self._weights
 
     def term_names(self, names: Sequence[str]) -> list[str]:
         inputs = [f"ln({name})" if j in self.log_inputs else name for j, name in enumerate(names)]
         factors = (
-            [
-                name if power == 1 else f"{name}^{power}"
-                for name, power in zip(inputs, row, strict=True)
-                if power
-            ]
-            for row in self.powers_
+            [name if k == 1 else f"{name}^{k}" for name, k in zip(inputs, row, strict=True) if k]
+            for row in self._powers()
         )
         return [" * ".join(term) or "intercept" for term in factors]
 
     def basis(self, X: ArrayLike) -> np.ndarray:
-        """The monomials of the standardised inputs, of shape (rows, terms)."""
-        return _monomials(self._standardized(X), self.powers_)
+        """(rows, terms): the monomials, centred and scaled so that high powers do not swamp the rest."""
+        inputs = self._inputs(X)
+        return self._trend.values(inputs)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         return self._untransformed(self.basis(X) @ self._weights)
 
     def predict_gradient(self, X: ArrayLike) -> np.ndarray:
-        """∂y/∂x in the user's units, of shape (rows, inputs)."""
-        standardized = self._standardized(X)
-        slopes = np.empty_like(standardized)
-        for j, step in enumerate(np.eye(standardized.shape[1], dtype=int)):
-            lowered = _monomials(standardized, np.maximum(self.powers_ - step, 0))
-            slopes[:, j] = lowered @ (self.powers_[:, j] * self._weights) / self._scale[j]
-        slopes[:, self.log_inputs] /= as_rows(X)[:, self.log_inputs]
+        """(rows, inputs): ∂y/∂x in the user's units."""
+        inputs = self._inputs(X)
+        slopes = self._trend.slopes(inputs) @ self._weights
+        slopes[:, self.log_inputs] /= np.exp(inputs[:, self.log_inputs])
         return slopes * self.predict(X)[:, None] if self.transform == "log" else slopes
 
     def leave_one_out(self) -> np.ndarray:
@@ -105,31 +94,29 @@ class Regression:
         residuals = self.response_ - basis @ self._weights
         return self._untransformed(self.response_ - residuals / np.where(freedom > 1e-10, freedom, np.nan))
 
+    def _powers(self) -> np.ndarray:
+        return np.array([[term.count(j) for j in range(self.X_.shape[1])] for term in self._trend.terms])
+
     def _untransformed(self, fitted: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.exp(fitted) if self.transform == "log" else fitted
 
-    def _standardized(self, X: ArrayLike) -> np.ndarray:
-        if not hasattr(self, "_center"):
-            raise InputError("This regression has not been fitted. Call fit(X, y) first.")
-        rows = as_rows(X)
-        if rows.shape[1] != len(self._center):
-            raise InputError(f"X must have {len(self._center)} columns, but its shape is {rows.shape}.")
-        return (self._logged(rows) - self._center) / self._scale
-
-    def _logged(self, rows: np.ndarray) -> np.ndarray:
-        inputs = rows.copy()
+    def _inputs(self, X: ArrayLike) -> np.ndarray:
+        if not hasattr(self, "X_"):
+            raise InputError("This regression is not fitted yet. Call fit(X, y) first.")
+        inputs = arrays.query(X, self.X_.shape[1], self.feature_names_in_).copy()
         for j in self.log_inputs:
-            if j not in range(rows.shape[1]):
-                raise InputError(f"log_inputs lists positions from 0 to {rows.shape[1] - 1}, not {j!r}.")
-            _refuse_rows(rows[:, j] <= 0, f"input {j} is not positive", "Take it out of log_inputs.")
-            inputs[:, j] = np.log(rows[:, j])
+            if j not in range(inputs.shape[1]):
+                raise InputError(f"log_inputs lists positions from 0 to {inputs.shape[1] - 1}, not {j!r}.")
+            arrays.refuse_rows(inputs[:, j] <= 0, inputs[:, j], f"Input {j}", "Take it out of log_inputs.")
+            inputs[:, j] = np.log(inputs[:, j])
         return inputs
 
 
 def baselines(X: ArrayLike, y: ArrayLike) -> dict[str, Regression]:
     """Those of the linear, log-linear and quadratic regressions that the data can support, fitted."""
-    rows = as_rows(X)
+    rows = arrays.table(X)
+    values = arrays.outputs(y, len(rows))
     positive = np.flatnonzero((rows > 0).all(axis=0)).tolist()
     candidates = {
         "linear": Regression(1),
@@ -138,37 +125,6 @@ def baselines(X: ArrayLike, y: ArrayLike) -> dict[str, Regression]:
     }
     fitted = {}
     for name, model in candidates.items():
-        try:
-            fitted[name] = model.fit(rows, y)
-        except InputError:
-            continue
+        with suppress(InputError):
+            fitted[name] = model.fit(rows, values)
     return fitted
-
-
-def as_rows(X: ArrayLike) -> np.ndarray:
-    """X as a finite matrix; a flat sequence is one input."""
-    rows = np.asarray(X, dtype=float)
-    rows = rows.reshape(-1, 1) if rows.ndim < 2 else rows
-    if rows.ndim != 2:
-        raise InputError(
-            f"X must have a row for each point and a column for each input, not shape {rows.shape}."
-        )
-    _refuse_rows(~np.isfinite(rows).all(axis=1), "X holds a value that is not finite", "Remove the row.")
-    return rows
-
-
-def _refuse_rows(wrong: np.ndarray, cause: str, remedy: str) -> None:
-    if wrong.any():
-        raise InputError(f"Row {np.argmax(wrong)} (counting from 0): {cause}. {remedy}")
-
-
-def _powers(varying: np.ndarray, inputs: int, degree: int) -> np.ndarray:
-    terms = (term for total in range(degree + 1) for term in combinations_with_replacement(varying, total))
-    return np.array([np.bincount(np.array(term, dtype=int), minlength=inputs) for term in terms])
-
-
-def _monomials(rows: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    basis = np.ones((len(rows), len(powers)))
-    for term, j in zip(*np.nonzero(powers), strict=True):
-        basis[:, term] *= rows[:, j] ** powers[term, j]
-    return basis

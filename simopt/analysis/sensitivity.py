@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simopt.analysis.regression import as_rows
 from simopt.errors import InputError
+from simopt.kriging import arrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,8 +101,8 @@ def _box(model: Any, bounds: ArrayLike | None) -> np.ndarray:
         if not hasattr(model, "X_"):
             raise InputError("Give bounds, a (low, high) pair for each input, or a fitted model.")
         return np.column_stack([model.X_.min(axis=0), model.X_.max(axis=0)])
-    box = as_rows(bounds)
-    if box.shape[1] != 2 or (box[:, 0] > box[:, 1]).any():
+    box = arrays.numbers(bounds, "bounds")
+    if box.shape[1:] != (2,) or (box[:, 0] > box[:, 1]).any():
         raise InputError("bounds must hold a (low, high) pair for each input, like [(0, 1), (10, 20)].")
     return box
 

@@ -44,33 +44,41 @@ class Plan:
 
     def identity(self) -> dict[str, Any]:
         """JSON of all that decides the results."""
-        problem, simulator = self.problem, self.simulator
         options = {
             k: file_digest(v) if isinstance(v, Path) else v for k, v in self.method.model_dump().items()
         }
         return {
-            "simulator source": simulator and digest(describe(simulator.function)),
-            "parameters": describe(simulator.parameters if simulator else {}),
+            **problem_identity(self.simulator, self.problem),
             "seed": self.seed,
             "macro-replication": self.macro,
-            "variables": [[name, table] for name, table in problem.space.describe().items()],
-            "constraints": [
-                getattr(c, "text", None) or digest(describe(c)) for c in problem.space.constraints
-            ],
-            "output_constraints": [str(constraint) for constraint in problem.output_constraints],
-            "output": problem.output,
-            "maximize": problem.maximize,
-            "deterministic": problem.deterministic,
-            "common_random_numbers": problem.common_random_numbers,
-            "start": describe(problem.start),
-            "warm_start": digest(problem.warm_start) if problem.warm_start else None,
             "method": self.method.name,
             # Only the options that were set, so that a later release may add more.
             "method options": describe(
                 {k: v for k, v in options.items() if k in self.method.model_fields_set}
             ),
-            "budget": problem.budget,
+            "budget": self.problem.budget,
         }
+
+
+def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:
+    """JSON of what is simulated. An input file counts by its contents, wherever it lies."""
+    parameters = dict(simulator.parameters if simulator else {})
+    for key in parameters.keys() & (simulator.files if simulator else ()):
+        if (path := Path(str(parameters[key]))).is_file():
+            parameters[key] = file_digest(path)
+    return {
+        "simulator source": simulator and digest(describe(simulator.function)),
+        "parameters": describe(parameters),
+        "variables": [[name, table] for name, table in problem.space.describe().items()],
+        "constraints": [getattr(c, "text", None) or digest(describe(c)) for c in problem.space.constraints],
+        "output_constraints": [str(constraint) for constraint in problem.output_constraints],
+        "output": problem.output,
+        "maximize": problem.maximize,
+        "deterministic": problem.deterministic,
+        "common_random_numbers": problem.common_random_numbers,
+        "start": describe(problem.start),
+        "warm_start": digest(problem.warm_start) if problem.warm_start else None,
+    }
 
 
 def as_simulator(

@@ -20,7 +20,7 @@ from simopt.studies.study import Findings
 from simopt.studies.verdict import headline, judge
 
 _MOST_MODEL_POINTS = 300
-_POOR_R2 = 0.5
+POOR_R2 = 0.5
 
 
 def run_findings(store: Store, history: History, answer: Answer, faults: Counter[str]) -> Findings:
@@ -38,7 +38,7 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
         "details": answer.details,
     }
     warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
-    if (fit := summary["cross_validation"]) and fit["r2"] < _POOR_R2:
+    if (fit := summary["cross_validation"]) and fit["r2"] < POOR_R2:
         warnings.append(
             f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
             "near simulated points, or raise budget."

@@ -48,6 +48,8 @@ def simulate(
     seed: int,
     macro: int = 0,
     purpose: Purpose = "score",
+    timeout: float | None = None,
+    retries: int = 0,
 ) -> list[Sample]:
     """The sample at each point. The default purpose has streams that no method draws from."""
     distinct = dict.fromkeys(points)
@@ -56,7 +58,7 @@ def simulate(
         yield [Request(point, replications, purpose) for point in distinct]
         return Answer(None, "budget")
 
-    sized = replace(problem, budget=len(distinct) * replications, warm_start=())
-    run = Run(sized, ask_once, Streams(seed, macro, problem.common_random_numbers))
-    drive(run, simulator, Resources())
+    sized = replace(problem, budget=len(distinct) * replications * (1 + retries), warm_start=())
+    run = Run(sized, ask_once, Streams(seed, macro, problem.common_random_numbers), None, retries)
+    drive(run, simulator, Resources(), timeout)
     return [run.history.sample(purpose, point) for point in points]

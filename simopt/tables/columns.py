@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -27,7 +27,7 @@ def find_column(table: pd.DataFrame, name: str) -> str:
     """The column called `name`, whatever its letter case and spacing."""
     if name in table.columns:
         return name
-    matches = [column for column in table.columns if _folded(column) == _folded(name)]
+    matches = [column for column in table.columns if folded(column) == folded(name)]
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -82,6 +82,17 @@ def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
     return inputs
 
 
+def unused_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
+    """Names for columns of ours beside the user's: one that is taken gets leading underscores."""
+    used, names = set(taken), []
+    for name in wanted:
+        while name in used:
+            name = f"_{name}"
+        used.add(name)
+        names.append(name)
+    return names
+
+
 def source(table: pd.DataFrame) -> str:
     return table.attrs.get("source", "The table")
 
@@ -96,10 +107,10 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 
 def _labels_rows(column: pd.Series) -> bool:
-    name = _folded(column.name)
+    name = folded(column.name)
     whole = all(isinstance(cell, str) or cell % 1 == 0 for cell in column.dropna().unique())
     return whole and bool(_REPLICATION_NAME.fullmatch(name) or _ROW_NAME.fullmatch(name))
 
 
-def _folded(name: object) -> str:
+def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).replace("_", " ").casefold().split())

@@ -44,9 +44,9 @@ def test_a_constant_input_and_an_offset_change_nothing():
     [
         (Regression(2), X[:5], np.ones(5), "6 terms, but there are only 5 rows"),
         (Regression(2), [0, 1, 0, 1], np.arange(4), "only 2 of the 3 terms"),
-        (Regression(transform="log"), [1, 2, 3], [1, 0, 2], "Row 1 .* not positive"),
-        (Regression(log_inputs=[0]), [1, 2, -3], [1, 1, 2], "Row 2 .* not positive"),
-        (Regression(), [1, np.nan, 3], [1, 1, 2], "Row 1 .* not finite"),
+        (Regression(transform="log"), [1, 2, 3], [1, 0, 2], "y is 0 in row 1"),
+        (Regression(log_inputs=[0]), [1, 2, -3], [1, 1, 2], "is -3 in row 2"),
+        (Regression(), [1, np.nan, 3], [1, 1, 2], "X is nan in row 1"),
     ],
 )
 def test_impossible_fits_are_explained(model, rows, y, message):

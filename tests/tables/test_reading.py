@@ -36,7 +36,7 @@ SAVED = {
     "blank rows and columns": "\n" + ("," + CLEAN.replace("\n", ",\n\n,")),
     "stray spaces and case": " Size ,RATE\u00a0, Cost\n" + ROWS,
     "labels": 'Run,name,size,rate,cost\n1,"a, b",1,0.5,10754\n2,c;d,2,-1.25,980.5\n3,e,4,3,240000\n',
-    "aligned labels": "the name  size  rate  cost\na b  1  0.5  10754\nc  2  -1.25  980.5\nd e f  4  3  240000\n",
+    "aligned labels": "a name  size  rate  cost\na b  1  0.5  10754\nc  2  -1.25  980.5\nd e  4  3  240000\n",
     "units row": "size,rate,cost\n(mm),[1/s],($)\n" + ROWS,
     "bare units row": "size,rate,cost\n-,-,$\n" + ROWS,
     "worded units row": "size,rate,cost\nmm,1/s,USD\n" + ROWS,

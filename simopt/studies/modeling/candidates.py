@@ -1,0 +1,197 @@
+"""The [models] of an experiment file: what each may say, and how it is fitted."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simopt.analysis.regression import Regression
+from simopt.errors import InputError, SimoptWarning, located, unknown
+from simopt.kriging import Kriging
+from simopt.kriging.settings import Settings
+from simopt.plugins.fingerprint import file_digest
+from simopt.problem.options import ExistingPath, Options, validated
+from simopt.problem.variables import Array
+from simopt.studies.modeling.dataset import Dataset
+from simopt.tables import numeric_columns, read_table
+
+MAX_MODELS = 10_000
+
+
+class ModelKeys(Options):
+    type: Literal["kriging", "regression", "given"] = "kriging"
+    """What kind of model it is."""
+    clip: Literal["none", "zero", "range"] = "none"
+    """Raise negative predictions to zero, or hold them within the range of all the outputs."""
+
+    def check(self, names: list[str]) -> None:
+        raise NotImplementedError
+
+    def fingerprint(self) -> dict[str, Any]:
+        return {k: file_digest(v) if isinstance(v, Path) else v for k, v in self.model_dump().items()}
+
+
+class KrigingKeys(ModelKeys):
+    kernel: str = "matern52"
+    """As for `Kriging`, like the keys down to estimation."""
+    trend: int | Literal["none", "auto"] = 0
+    """The degree of the polynomial; "none" for a known mean."""
+    length_scale: float | tuple[float, ...] | None = None
+    """In the units of the inputs. One for each input is written [[2, 30]], since a plain list is a grid."""
+    influence_sd: float | None = None
+    """The length scale as a number of standard deviations of the outputs."""
+    variance: float | None = None
+    """Of the process, in squared units of the output."""
+    nugget: float | None = None
+    """The variance of the noise; 0 interpolates."""
+    transform: Literal["none", "log", "auto"] = "none"
+    """With "log", lognormal kriging."""
+    mean: float | None = None
+    """The known mean when trend is "none"; 0 by default."""
+    exponent: float | None = None
+    """Of the kernels "power" and "power-exponential"."""
+    estimation: str = "reml"
+    """How parameters are estimated: "reml", "ml" or "variogram"."""
+    normalize: bool = False
+    """Scale each input and the output to run from 0 to 1 over all the points, before fitting."""
+
+    def check(self, names: list[str]) -> None:
+        Settings.checked(self.build(names).get_params(), len(names))
+        if self.normalize and self.transform != "none":
+            raise InputError("normalize makes the least output 0, which has no logarithm. Remove transform.")
+
+    def build(self, names: list[str]) -> Kriging:
+        options = self.model_dump(exclude={"type", "clip", "normalize"})
+        unset = {key: None for key in ("trend", "transform") if options[key] == "none"}
+        return Kriging(**options | unset)
+
+    @property
+    def has_fixed_weights(self) -> bool:
+        """The weights do not depend on the outputs, or only through their standard deviation."""
+        shaped = self.kernel == "nugget" or self.length_scale is not None or self.influence_sd is not None
+        free = "auto" in (self.kernel, self.trend) or (self.kernel.startswith("power") and not self.exponent)
+        return shaped and not free and self.nugget == 0 and self.transform == "none"
+
+
+class RegressionKeys(ModelKeys):
+    degree: int = Field(1, ge=0, le=20)
+    """The total degree of the polynomial."""
+    transform: Literal["none", "log"] = "none"
+    """With "log", the logarithm of the output is regressed."""
+    log_inputs: tuple[str, ...] = ()
+    """The inputs that enter as logarithms."""
+    slopes_at: Literal["prediction", "observation"] = "prediction"
+    """With a log transform, ∂y/∂x = y ∂ln y/∂x: which y to put there."""
+
+    def check(self, names: list[str]) -> None:
+        for name in self.log_inputs:
+            if name not in names:
+                raise unknown("input in log_inputs:", name, names)
+
+    def build(self, names: list[str]) -> Regression:
+        positions = sorted({names.index(name) for name in self.log_inputs})
+        return Regression(
+            self.degree, transform="log" if self.transform == "log" else None, log_inputs=positions
+        )
+
+
+class GivenKeys(ModelKeys):
+    file: ExistingPath
+    """Predictions made elsewhere: the last column of a table, with a row for each scored point in order."""
+
+    def check(self, names: list[str]) -> None:
+        self.predictions()
+
+    def predictions(self) -> Array:
+        table = read_table(self.file)
+        return numeric_columns(table, table.columns[-1:])[:, 0]
+
+
+_TYPES: dict[str, type[ModelKeys]] = {
+    "kriging": KrigingKeys,
+    "regression": RegressionKeys,
+    "given": GivenKeys,
+}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model of the grid under the label `family`."""
+
+    name: str
+    family: str
+    keys: ModelKeys
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that the file sets, as cells of a table."""
+        given = self.keys.model_dump(exclude_unset=True, exclude={"type", "file"})
+        return {key: " ".join(map(str, v)) if isinstance(v, tuple) else v for key, v in given.items()}
+
+
+def expand(models: Mapping[str, Mapping[str, Any]], folder: Path) -> list[Candidate]:
+    """A candidate for every combination of the values that a table lists."""
+    candidates: list[Candidate] = []
+    for family, table in models.items():
+        with located(f"models.{family}"):
+            axes = {key: v for key, v in table.items() if isinstance(v, list) and key != "log_inputs"}
+            if not 0 < math.prod(map(len, axes.values())) <= MAX_MODELS - len(candidates):
+                raise InputError(f"The lists must give from 1 to {MAX_MODELS:,} models in all. Change them.")
+            if (kind := str(table.get("type", "kriging"))) not in _TYPES:
+                raise unknown("type", kind, _TYPES)
+            for values in itertools.product(*axes.values()):
+                chosen = dict(zip(axes, values, strict=True))
+                varied = ", ".join(f"{key} {value}" for key, value in chosen.items() if len(axes[key]) > 1)
+                keys = validated(_TYPES[kind], {**table, **chosen}, folder)
+                candidates.append(Candidate(f"{family} ({varied})" if varied else family, family, keys))
+    return list({candidate.name: candidate for candidate in candidates}.values())
+
+
+class Fitted:
+    """A model of one repeat of `dataset`, in the user's units. `whole` gives the range to normalise to."""
+
+    def __init__(self, keys: KrigingKeys | RegressionKeys, dataset: Dataset, whole: Dataset, repeat: int = 0):
+        self._x_low, self._x_unit, self._y_low, self._y_unit = _scaling(keys, whole, repeat)
+        X, values = dataset.rows if isinstance(keys, KrigingKeys) else (dataset.X, dataset.means)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SimoptWarning)
+            self.model = keys.build(dataset.names).fit(self._scaled(X), self._scaled_y(values[:, repeat]))
+        self.warnings = [str(each.message) for each in caught if each.category is SimoptWarning]
+
+    def predict(self, X: Array) -> Array:
+        return self._unscaled_y(self.model.predict(self._scaled(X)))
+
+    def predict_from(self, X: Array, outputs: Array) -> Array:
+        """The predictions for other columns of outputs at the same points, by the same kriging weights."""
+        assert isinstance(self.model, Kriging)
+        system = self.model.explain(self._scaled(X))
+        return self._unscaled_y(system.mean + system.weights @ (self._scaled_y(outputs) - system.mean))
+
+    def predict_gradient(self, X: Array) -> Array:
+        return self.model.predict_gradient(self._scaled(X)) * self._y_unit / self._x_unit
+
+    def leave_one_out(self) -> Array:
+        left_out = self.model.leave_one_out()
+        return self._unscaled_y(left_out[0] if isinstance(left_out, tuple) else left_out)
+
+    def _scaled(self, X: Array) -> Array:
+        return (X - self._x_low) / self._x_unit
+
+    def _scaled_y(self, y: Array) -> Array:
+        return (y - self._y_low) / self._y_unit
+
+    def _unscaled_y(self, y: Array) -> Array:
+        return self._y_low + self._y_unit * y
+
+
+def _scaling(keys: ModelKeys, whole: Dataset, repeat: int) -> tuple[Any, Any, float, float]:
+    if not (isinstance(keys, KrigingKeys) and keys.normalize):
+        return 0.0, 1.0, 0.0, 1.0
+    widths, y = np.ptp(whole.X, axis=0), whole.means[:, repeat]
+    return whole.X.min(axis=0), np.where(widths > 0, widths, 1.0), y.min(), np.ptp(y) or 1.0

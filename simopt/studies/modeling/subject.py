@@ -1,0 +1,155 @@
+"""Where a study's data come from: a file, or a simulator run on a design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from pydantic import Field
+
+from simopt.designs.points import DesignName
+from simopt.errors import InputError, located
+from simopt.plugins.fingerprint import digest
+from simopt.problem.definition import Problem
+from simopt.problem.options import ExistingPath, Options
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import Point
+from simopt.problem.variables import Array, Categorical
+from simopt.studies.modeling.data import Data, input_values, read_data
+from simopt.studies.modeling.dataset import Dataset
+from simopt.studies.plan import problem_identity
+from simopt.studies.schema import ProblemTables
+from simopt.studies.session import Cell
+from simopt.studies.solve import simulate
+from simopt.tables import numeric_columns, read_table
+
+MAX_POINTS = 100_000
+
+_POINTS_PER_CELL = 10
+
+
+class DataTable(Options):
+    file: ExistingPath
+    """A table of results. Repeated rows are replications."""
+    output: str | None = None
+    """The column to model."""
+    inputs: tuple[str, ...] = ()
+    """The columns that it depends on; by default all others that hold numbers and are no labels."""
+    test_file: ExistingPath | None = None
+    """A second table with the same columns, on which the models are scored."""
+    drop_missing: bool = False
+    """Leave out rows with a missing value."""
+    encoding: str | None = None
+    """The code page of a file that is not Unicode."""
+    delimiter: str | None = None
+    """One character, "tab" or "space"."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    header_row: int | None = Field(None, ge=0)
+    """The line that holds the names; 0 if there is none."""
+
+    @cached_property
+    def data(self) -> Data:
+        return read_data(**self.model_dump(exclude={"test_file"}))
+
+    @property
+    def label(self) -> str:
+        return self.file.stem
+
+    def dataset(self) -> Dataset:
+        return Dataset.of_rows(self.data.inputs, self.data.X, self.data.y)
+
+    def test_dataset(self) -> Dataset | None:
+        if self.test_file is None:
+            return None
+        reading = self.model_dump(include={"encoding", "delimiter", "decimal"})
+        table, X = input_values(read_table(self.test_file, **reading), self.data)
+        return Dataset.of_rows(self.data.inputs, X, numeric_columns(table, [self.data.output])[:, 0])
+
+
+class DesignKeys(Options):
+    design: DesignName = "maximin"
+    """How the points to simulate are laid out."""
+    design_points: int | None = Field(None, ge=3, le=MAX_POINTS)
+    """How many there are: by default ten for each variable, or every point of a table simulator."""
+
+
+class Subject(ProblemTables):
+    data: DataTable | None = None
+    """A table of results, in place of a simulator."""
+
+    def source(self) -> "DataTable | Bench":
+        if (self.simulator is None) == (self.data is None):
+            raise InputError("Give either [simulator] or [data].")
+        if self.objective.output_constraints:
+            raise InputError("objective.output_constraints has no meaning for a model. Remove it.")
+        if self.data is not None:
+            if self.model_fields_set & {"variables", "objective"}:
+                raise InputError(
+                    "[data] names its own inputs and output. Remove [variables] and [objective]."
+                )
+            with located("data"):
+                self.data.dataset()
+                self.data.test_dataset()
+            return self.data
+        assert self.simulator
+        simulator = self.simulator.build()
+        # Shared random numbers would put the same noise at every point, which no model here expects.
+        problem = replace(self.problem(simulator), common_random_numbers=False)
+        return Bench(simulator, problem, self.simulator.timeout, self.simulator.retries)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A simulator, set up to be run on designs."""
+
+    simulator: Simulator
+    problem: Problem
+    timeout: float | None
+    retries: int
+
+    @property
+    def label(self) -> str:
+        return self.simulator.name
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(problem_identity(self.simulator, self.problem))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the features that a model sees."""
+        names = []
+        for name, variable in self.problem.space.variables.items():
+            if isinstance(variable, Categorical):
+                names += [f"{name}={choice}" for choice in variable.choices]
+            else:
+                names.append(f"ln({name})" if variable.log else name)
+        return names
+
+    def cells(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Cell]:
+        groups = [points[i : i + _POINTS_PER_CELL] for i in range(0, len(points), _POINTS_PER_CELL)]
+        return [
+            Cell([self.identity, group, calls, seed, macro], _simulate, (self, group, calls, seed, macro))
+            for group in groups
+        ]
+
+    def dataset(self, points: Sequence[Point], values: Sequence[Array]) -> Dataset:
+        return Dataset(self.names, self.problem.space.encode(points), list(values))
+
+
+def _simulate(bench: Bench, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Array]:
+    samples = simulate(
+        bench.simulator,
+        bench.problem,
+        points,
+        calls,
+        seed=seed,
+        macro=macro,
+        purpose="search",
+        timeout=bench.timeout,
+        retries=bench.retries,
+    )
+    return [sample.values for sample in samples]
