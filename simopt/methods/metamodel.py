@@ -27,6 +27,8 @@ class Metamodel:
 
     space: Space
     kriging: Kriging
+    widening: float = 1.0
+    """A factor on standard errors and bands, for the uncertainty that the kriging variance leaves out."""
 
     @classmethod
     def fit(cls, space: Space, samples: Sequence[Sample], kriging: Kriging) -> "Metamodel":
@@ -37,16 +39,25 @@ class Metamodel:
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The mean output at X, and on request its standard error."""
-        return self.kriging.predict(self._features(X), return_std=return_std)
+        if not return_std:
+            return self.kriging.predict(self.features(X))
+        mean, std = self.kriging.predict(self.features(X), return_std=True)
+        return mean, self.widening * std
 
     def interval(self, X: Any, level: float = 0.95) -> tuple[Array, Array]:
         """Pointwise limits for the mean output at X."""
-        return self.kriging.interval(self._features(X), level=level)
+        low, high = self.kriging.interval(self.features(X), level=level)
+        if self.kriging.transform_:
+            factor = (high / low) ** ((self.widening - 1) / 2)
+            return low / factor, high * factor
+        margin = (high - low) * (self.widening - 1) / 2
+        return low - margin, high + margin
 
-    def _features(self, X: Any) -> Array:
+    def features(self, X: Any) -> Array:
+        """X as `kriging` takes it."""
         names = self.space.names
         if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
-            return np.vstack([self._features(row) for row in X])
+            return np.vstack([self.features(row) for row in X])
         if isinstance(X, Mapping) or hasattr(X, "columns"):
             for name in names:
                 if name not in X:
@@ -69,7 +80,8 @@ class Metamodel:
         return object if self.space.categorical.any() else None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "variables": self.space.describe(), "kriging": self.kriging.to_dict()}
+        saved = {"format": FORMAT, "variables": self.space.describe(), "widening": self.widening}
+        return saved | {"kriging": self.kriging.to_dict()}
 
     def save(self, path: str | Path) -> None:
         Path(path).write_text(json.dumps(self.to_dict()), encoding="utf-8")
@@ -82,7 +94,7 @@ class Metamodel:
                 saved = json.loads(text)
                 if saved["format"] > FORMAT:
                     raise InputError(f"This model has format {saved['format']}. Upgrade simopt to open it.")
-                return cls(Space(saved["variables"]), Kriging.from_dict(saved["kriging"]))
+                return cls(Space(saved["variables"]), Kriging.from_dict(saved["kriging"]), saved["widening"])
             except (json.JSONDecodeError, KeyError, TypeError):
                 raise InputError("This is not a run's saved model, or it is damaged. Fit it again.") from None
 

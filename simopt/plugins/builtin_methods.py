@@ -3,6 +3,9 @@
 from simopt.methods.auto import Auto
 from simopt.methods.base import Method
 from simopt.methods.baselines import Evolution, ParticleSwarm, RandomSearch, SimulatedAnnealing
+from simopt.methods.emulation.auto import AutoEmulation
+from simopt.methods.emulation.kleijnen import Bootstrap, Jackknife, QuasiRandom
+from simopt.methods.emulation.wang import Aees, Ask, Smse
 from simopt.methods.evaluate import Evaluate
 from simopt.methods.lok import LognormalKriging
 from simopt.methods.select import Select
@@ -22,4 +25,11 @@ def simopt_methods() -> list[type[Method]]:
         Evaluate,
         LognormalKriging,
         Soakea,
+        AutoEmulation,
+        Ask,
+        Smse,
+        Aees,
+        Bootstrap,
+        Jackknife,
+        QuasiRandom,
     ]

@@ -18,15 +18,15 @@ def feasible_sample(space: Space, count: int, rng: np.random.Generator) -> Array
             raise _nothing_feasible()
         return space.to_unit([points[i] for i in rng.permutation(len(points))[:count]])
     draws = space.snap(rng.random((max(4 * count, 4 * _POPULATION), space.dimension)))
-    found = _distinct(draws[space.feasible(draws)])
+    found = distinct_rows(draws[space.feasible(draws)])
     if len(found) < count:
         seeds = found if len(found) else _descend(space, draws, rng)
         walkers = seeds[np.arange(2 * count) % len(seeds)]
-        found = _distinct(np.vstack([found, _wander(space, walkers, rng)]))
+        found = distinct_rows(np.vstack([found, _wander(space, walkers, rng)]))
     return found[:count]
 
 
-def _distinct(rows: Array) -> Array:
+def distinct_rows(rows: Array) -> Array:
     return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
 
 

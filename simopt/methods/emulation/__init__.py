@@ -1,1 +1,1 @@
-"""Sequential designs for a globally accurate model."""
+"""Sequential designs: an accurate model of the whole space from few runs."""

@@ -1,0 +1,220 @@
+"""The one loop of every sequential design: simulate, fit, and ask a rule where to go next."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simopt.designs import DesignName, feasible_points, latin_hypercube, named_design, space_filling
+from simopt.errors import InputError
+from simopt.kriging.sample import MAX_EQUATIONS
+from simopt.methods.base import EVERY_NEED, Goal, Method, Need
+from simopt.methods.emulation.modeling import MANY_POINTS, MOST_POINTS, KernelName, Modeler, TransformName
+from simopt.methods.emulation.region import Region
+from simopt.methods.emulation.stage import Journal, Stage
+from simopt.methods.metamodel import Metamodel
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.space import Point
+
+FEWEST_POINTS = 3
+
+
+class SequentialDesign(Method):
+    """A subclass says in `propose` which replications come next."""
+
+    goal: ClassVar[Goal] = "emulate"
+    handles: ClassVar[frozenset[Need]] = EVERY_NEED - {"output constraints"}
+    prefers_common_random_numbers: ClassVar[bool] = False
+
+    target_mse: float | None = Field(None, gt=0)
+    """Stop once the model's estimate of its squared error, averaged over the space, is this small."""
+    design_points: int | None = Field(None, ge=FEWEST_POINTS, le=MOST_POINTS)
+    """Points in the initial design; by default five for each variable, or what the budget allows."""
+    design: DesignName = "maximin"
+    """The kind of initial design. The maximin Latin hypercube is stretched to reach the bounds."""
+    replications: int | None = Field(None, ge=1)
+    """Replications at each initial point, and at later ones unless the method has a rule for them."""
+    batch_size: int | None = Field(None, ge=1, le=MOST_POINTS)
+    """Points chosen between two fits; by default more as the design grows large."""
+    min_points: int | None = Field(None, ge=FEWEST_POINTS)
+    """Do not believe that the target is met with fewer points; by default the initial design must be passed."""
+    max_points: int | None = Field(None, ge=FEWEST_POINTS, le=MAX_EQUATIONS)
+    """Stop at this many points. Without it, a design that has reached 1,000 goes on by replicating them."""
+    kernel: KernelName = "matern52"
+    """The model's correlation function; "auto" chooses by cross-validation."""
+    transform: TransformName = "none"
+    """"log" models the logarithm of the mean output; "auto" chooses by cross-validation."""
+    gradients: bool = True
+    """Use gradient estimates if the simulator returns them."""
+    weight: str | None = None
+    """An output that weights the replications, such as a renewal cycle's length: the mean is Σwy / Σw."""
+    refit: bool = True
+    """Estimate the model's parameters anew at each step; false keeps those of the initial design."""
+
+    def propose(self, stage: Stage, count: int) -> list[Request]:
+        """Requests for up to `count` new points; none if there is no such point left."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        for key in ("design_points", "min_points"):
+            if self.max_points and (getattr(self, key) or 0) > self.max_points:
+                raise InputError(
+                    f"{key} is above max_points ({self.max_points}). Lower it, or raise max_points."
+                )
+        return self
+
+    def check(self, problem: Problem) -> None:
+        if problem.output_constraints:
+            raise InputError(
+                "An emulation models one output over the whole space. Remove output_constraints."
+            )
+        if problem.space.size < 2:
+            raise InputError("The variables allow a single point, so there is nothing to model. Widen one.")
+        super().check(problem)
+
+    def minimum_budget(self, problem: Problem) -> int:
+        missing = min(self.design_points or FEWEST_POINTS, problem.space.size) - len(dict(problem.warm_start))
+        return int(max(missing, 0)) * (1 if problem.deterministic else self.replications or 2)
+
+    def usual_replications(self, problem: Problem) -> int:
+        """By default the budget is shared among √(budget × variables) points."""
+        if problem.deterministic:
+            return 1
+        points = min(math.sqrt(problem.budget * problem.space.dimension), problem.space.size, MOST_POINTS / 2)
+        points = max(self.max_points or points, 2 * (self.design_points or FEWEST_POINTS))
+        share = max(int(problem.budget / points), 2)
+        return self.replications or (min(share, 30) if self.target_mse else share)
+
+    def design_size(self, problem: Problem) -> int:
+        affordable = problem.budget // (2 * self.usual_replications(problem))
+        usual = min(5 * problem.space.dimension, affordable, self.max_points or MOST_POINTS)
+        return self.design_points or max(usual, FEWEST_POINTS)
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        region, modeler, journal = Region(history, rng), self.modeler(history), Journal()
+        yield from self._pilot(region, rng)
+        if len(history.samples) < 2:
+            reason = "space exhausted" if history.remaining else "budget"
+            return Answer(
+                None, reason, warnings=["Fewer than two points gave a result, so there is no model."]
+            )
+        while True:
+            stage = self._stage(region, modeler, rng)
+            if self._stop_reason(stage) and not modeler.reviewed:
+                stage = self._stage(region, modeler, rng, review=True)
+            journal.record(stage)
+            history.recommend_model(stage.model)
+            if (stop_reason := self._stop_reason(stage)) or not (requests := self.next_requests(stage)):
+                return self._answer(stage, journal, stop_reason or "space exhausted")
+            yield from self.simulate(history, within(requests, history.remaining))
+
+    def modeler(self, history: History, interpolate: bool = False) -> Modeler:
+        options = self.model_dump(include={"kernel", "transform", "gradients", "weight", "refit"})
+        return Modeler(history, interpolate=interpolate, **options)
+
+    def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
+        yield requests
+
+    def widening(self, modeler: Modeler) -> float:
+        """The factor on the model's standard errors."""
+        return 1.0
+
+    def least_points(self, problem: Problem) -> int:
+        return self.min_points or self.design_size(problem) + 1
+
+    def room(self, stage: Stage) -> int:
+        """How many more points the model may take."""
+        most = stage.modeler.most_points
+        if self.max_points and not stage.kriging.uses_gradients_:
+            most = self.max_points
+        return max(min(most, self.max_points or most) - stage.points, 0)
+
+    def next_requests(self, stage: Stage) -> list[Request]:
+        batch = self.batch_size or (1 if stage.points < MANY_POINTS else stage.points // 12)
+        count = min(batch, self.room(stage))
+        return (self.propose(stage, count) if count else []) or _replicate_least_sure(stage)
+
+    def _pilot(self, region: Region, rng: np.random.Generator) -> Steps[None]:
+        """The initial design, or what is missing from it; more if most of its points fail."""
+        history, problem = region.history, region.history.problem
+        size, replications = self.design_size(problem), self.usual_replications(problem)
+        points = [problem.start] if problem.start and problem.start not in history else []
+        if not len(region.tried):
+            points += self._initial_design(region, size - len(points), rng)
+        while history.remaining:
+            if points:
+                requests = [Request(point, replications) for point in dict.fromkeys(points)]
+                yield from self.simulate(history, within(requests, history.remaining))
+            if len(history.samples) >= (max(size // 2, 2) if points else size):
+                return
+            tried = [sample.point for sample in history.samples] + history.failed_points
+            if not (points := space_filling(problem.space, size - len(history.samples), rng, tried)):
+                return
+
+    def _initial_design(self, region: Region, size: int, rng: np.random.Generator) -> list[Point]:
+        space = region.space
+        if self.design == "sobol":
+            return feasible_points(space, region.pool.unit[:size], rng)
+        if self.design != "maximin" or space.constraints:
+            return named_design(self.design, space, size, rng)
+        ranks = latin_hypercube(size, space.dimension, rng, "maximin").argsort(axis=0).argsort(axis=0)
+        return feasible_points(space, ranks / (size - 1), rng)
+
+    def _stage(
+        self, region: Region, modeler: Modeler, rng: np.random.Generator, review: bool = False
+    ) -> Stage:
+        region.survey()
+        modeler.update(review)
+        model = Metamodel(region.space, modeler.kriging, self.widening(modeler))
+        return Stage(region.history, region, modeler, model, rng)
+
+    def _stop_reason(self, stage: Stage) -> str | None:
+        history, problem = stage.history, stage.history.problem
+        least = min(self.least_points(problem), len(stage.region.pool), self.max_points or MOST_POINTS)
+        if self.target_mse and stage.points >= least and stage.estimated_mse <= self.target_mse:
+            return "target"
+        full = not self.room(stage) and (
+            problem.deterministic or stage.points >= (self.max_points or math.inf)
+        )
+        return "budget" if history.remaining <= 0 else "max points" if full else None
+
+    def _answer(self, stage: Stage, journal: Journal, stop_reason: str) -> Answer:
+        warnings = list(stage.modeler.warnings)
+        if self.target_mse and stage.estimated_mse > self.target_mse:
+            warnings.append(
+                f"The estimated MSE is {stage.estimated_mse:.3g}, still above the target of {self.target_mse:g}. "
+                f"Raise {'budget' if stop_reason == 'budget' else 'max_points or target_mse'} to go on."
+            )
+        if np.ptp(stage.modeler.results.rows[:, 0]) == 0:
+            warnings.append(
+                "Every replication gave the same output, so the model's small error may be false."
+            )
+        tables = {"steps": journal.steps(), "design": journal.design(stage)}
+        details = journal.details(stage) | {"target_mse": self.target_mse}
+        return Answer(None, stop_reason, stage.model, details=details, tables=tables, warnings=warnings)
+
+
+def within(requests: Sequence[Request], remaining: int) -> list[Request]:
+    """The first requests that the budget allows, the last of them cut short."""
+    allowed = []
+    for request in requests:
+        if remaining > 0:
+            allowed.append(request._replace(replications=min(request.replications, remaining)))
+        remaining -= request.replications
+    return allowed
+
+
+def _replicate_least_sure(stage: Stage) -> list[Request]:
+    """With no new point to add: double the replications at the fifth of the points with the largest error."""
+    samples = stage.history.samples
+    if stage.history.problem.deterministic:
+        return []
+    allowed = stage.region.space.allows([sample.point for sample in samples])
+    order = np.argsort(-stage.kriging.predict(stage.kriging.X_, return_std=True)[1], kind="stable")
+    chosen = order[allowed[order]][: len(samples) // 5 + 1]
+    return [Request(samples[i].point, samples[i].attempts) for i in chosen]

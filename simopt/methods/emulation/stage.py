@@ -1,0 +1,118 @@
+"""What a rule sees when it chooses, and the tables that record a run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simopt.kriging import Kriging
+from simopt.methods.emulation.modeling import Modeler
+from simopt.methods.emulation.region import Region
+from simopt.methods.metamodel import Metamodel
+from simopt.problem.history import History
+from simopt.problem.space import Point
+from simopt.problem.variables import Array
+
+
+@dataclass
+class Stage:
+    """A run just after a fit."""
+
+    history: History
+    region: Region
+    modeler: Modeler
+    model: Metamodel
+    rng: np.random.Generator
+    mse: Array = field(init=False)
+    """The model's own estimate of its squared error at the region's nodes."""
+    notes: dict[str, float] = field(default_factory=dict)
+    """What a rule adds to this stage's row in the table of steps."""
+
+    def __post_init__(self) -> None:
+        self.mse = (
+            self.model.widening * self.kriging.predict(self.region.nodes.features, return_std=True)[1]
+        ) ** 2
+
+    @property
+    def kriging(self) -> Kriging:
+        return self.model.kriging
+
+    @property
+    def points(self) -> int:
+        return len(self.kriging.X_)
+
+    @property
+    def estimated_mse(self) -> float:
+        return float(self.mse.mean())
+
+
+class Journal:
+    def __init__(self) -> None:
+        self._rows: list[tuple[dict[str, Any], dict[str, float]]] = []
+        self._step_of: dict[Point, int] = {}
+
+    def record(self, stage: Stage) -> None:
+        step = len(self._rows)
+        row = {
+            "step": step,
+            "points": stage.points,
+            "replications_used": stage.history.spent,
+            "estimated_mse": stage.estimated_mse,
+            "largest_mse": float(stage.mse.max()),
+            "kernel": stage.kriging.kernel_,
+            "transform": stage.kriging.transform_ or "none",
+        }
+        self._rows.append((row, stage.notes))
+        for sample in stage.history.samples:
+            self._step_of.setdefault(sample.point, step)
+
+    def steps(self) -> list[dict[str, Any]]:
+        return [row | notes for row, notes in self._rows]
+
+    def design(self, stage: Stage) -> list[dict[str, Any]]:
+        """A row per point. `steepness` is the model's slope there over its average slope in the region."""
+        space, samples = stage.region.space, stage.history.samples
+        predicted, error = stage.kriging.predict(stage.kriging.X_, return_std=True)
+        columns = {
+            "step": [self._step_of[sample.point] for sample in samples],
+            "added": [int(self._step_of[sample.point] > 0) for sample in samples],
+            "replications": [sample.count for sample in samples],
+            "mean": stage.modeler.results.means[:, 0].tolist(),
+            "prediction": predicted.tolist(),
+            "standard_error": (stage.model.widening * error).tolist(),
+            "spacing": spacings(stage).tolist(),
+            "steepness": _steepness(stage).tolist(),
+        }
+        for name in [name for name in columns if name in space.names]:
+            columns[f"_{name}"] = columns.pop(name)
+        rows = zip(samples, *columns.values(), strict=True)
+        return [space.as_dict(sample.point) | dict(zip(columns, row, strict=True)) for sample, *row in rows]
+
+    def details(self, stage: Stage) -> dict[str, Any]:
+        errors = np.array([row["estimated_mse"] for row, _ in self._rows])
+        spacing = spacings(stage)
+        return {
+            "estimated_mse": stage.estimated_mse,
+            "kernel": stage.kriging.kernel_,
+            "transform": stage.kriging.transform_ or "none",
+            "gradients": stage.kriging.uses_gradients_,
+            "widening": stage.model.widening,
+            "steps": len(errors) - 1,
+            "mse_rises": int(np.count_nonzero(errors[1:] > errors[:-1])),
+            "spacing_variation": float(spacing.std() / spacing.mean()),
+        }
+
+
+def spacings(stage: Stage) -> Array:
+    """From each point to its nearest neighbour, in the unit cube."""
+    rows = stage.region.tried[: len(stage.history.samples)]
+    distances = stage.region.distances(rows, rows)
+    np.fill_diagonal(distances, np.inf)
+    return distances.min(axis=1)
+
+
+def _steepness(stage: Stage) -> Array:
+    nodes = stage.region.nodes.features[:256]
+    slopes = stage.kriging.predict_gradient(np.vstack([nodes, stage.kriging.X_])) * np.ptp(nodes, axis=0)
+    sizes = np.linalg.norm(slopes, axis=1)
+    return sizes[len(nodes) :] / (sizes[: len(nodes)].mean() or 1.0)
