@@ -10,17 +10,21 @@ from typing import Annotated, Any
 import typer
 
 from simopt.cli.check import check
+from simopt.cli.fit import fit
 from simopt.cli.init import init
 from simopt.cli.listing import list_
 from simopt.cli.replay import replay
 from simopt.cli.report import report
+from simopt.cli.reproduce import reproduce
 from simopt.cli.run import run
 from simopt.errors import InputError, SimoptError, SimoptWarning
 
 COMMANDS: list[Callable[..., None]] = [
     run,
+    fit,
     list_,
     report,
+    reproduce,
     replay,
     init,
     check,

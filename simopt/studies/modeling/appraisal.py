@@ -69,7 +69,7 @@ def appraise_models(
     error = tables["errors"].iloc[0]
     summary = {
         "headline": f"{leading_inputs(pd.DataFrame(results[leader]['sobol']), output)} That is by the model "
-        f"{leader}, whose error at unseen points is {error['rmse']:.4g} (root mean square).",
+        f"{leader}, whose error at unseen points is {error['rmse']:.5g} (root mean square).",
         "stop_reason": "finished",
         "output": output,
         "inputs": dataset.names,
@@ -125,7 +125,7 @@ def _sensitivities(trial: Trial, keys: KrigingKeys | RegressionKeys, space: Spac
         cube = [(0, 1)] * space.dimension
         sobol = sobol_indices(lambda unit: whole.predict(space.features(unit)), cube, space.names)
     summary = summarize_slopes(slopes, widths, names).assign(normalized_slope=normal.mean(axis=0))
-    tables = {
+    tables: dict[str, Any] = {
         "sensitivities": summary.to_dict("list"),
         "sobol": sobol.to_dict("list"),
         "slopes": {
@@ -166,7 +166,8 @@ def _analyses_of_variance(predictions: pd.DataFrame, anova: Mapping[str, Sequenc
         if np.isfinite(rows["predicted"]).all()
     }
     errors = {name: rows["are"] for name, rows in models.items() if np.isfinite(rows["are"]).all()}
-    groups = {label: [m for m in names if m in errors] for label, names in (anova or {"all": errors}).items()}
+    wanted = anova or {"all": list(errors)}
+    groups = {label: [name for name in names if name in errors] for label, names in wanted.items()}
     between = {
         label: diagnostics.anova({name: errors[name] for name in names})
         for label, names in groups.items()

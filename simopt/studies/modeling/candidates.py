@@ -68,8 +68,8 @@ class KrigingKeys(ModelKeys):
 
     def build(self, names: list[str]) -> Kriging:
         options = self.model_dump(exclude={"type", "clip", "normalize"})
-        unset = {key: None for key in ("trend", "transform") if options[key] == "none"}
-        return Kriging(**options | unset)
+        options.update((key, None) for key in ("trend", "transform") if options[key] == "none")
+        return Kriging(**options)
 
     @property
     def has_fixed_weights(self) -> bool:

@@ -57,6 +57,18 @@ def read_data(
     )
 
 
+def points_to_predict(
+    data: Data, file: Path | None, sheet: str | None, **reading: Any
+) -> tuple[Any, Array | None]:
+    """The table in `file` with its values of the inputs, or else the points that `data` lists, if any."""
+    if file is not None:
+        try:
+            return input_values(read_table(file, sheet=sheet, **reading), data)
+        except InputError as error:
+            raise InputError(str(error).replace("--sheet", "--predict-sheet")) from None
+    return data.wanted, None if data.wanted is None else numeric_columns(data.wanted, data.inputs)
+
+
 def input_values(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, Array]:
     """Another table's values of the inputs of `data`: by name, or by position if either has no header."""
     named = [each.attrs["layout"] == "named" for each in (table, data.table)]

@@ -130,10 +130,11 @@ class Sampling:
             return batch.bench.dataset(kept, [samples[p].reshape(-1, self.repeats)[:count] for p in kept])
 
         for count in self.replications:
+            test = None
             if batch.truth:
                 test = batch.bench.dataset(batch.tests, batch.truth)
-            else:
-                test = dataset(batch.tests, count, 1) if batch.tests else None
+            elif batch.tests:
+                test = dataset(batch.tests, count, 1)
             fitted = dataset(batch.design, count, _LEAST_POINTS)
             yield Case(batch.problem, count, batch.macro), self._trial(fitted, test)
 

@@ -1,0 +1,146 @@
+"""simopt fit"""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simopt.cli.options import Out
+from simopt.errors import InputError, SimoptWarning
+
+
+def _option(flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+def fit(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of results: CSV, TSV, xlsx or text.")],
+    output: Annotated[str | None, _option("--output", "COLUMN", "The column to model.")] = None,
+    inputs: Annotated[
+        list[str] | None, _option("--inputs", "A,B", "The inputs; by default all other numbers but labels.")
+    ] = None,
+    predict: Annotated[
+        Path | None, _option("--predict", "FILE", "Print predictions for this table's rows, as CSV.")
+    ] = None,
+    level: Annotated[
+        float, _option("--level", "P", "Of the predictions' intervals; 0.95 by default.")
+    ] = 0.95,
+    out: Out = None,
+    explain: Annotated[
+        bool, _option("--explain", None, "Also write weights, multipliers, dual coefficients and matrices.")
+    ] = False,
+    diagnostics: Annotated[
+        bool, _option("--diagnostics", None, "Also test correlations and the regression baselines.")
+    ] = False,
+    noise_variance: Annotated[
+        str | None, _option("--noise-variance", "COLUMN", "The column with each output's noise variance.")
+    ] = None,
+    kernel: Annotated[
+        str | None, _option("--kernel", "NAME", "Such as matern52 or gaussian, or auto.")
+    ] = None,
+    trend: Annotated[str | None, _option("--trend", "DEGREE", "A polynomial degree, none or auto.")] = None,
+    transform: Annotated[str | None, _option("--transform", "NAME", "log, none or auto.")] = None,
+    length_scale: Annotated[
+        str | None, _option("--length-scale", "L[,L...]", "One for all inputs, or one for each.")
+    ] = None,
+    influence_sd: Annotated[
+        float | None, _option("--influence-sd", "K", "A length scale of K standard deviations of the output.")
+    ] = None,
+    variance: Annotated[float | None, _option("--variance", "V", "The variance of the process.")] = None,
+    nugget: Annotated[float | None, _option("--nugget", "V", "The noise variance; 0 interpolates.")] = None,
+    mean: Annotated[float | None, _option("--mean", "M", "The known mean, with --trend none.")] = None,
+    exponent: Annotated[float | None, _option("--exponent", "P", "Of the power kernels.")] = None,
+    estimation: Annotated[str | None, _option("--estimation", "NAME", "reml, ml or variogram.")] = None,
+    drop_missing: Annotated[bool, _option("--drop-missing", None, "Leave out incomplete rows.")] = False,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "A code page, such as cp1251.")] = None,
+    delimiter: Annotated[str | None, _option("--delimiter", "CHAR", "One character, tab or space.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "CHAR", "The decimal mark: '.' or ','.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of DATA, in a workbook.")] = None,
+    predict_sheet: Annotated[
+        str | None, _option("--predict-sheet", "NAME", "The sheet with the rows to predict.")
+    ] = None,
+    header_row: Annotated[
+        int | None, _option("--header-row", "N", "The line of DATA with the names; 0 for none.")
+    ] = None,
+) -> None:
+    """Fit a kriging model to a table of results, and predict with it.
+
+    Repeated rows are replications. Unless an option from --kernel to --estimation is given, the kernel,
+    trend and transform are chosen by cross-validation.
+    """
+    from simopt.analysis.diagnostics import require_statsmodels
+    from simopt.report import write_report
+    from simopt.studies.fit import check_folder, describe_fit, fit_model, write_fit
+    from simopt.studies.fit_predictions import add_predictions, check_explainable, explanation_tables
+    from simopt.studies.fit_text import fit_text
+    from simopt.studies.modeling.data import points_to_predict, read_data
+    from simopt.studies.running import RUNS
+    from simopt.tables import write_csv
+
+    options = _model_options(
+        {"kernel": kernel, "trend": trend, "transform": transform, "estimation": estimation},
+        {
+            "influence_sd": influence_sd,
+            "variance": variance,
+            "nugget": nugget,
+            "mean": mean,
+            "exponent": exponent,
+        },
+        length_scale,
+    )
+    if not 0 < level < 1:
+        raise InputError(f"--level must lie between 0 and 1, like 0.95, not {level:g}.")
+    if diagnostics:
+        require_statsmodels()
+    folder = out or RUNS / f"{data.stem}-fit"
+    check_folder(folder)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SimoptWarning)
+        reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+        layout: dict[str, Any] = {"delimiter": delimiter, "sheet": sheet, "header_row": header_row}
+        exclude = [noise_variance] if noise_variance else []
+        results = read_data(data, output, inputs or (), drop_missing, exclude, **reading, **layout)
+        wanted, X = points_to_predict(
+            results, predict or (data if predict_sheet else None), predict_sheet, **reading
+        )
+        if explain:
+            check_explainable(results, X)
+        findings = describe_fit(results, fit_model(results, options, noise_variance), diagnostics)
+        if X is not None:
+            add_predictions(findings, results, wanted, X, level)
+    findings.warnings[:0] = dict.fromkeys(
+        str(each.message) for each in caught if each.category is SimoptWarning
+    )
+    if explain:
+        findings.tables |= explanation_tables(findings.model, X)
+    # With predictions, standard output is for the CSV alone.
+    console = sys.stdout if X is None else sys.stderr
+    print(fit_text(findings), file=console)
+    if X is not None:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        write_csv(findings.tables["predictions"], sys.stdout)
+    sys.stdout.flush()
+    for warning in findings.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"Report: {write_report(write_fit(folder, data.name, findings))}", file=console)
+
+
+def _model_options(
+    words: dict[str, str | None], numbers: dict[str, float | None], length_scale: str | None
+) -> dict[str, Any]:
+    """The arguments of `Kriging` that were given."""
+    options: dict[str, Any] = {key: number for key, number in numbers.items() if number is not None}
+    for key, word in words.items():
+        if word is not None:
+            options[key] = None if word.lower() == "none" else int(word) if word.isdecimal() else word.lower()
+    if length_scale is not None:
+        try:
+            options["length_scale"] = [float(part) for part in length_scale.split(",")]
+        except ValueError:
+            raise InputError(
+                f"--length-scale takes numbers, like 20 or 20,0.5, not {length_scale!r}."
+            ) from None
+    return options
