@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from simopt.engine.loop import Run
+from simopt.engine.packing import pack
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import Replicator, ResultReader
-from simopt.engine.workers import InProcess, Job, Lost, Workers, one_thread, pack
+from simopt.engine.workers import InProcess, Job, Lost, Workers, one_thread
 from simopt.errors import InputError
 from simopt.problem.definition import whole_number
 from simopt.problem.simulator import Simulator
@@ -46,14 +47,16 @@ class Resources:
         if self.scheduler is not None:
             from simopt.engine.cluster import Cluster
 
-            return Cluster(pack(job), self.scheduler, timeout)
+            return Cluster(pack(job, same_machine=False), self.scheduler, timeout)
         if self.n_jobs == 1 and timeout is None and not self.isolate:
             return InProcess(job)
         from joblib import cpu_count
 
         from simopt.engine.pool import Pool
 
-        return Pool(pack(job), cpu_count() if self.n_jobs == -1 else int(self.n_jobs), timeout)
+        return Pool(
+            pack(job, same_machine=True), cpu_count() if self.n_jobs == -1 else int(self.n_jobs), timeout
+        )
 
 
 def drive(

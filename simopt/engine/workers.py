@@ -9,8 +9,6 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from simopt.errors import InputError
-
 Job = Callable[[Any], Any]
 
 _BATCH_SECONDS = 0.05
@@ -59,20 +57,6 @@ class Batcher:
 
     def size(self, waiting: int, workers: int) -> int:
         return min(self._size, math.ceil(waiting / workers))
-
-
-def pack(job: Job) -> bytes:
-    """The job as bytes for another process. Lambdas and notebook functions travel by value."""
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(job)
-    except Exception as error:
-        raise InputError(
-            f"The simulator cannot be sent to a worker ({type(error).__name__}: {error}). It holds something "
-            "live, such as a SimPy environment, an open file or a lock. Create that inside the function, "
-            "or run with n_jobs=1 and no timeout."
-        ) from None
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -6,7 +6,6 @@ import functools
 import inspect
 import json
 import math
-import sysconfig
 import textwrap
 from collections.abc import Mapping
 from hashlib import sha256
@@ -16,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
+from simopt.engine.packing import is_users_module
+
 _MUTATORS = {
     "add",
     "append",
@@ -97,13 +97,9 @@ class _Describer:
 
     def _is_users(self, code: Any) -> bool:
         module = inspect.getmodule(code)
-        name = getattr(module, "__name__", "")
-        if module is None or name == "__main__" or name.partition(".")[0] == self._package:
+        if module is None or module.__name__.partition(".")[0] in ("__main__", self._package):
             return True
-        file = getattr(module, "__file__", None)
-        return (
-            bool(file) and not str(file).startswith(_LIBRARY_FOLDERS) and name.partition(".")[0] != "simopt"
-        )
+        return is_users_module(module)
 
     def _code(self, code: Any) -> Any:
         if code in self._seen or not self._is_users(code):

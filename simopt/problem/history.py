@@ -31,8 +31,7 @@ class Sample:
         self._outputs: dict[str, array[float]] = {}
 
     def add(self, stream: int, outputs: Outputs | None) -> None:
-        # Earlier results also advance the counter, lest a run with their seed should draw them again.
-        self.next_stream = max(self.next_stream, self.attempts + 1, stream + 1)
+        self.next_stream = max(self.next_stream, stream + 1)
         if outputs is None:
             self.failures += 1
             return

@@ -39,8 +39,18 @@ class Plan:
     warnings: tuple[str, ...] = ()
 
     def begin(self, store: Store | None = None) -> Run:
-        streams = Streams(self.seed, self.macro, self.problem.common_random_numbers)
+        streams = Streams(self._stream_seed(), self.macro, self.problem.common_random_numbers)
         return Run(self.problem, self.method.run, streams, store, self.retries)
+
+    def _stream_seed(self) -> int:
+        """A warm start may come from a run with this very seed, whose draws must not be counted twice."""
+        if not self.problem.warm_start:
+            return self.seed
+        # Rounded, so that a table gives the same run however it was saved.
+        earlier = [
+            f"{value:.6g}" for _, outputs in self.problem.warm_start for value in (outputs or {}).values()
+        ]
+        return int(digest([self.seed, earlier]), 16)
 
     def identity(self) -> dict[str, Any]:
         """JSON of all that decides the results."""

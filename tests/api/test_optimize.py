@@ -116,10 +116,11 @@ def test_a_warm_start_is_data_that_costs_nothing(tmp_path):
     )
     narrower = SPACE | {"speed": (0.0, 8.0)}
     results = [
-        simopt.optimize(cost, narrower, budget=60, seed=2, warm_start=given)
+        simopt.optimize(cost, narrower, budget=60, seed=1, warm_start=given)
         for given in (earlier, tmp_path / "earlier.csv")
     ]
     assert results[0].x == pytest.approx(results[1].x)
+    assert not set(results[0].history.seed) & set(earlier.seed)
     assert results[0].summary["points"] > len(results[0].history[list(SPACE)].drop_duplicates())
     assert f"{(earlier.speed > 8).sum()} rows of the warm start" in " ".join(results[0].warnings)
 
