@@ -15,9 +15,7 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def init(
-    folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="Where to write; by default the current folder.")
-    ] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")] = Path(),
     plugin: Annotated[
         bool, typer.Option("--plugin", help="Write an installable package, named after the folder.")
     ] = False,

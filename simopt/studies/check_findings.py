@@ -46,7 +46,7 @@ def failures(trials: Sequence[Trial], problem: Problem) -> Finding:
         "replications",
         "failed" if malformed or len(failed) == len(trials) else "warning",
         f"{len(failed)} of {len(trials)} failed. At {_settings(first.point, problem)} with seed "
-        f"{seed_from_entropy(first.entropy)}: {first.outcome.error}",
+        f"{seed_from_entropy(first.entropy)}: {'' if first.outcome.traceback else first.outcome.error}",
         first.outcome.traceback or "",
     )
 
@@ -203,6 +203,6 @@ def _rounded(number: float) -> str:
 
 def _duration(seconds: float) -> str:
     for size, unit in ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "s"), (1e-3, "ms")):
-        if seconds >= 2 * size:
+        if seconds >= size:
             return f"{_rounded(seconds / size)} {unit}"
     return f"{seconds * 1e3:.2g} ms"

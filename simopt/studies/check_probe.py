@@ -37,7 +37,8 @@ class Probe:
             return seen[0]
 
         point, entropies = call
-        outcomes = Replicator(replace(self.simulator, function=recording), self.read)(call)
+        replicator = Replicator(replace(self.simulator, function=recording), self.read)
+        outcomes = [Outcome(*fields) for fields in replicator(call)]
         types = self._types(seen[0]) if seen else {}
         used = _global_generators_used(seed_from_entropy(entropies[0]))
         return [Trial(point, entropy, outcomes[i], types, used) for i, entropy in enumerate(entropies)]
