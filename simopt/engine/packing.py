@@ -25,7 +25,7 @@ def is_users_module(module: ModuleType) -> bool:
 
 
 def pack(job: Job, same_machine: bool) -> bytes:
-    """Lambdas, notebook functions and those of the user's modules that a worker cannot import travel whole."""
+    """Lambdas, notebook functions and the user's code that a worker cannot import travel whole."""
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()

@@ -136,9 +136,7 @@ def _read_own_csv(path: Path) -> "pd.DataFrame":
 
     from simopt.tables.writing import unguard
 
-    table = pd.read_csv(
-        path, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
-    )
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(lambda cell: unguard(cell) if isinstance(cell, str) else cell)
     return table.rename(columns=unguard)
