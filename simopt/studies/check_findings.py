@@ -120,7 +120,7 @@ def global_generators(trials: Sequence[Trial]) -> Finding:
     return Finding(
         "global generators",
         "warning",
-        f"The simulator uses the global {' and '.join(used)}. simopt seeds both before each replication, so "
+        f"The simulator uses the global {' and '.join(used)}. simopt reseeds it for each replication, so "
         "that works. Streams from rng.spawn are safer, and keep different settings in step.",
     )
 
