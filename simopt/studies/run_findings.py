@@ -20,6 +20,7 @@ from simopt.studies.study import Findings
 from simopt.studies.verdict import headline, judge
 
 _MOST_MODEL_POINTS = 300
+_POOR_RANKING = 0.7
 POOR_R2 = 0.5
 
 
@@ -38,7 +39,13 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
         "details": answer.details,
     }
     warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
-    if (fit := summary["cross_validation"]) and fit["r2"] < POOR_R2:
+    fit = summary["cross_validation"]
+    # An optimiser needs the points in the right order, not the height of a far-off peak.
+    if (
+        fit
+        and fit["r2"] < POOR_R2
+        and (setting["study"] != "optimize" or fit["rank_correlation"] < _POOR_RANKING)
+    ):
         warnings.append(
             f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
             "near simulated points, or raise budget."
@@ -97,7 +104,12 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
     squared_error = float(np.mean((predicted - observed) ** 2))
     if not np.isfinite(squared_error) or np.ptp(observed) == 0:
         return None
-    return {"rmse": squared_error**0.5, "r2": 1 - squared_error / float(observed.var())}
+    ranks = np.argsort(np.argsort([predicted, observed]))
+    return {
+        "rmse": squared_error**0.5,
+        "r2": 1 - squared_error / float(observed.var()),
+        "rank_correlation": float(np.corrcoef(ranks)[0, 1]),
+    }
 
 
 def _failure_warnings(store: Store, faults: Counter[str]) -> list[str]:
