@@ -18,7 +18,7 @@ _PATIENCE = 30
 
 def _continued(rng: np.random.Generator, history: History) -> np.random.Generator:
     """A continued run is handed the same generator again, and must not retrace its steps."""
-    return np.random.default_rng([rng.integers(2**63), history.spent])
+    return np.random.default_rng([int(rng.integers(2**63)), history.spent])
 
 
 class Heuristic(Replicated):

@@ -110,7 +110,7 @@ class LognormalKriging(Replicated):
         trials = _Trials(ledger, models)
         if problem.budget:
             yield from trials.measure([*optima.values(), *([problem.start] if problem.start else [])])
-            optima["lok, then search"], finished = yield from trials.search(grid, optima["lok"])
+            optima["lok + search"], finished = yield from trials.search(grid, optima["lok"])
             answer = yield from ledger.finish("converged" if finished else "budget")
         else:
             X = problem.space.encode([optima["lok"]])
@@ -167,18 +167,19 @@ def _best_cells(grid: Grid, model: Any, sign: float) -> list[Point]:
 
 
 class _Trials:
-    """Validation by simulation. A given table's rows are kept out of it, so that all trials share streams."""
+    """Validation by simulation. A given table's rows are kept out of it, so that like meets like."""
 
     def __init__(self, ledger: Ledger, models: Models) -> None:
         self.ledger, self.history, self.models = ledger, ledger.history, models
         self.problem = ledger.history.problem
         self.path: list[Point] = []
         self._given = Counter(() if self.problem.deterministic else (p for p, _ in self.problem.warm_start))
-        self._first_stream = max(self._given.values(), default=0)
 
     def _values(self, point: Point) -> Array:
         sample = self.history[point]
-        return sample.values[sample.streams >= 0] if self._given else sample.values
+        if self.problem.deterministic:
+            return sample.values
+        return sample.values[(sample.streams >= 0) & (sample.streams < self.ledger.replications)]
 
     def _loss(self, point: Point) -> float:
         return self.problem.sign * float(values.mean()) if len(values := self._values(point)) else math.inf
@@ -187,9 +188,7 @@ class _Trials:
         """Simulate the first of `points`, as many as the budget allows. True if that was all of them."""
         each = self.ledger.replications
         done = {point: self.history[point].attempts - self._given[point] for point in points}
-        wanted = [
-            Request(p, each - n, first_stream=self._first_stream + n) for p, n in done.items() if n < each
-        ]
+        wanted = [Request(p, each - n) for p, n in done.items() if n < each]
         affordable = self.ledger.affordable
         yield wanted[:affordable]
         return len(wanted) <= affordable

@@ -21,11 +21,11 @@ Estimator = Literal["matheron", "cressie-hawkins"]
 class GivenVariogram(Options):
     """γ(h) = nugget + variance (1 - ρ(h / length_scale)). What is left out is fitted."""
 
-    length_scale: float | None = Field(None, gt=0)
+    length_scale: float | None = Field(default=None, gt=0)
     """In the units of the variables."""
-    variance: float | None = Field(None, gt=0)
+    variance: float | None = Field(default=None, gt=0)
     """The rise from the nugget to the sill."""
-    nugget: float | None = Field(None, ge=0)
+    nugget: float | None = Field(default=None, ge=0)
     """The jump at distance zero."""
 
 

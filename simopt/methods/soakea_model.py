@@ -53,7 +53,7 @@ def validate(
     X = problem.space.encode([sample.point for sample in held_out])
     observed = np.array([sample.mean for sample in held_out])
     nonzero = observed != 0
-    rows = []
+    rows: list[dict[str, Any]] = []
     for candidate in options:
         try:
             errors = _fit(problem, candidate, fitting, None).predict(X) - observed

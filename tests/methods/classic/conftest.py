@@ -1,8 +1,9 @@
 import pytest
 
+from simopt.engine.drive import Resources, drive
 from simopt.problem.simulator import Simulator
 from simopt.studies.plan import make_method, make_plan, make_problem
-from simopt.studies.solve import solve
+from simopt.studies.solve import Solution
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
 RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
@@ -10,9 +11,9 @@ RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
 
 @pytest.fixture
 def run():
-    """Run a method with nothing stored and no report. `calls` lists the settings that were simulated."""
+    """Run a method with no folder and no report. `calls` lists the settings that were simulated."""
 
-    def run(name, function, variables, budget=None, seed=0, **options):
+    def run(name, function, variables, budget=None, seed=0, store=None, **options):
         calls = []
 
         def recorded(x, rng):
@@ -25,8 +26,10 @@ def run():
         )
         settings = {key: options.pop(key) for key in RUN_KEYS if key in options}
         method = make_method(name, "optimize", options)
-        solution = solve(make_plan(simulator, problem, method, budget=budget, seed=seed, **settings))
-        return Outcome(solution, calls)
+        plan = make_plan(simulator, problem, method, budget=budget, seed=seed, **settings)
+        started = plan.begin(store)
+        drive(started, simulator, Resources())
+        return Outcome(Solution(plan, started.history, started.answer), calls)
 
     return run
 

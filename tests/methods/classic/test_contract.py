@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-import simopt
 from simopt import Categorical, InputError, Integer, Real
+from simopt.engine.store import Store
 from simopt.plugins.registry import registry
 
 GRID = {"design": "grid", "design_points": 25}
@@ -125,17 +125,13 @@ def test_any_budget_is_either_refused_or_enough_for_an_interval(run, name):
     assert accepted
 
 
-def test_a_larger_budget_continues_a_finished_run(name, tmp_path):
-    options = {"method": name, "out": tmp_path, **OPTIONS[name]}
-    used = 0
-    for budget in (100, 101, 220):
-        result = simopt.optimize(noisy, BOX, budget=budget, **options)
-        assert used <= result.replications_used <= budget
-        assert result.interval
-        used = result.replications_used
-    assert used > 101
-    assert not result.history.duplicated(["purpose", "replication", "a", "b"]).any()
-    assert bowl(result.x) < 2.15
+def test_a_larger_budget_continues_a_finished_run(run, name):
+    with Store() as store:
+        legs = [run(name, noisy, BOX, budget, store=store, **OPTIONS[name]) for budget in (100, 101, 220)]
+    assert all(leg.best["interval"] for leg in legs)
+    assert 101 < sum(len(leg.calls) for leg in legs) == legs[-1].history.spent <= 220
+    assert all(len(set(sample.streams)) == sample.count for sample in legs[-1].history.samples)
+    assert bowl(legs[-1].best["x"]) < 2.15
 
 
 def test_uses_a_warm_start(run, name):
