@@ -156,6 +156,6 @@ def delivered(result: Result) -> Result:
         _ = result.history
         write_report(result)
     if failures := sum(result.summary["failures"].values()):
-        message = f"{failures} replications failed and were left out; see the result's warnings and history."
+        message = f"{failures} of the replications failed: see the result's warnings and history."
         warnings.warn(message, SimoptWarning, stacklevel=4)
     return result

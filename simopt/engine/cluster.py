@@ -36,7 +36,8 @@ class Cluster:
                 f"No Dask scheduler answers at {address!r} ({error}). "
                 "Start one with `dask scheduler` and give the address that it prints."
             ) from None
-        self._task = (uuid.uuid4().hex, packed_job, timeout)
+        # As a task, the job travels once to each worker, and the scheduler can supply it again after a loss.
+        self._task = (uuid.uuid4().hex, self._client.submit(bytes, packed_job), timeout)
         self._batcher = Batcher(_BATCH_SECONDS)
         self._threads, self._counted_at = 1, -_COUNT_WORKERS_EVERY
 

@@ -57,6 +57,7 @@ class _Describer:
         self._package = package
         self._seen: set[Any] = set()
         self._open: list[int] = []
+        self._changing: set[str] = set()
 
     def describe(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -116,6 +117,7 @@ class _Describer:
         reached = {name: code.__globals__[name] for name in used if name in code.__globals__}
         for name, cell in zip(code.__code__.co_freevars, code.__closure__ or (), strict=True):
             reached[name] = cell.cell_contents if cell != type(cell)() else None
+        self._changing |= changing
         steady = {name: value for name, value in reached.items() if name not in changing}
         return [text, self.describe([code.__defaults__, code.__kwdefaults__, steady])]
 
@@ -133,7 +135,7 @@ class _Describer:
         elif not self._is_users(kind):
             plain = (str, int, float, tuple, list, dict, np.ndarray)
             fields = {k: v for k, v in fields.items() if not k.startswith("_") and isinstance(v, plain)}
-        changing = _changed_by_methods(kind) if self._is_users(kind) else set()
+        changing = self._changing | (_changed_by_methods(kind) if self._is_users(kind) else set())
         return self.describe([kind, {name: field for name, field in fields.items() if name not in changing}])
 
 

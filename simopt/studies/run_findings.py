@@ -118,6 +118,6 @@ def _failure_warnings(store: Store, faults: Counter[str]) -> list[str]:
     kinds = ", ".join(f"{count} {fault}" for fault, count in sorted(faults.items()))
     remedy = f" (to debug it: simopt replay FOLDER {first[0].id})" if store.meta("file") else ""
     return [
-        f"{faults.total()} replications failed ({kinds}) and are left out of every estimate. "
+        f"{faults.total()} of the replications failed ({kinds}); no estimate includes them. "
         f"The first has id {first[0].id}: {first[1].error}{remedy}"
     ]

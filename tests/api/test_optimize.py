@@ -218,6 +218,6 @@ def test_telling_wrongly_loses_nothing():
         optimizer.tell(first, 3.2)
     optimizer.tell(second, error="licence server down")
     assert optimizer.ask() == rest
-    with pytest.warns(simopt.SimoptWarning, match="1 replications? failed"):
+    with pytest.warns(simopt.SimoptWarning, match="1 of the replications failed"):
         so_far = optimizer.result()
     assert (so_far.x, so_far.stop_reason, so_far.interval) == (first.x, "unfinished", None)

@@ -128,7 +128,7 @@ def test_a_simulator_that_kills_its_process_does_not_end_the_run(fragile, cli, t
     outcome = cli("run", "study/study.toml", "--out", "out")
     rows = pd.read_csv(tmp_path / "out/replications.csv")
     assert outcome.exit_code == 0
-    assert "2 replications failed (2 crashed)" in outcome.stdout
+    assert "2 of the replications failed (2 crashed)" in outcome.stdout
     assert rows.error.dropna().tolist() == ["The worker process ended with exit status 7."] * 2
 
 

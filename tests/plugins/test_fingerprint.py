@@ -2,6 +2,7 @@ import functools
 import pickle
 import runpy
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -57,9 +58,20 @@ class Counting:
         return x["a"] - self.centre
 
 
+def with_a_tally(centre):
+    state = SimpleNamespace(calls=0, centre=centre)
+
+    def cost(x, rng):
+        state.calls += 1
+        return x["a"] - state.centre
+
+    return cost
+
+
 @pytest.mark.parametrize(
     "make",
     [
+        with_a_tally,
         lambda centre: lambda x, rng: x["a"] - centre,
         lambda centre: functools.partial(lambda x, rng, c: x["a"] - c, c=centre),
         lambda centre: functools.partial(lambda x, rng, c: c[0], c=np.array([centre])),
