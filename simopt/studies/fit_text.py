@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _TITLES = {
     "errors": "Errors at points left out (aare: average absolute relative error, %)",
-    "sensitivities": "Sensitivities (slopes per unit of the input; its share of the variance, alone and in total)",
+    "sensitivities": "Sensitivities (slopes per unit of input; share of the variance, alone and in total)",
     "correlations": "Correlations between inputs",
     "diagnostics": "Tests of the regressions (a small p_value speaks against the model)",
 }

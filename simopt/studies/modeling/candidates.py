@@ -38,7 +38,7 @@ class ModelKeys(Options):
 
 
 class KrigingKeys(ModelKeys):
-    kernel: str = "matern52"
+    kernel: str | None = None
     """As for `Kriging`, like the keys down to estimation."""
     trend: int | Literal["none", "auto"] = 0
     """The degree of the polynomial; "none" for a known mean."""
@@ -67,7 +67,7 @@ class KrigingKeys(ModelKeys):
             raise InputError("normalize makes the least output 0, which has no logarithm. Remove transform.")
 
     def build(self, names: list[str]) -> Kriging:
-        options = self.model_dump(exclude={"type", "clip", "normalize"})
+        options = self.model_dump(exclude={"type", "clip", "normalize"}, exclude_none=True)
         options.update((key, None) for key in ("trend", "transform") if options[key] == "none")
         return Kriging(**options)
 
@@ -75,7 +75,8 @@ class KrigingKeys(ModelKeys):
     def has_fixed_weights(self) -> bool:
         """The weights do not depend on the outputs, or only through their standard deviation."""
         shaped = self.kernel == "nugget" or self.length_scale is not None or self.influence_sd is not None
-        free = "auto" in (self.kernel, self.trend) or (self.kernel.startswith("power") and not self.exponent)
+        lacks_exponent = self.kernel in ("power", "power-exponential") and not self.exponent
+        free = "auto" in (self.kernel, self.trend) or self.kernel is None or lacks_exponent
         return shaped and not free and self.nugget == 0 and self.transform == "none"
 
 

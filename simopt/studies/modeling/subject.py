@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from simopt.designs.points import DesignName
-from simopt.errors import InputError, located
+from simopt.errors import InputError, RunError, located
 from simopt.plugins.fingerprint import digest
 from simopt.problem.definition import Problem
 from simopt.problem.options import ExistingPath, Options
@@ -130,26 +130,31 @@ class Bench:
         return names
 
     def cells(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Cell]:
-        groups = [points[i : i + _POINTS_PER_CELL] for i in range(0, len(points), _POINTS_PER_CELL)]
-        return [
-            Cell([self.identity, group, calls, seed, macro], _simulate, (self, group, calls, seed, macro))
-            for group in groups
+        parts = [
+            (points[start : start + _POINTS_PER_CELL], calls, seed, macro, start == 0)
+            for start in range(0, len(points), _POINTS_PER_CELL)
         ]
+        return [Cell([self.identity, *part], _simulate, (self, *part)) for part in parts]
 
     def dataset(self, points: Sequence[Point], values: Sequence[Array]) -> Dataset:
         return Dataset(self.names, self.problem.space.encode(points), list(values))
 
 
-def _simulate(bench: Bench, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Array]:
-    samples = simulate(
-        bench.simulator,
-        bench.problem,
-        points,
-        calls,
-        seed=seed,
-        macro=macro,
-        purpose="search",
-        timeout=bench.timeout,
-        retries=bench.retries,
-    )
+def _simulate(
+    bench: Bench, points: Sequence[Point], calls: int, seed: int, macro: int, first: bool
+) -> list[Any]:
+    """The values of the successful calls at each point."""
+    options: dict[str, Any] = {
+        "seed": seed,
+        "macro": macro,
+        "timeout": bench.timeout,
+        "retries": bench.retries,
+    }
+    try:
+        samples = simulate(bench.simulator, bench.problem, points, calls, purpose="search", **options)
+    except RunError:
+        # Nothing but failures means a broken simulator at the start, and later only a bad region.
+        if first:
+            raise
+        return [[] for _ in points]
     return [sample.values for sample in samples]
