@@ -2,19 +2,24 @@
 
 from simopt.report.comparisons import curves, predictions, scores, solvability
 from simopt.report.diagnostics import leave_one_out, residuals, sensitivity, variogram, welch
+from simopt.report.models import error_by_replications, held_out, ranking, slopes
 from simopt.report.runs import progress, scenarios
 from simopt.report.surfaces import cross_section, surface, uncertainty
 
 __all__ = [
     "cross_section",
     "curves",
+    "error_by_replications",
+    "held_out",
     "leave_one_out",
     "predictions",
     "progress",
+    "ranking",
     "residuals",
     "scenarios",
     "scores",
     "sensitivity",
+    "slopes",
     "solvability",
     "surface",
     "uncertainty",

@@ -74,9 +74,9 @@ class Table:
         cls, title: str, frame: pd.DataFrame, note: str = "", *, folded: bool = False, most: int = 60
     ) -> Table:
         shown = frame.iloc[:most, :_MOST_COLUMNS]
-        if shown.shape != frame.shape:
-            extent = f"{len(shown):,} of {len(frame):,} rows and {shown.shape[1]} of {frame.shape[1]} columns"
-            note = f"{note} Shown are {extent}; the CSV file has all.".strip()
+        sizes = zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)
+        if cut := [f"{kept:,} of {count:,} {what}" for kept, count, what in sizes if kept < count]:
+            note = f"{note} The first {' and '.join(cut)}.".strip()
         columns = [column for _, column in shown.items()]
         rows = list(zip(*(map(text, column.tolist()) for column in columns), strict=True))
         numeric = [column.dtype.kind in "iuf" for column in columns]
@@ -89,6 +89,8 @@ class Section:
     text: str = ""
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    side_by_side: bool = False
+    """Narrow tables on the left and one picture on the right, where the screen is wide enough."""
 
 
 @dataclass
@@ -107,11 +109,25 @@ def text(value: Any, digits: int = 5) -> str:
         return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
     if isinstance(value, Real):
         number = float(value)
-        if 10**digits <= abs(number) < 1e12:
+        if 10 ** min(digits, 4) <= abs(number) < 1e12:
             return f"{number:,.0f}"
         return "" if math.isnan(number) else f"{number:.{digits}g}"
     if isinstance(value, list | tuple):
         return ", ".join(text(item, digits) for item in value)
     if isinstance(value, dict):
-        return "; ".join(f"{key} {text(item, digits)}" for key, item in value.items())
+        nested = any(isinstance(item, dict) for item in value.values())
+        parts = [
+            f"{key}{':' * nested} {text(item, digits)}" for key, item in value.items() if item is not None
+        ]
+        return ("; " if nested else ", ").join(parts)
     return "" if value is None else str(value)
+
+
+def rounded(value: float, uncertainty: float) -> str:
+    """With the decimals that show two digits of the uncertainty."""
+    if not 0 < uncertainty < math.inf:
+        return text(value)
+    decimals = max(0, 1 - math.floor(math.log10(uncertainty)))
+    if decimals < 6 and abs(value) < 1e12:
+        return f"{value:,.{decimals}f}"
+    return text(value, int(np.clip(2 + np.log10(abs(value) / uncertainty + 1), 2, 12)))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from simopt.report import comparisons
-from simopt.report.blocks import Contents, Picture, Section, Table, text
+from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
 from simopt.studies.result import Result
 
 if TYPE_CHECKING:
@@ -39,14 +38,20 @@ def comparison_contents(result: Result) -> Contents:
         "runs": len(runs),
         "replications": result.replications_used,
     }
-    caption = "Solved is within the tolerance or, without one, within a tenth of the typical first "
-    caption += "AISE." if result.summary["goal"] == "emulate" else "gap."
+    measure = comparisons.main_measure(result)
+    caption = (
+        f"Solved is within the tolerance, or else within a tenth of the typical first {_MEASURES[measure]}."
+    )
     profile = Picture("solvability", "Solvability profile", caption, partial(comparisons.solvability, result))
     sections = [_problem_section(result, row, n < _MOST_PROBLEMS_DRAWN) for n, row in problems.iterrows()]
     if len(sections) == 1:
         sections[0].pictures.append(profile)
     else:
-        sections.insert(0, Section("All problems", pictures=[profile]))
+        from simopt.studies.comparison.standings import leaders
+
+        note = "By the means alone: the paired differences below say which leads are more than noise."
+        best = [Table.of("Who did best", leaders(runs, measure), note)] if measure in runs else []
+        sections.insert(0, Section("All problems", pictures=[profile], tables=best, side_by_side=True))
     return Contents([(label, f"{count:,}") for label, count in facts.items()], sections)
 
 
@@ -114,10 +119,9 @@ def _mean(measure: str, row: pd.Series) -> str:
         return f"{mean:.0%}"
     if measure == "seconds":
         return text(mean, 2)
-    if not error > 0:
+    if not error > 1e-9 * abs(mean):
         return text(mean)
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}" if decimals < 6 else f"{mean:.2g} ± {error:.1g}"
+    return f"{rounded(mean, error)} ± {rounded(error, error)}"
 
 
 def _paired(result: Result, label: Any) -> Iterator[Table]:
@@ -129,6 +133,6 @@ def _paired(result: Result, label: Any) -> Iterator[Table]:
         paired["high"] < 0, paired["versus"].where(paired["low"] > 0, "not clear")
     )
     table = paired[["method", "versus", "mean", "low", "high", "runs"]].assign(better=better)
-    note = "The first method minus the second on the same random numbers, with a 95% interval for each pair alone."
+    note = "The first method minus the second, run by run, with a 95% interval for each pair alone."
     if len(table):
         yield Table.of(f"Paired differences in {_MEASURES[measure]}", table, note, folded=True)

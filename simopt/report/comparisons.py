@@ -35,13 +35,10 @@ def _label(measure: str) -> str:
 
 def _of_problem(result: Result, name: str, problem: str | None, *columns: str) -> pd.DataFrame:
     table = style.table_of(result, name, _SOURCE)
-    labels = table["problem"].astype(str)
-    if problem is not None and str(problem) not in set(labels):
-        raise unknown("problem", problem, labels.unique())
     for column in columns:
         if column not in table.select_dtypes("number"):
             raise unknown(f"column of {name}", column, table.select_dtypes("number"))
-    return table[labels == (labels.iloc[0] if problem is None else str(problem))]
+    return style.rows_with(table, "problem", problem)
 
 
 def _style_of(result: Result, method: Any) -> dict[str, Any]:
@@ -64,10 +61,8 @@ def scores(
     ax = style.axes(ax, _label(measure), grid="x")
     colors = [_style_of(result, method)["color"] for method in means["method"]]
     for row, (method, color) in enumerate(zip(means["method"], colors, strict=True)):
-        values = runs.loc[runs["method"] == method, measure].to_numpy()
-        scatter = 0.4 * (np.arange(len(values)) * 0.618 % 1 - 0.5)
-        style.dots(ax, values, row + scatter, color=color, alpha=0.3, markersize=3.5)
-    if style.spans_decades(runs[measure]):
+        style.swarm(ax, runs.loc[runs["method"] == method, measure].to_numpy(), row, color)
+    if style.spans_decades([*runs[measure], *means["low"]]):
         style.log_scale(ax, "x")
         ax.set_xlim(ax.get_xlim())
     intervals(ax, means["method"].tolist(), means, colors)
@@ -134,7 +129,8 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     Solved is within the problem's tolerance or, where it has none, within `share` of the runs' median first
     gap (or AISE). Problems count equally. The budget is the most that any run spent on the problem.
     """
-    style.table_of(result, "progress", _SOURCE)
+    _of_problem(result, "problems", None)
+    _of_problem(result, "progress", None, main_measure(result))
     by_method: dict[Any, list[Array]] = {}
     for problem, tolerance in result.tables["problems"][["problem", "tolerance"]].to_numpy():
         for method, times in _solve_times(result, problem, tolerance, share).items():
@@ -148,9 +144,8 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
         variances = shares * (1 - shares) / np.array([[len(times)] for times in problems])
         mean, half_width = shares.mean(axis=0), 1.96 * np.sqrt(variances.sum(axis=0)) / len(problems)
         look = _style_of(result, method)
-        style.band(
-            ax, grid, *np.clip([mean - half_width, mean + half_width], 0, 1), look["color"], step="post"
-        )
+        low, high = np.clip([mean - half_width, mean + half_width], 0, 1)
+        style.band(ax, grid, low, high, look["color"], step="post")
         entries.append((method, ax.step(grid, mean, where="post", **look)[0]))
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
     if len(solved_at) and 0 < np.quantile(solved_at, 0.25) < 0.05:
@@ -176,7 +171,8 @@ def _solve_times(result: Result, problem: Any, tolerance: float, share: float) -
 def predictions(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
     """For emulations of one input: the truth beside each method's final model, averaged over its runs."""
     rows = _of_problem(result, "surfaces", problem)
-    ax, entries = style.axes(ax, "input", "mean output"), []
+    ax = style.axes(ax, "input", "mean output")
+    entries: style.Entries = []
     for method, own in rows.groupby("method", sort=False):
         x = own["x"] if own["x"].dtype.kind in "iuf" else [style.literal(value) for value in own["x"]]
         if not entries:

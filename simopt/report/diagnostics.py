@@ -28,6 +28,7 @@ def _left_out(fitted: Fitted, transformed: bool) -> tuple[Array, Array, Array]:
     """Each point's mean, its prediction from the other points, and the standard deviation of the miss."""
     kriging = fitted.kriging
     predicted, std = kriging.leave_one_out(transformed=transformed)
+    std = std * getattr(fitted.model, "widening", 1.0)
     noise = kriging.noise_variance_ + kriging.nugget_
     if kriging.transform_ is None:
         return kriging.y_, predicted, np.sqrt(std**2 + noise)
@@ -44,7 +45,7 @@ def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
     entries = [("point", style.dots(ax, observed, predicted, zorder=3))]
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     entries.append(("perfect", ax.plot(ends, ends, color=style.GREY, linewidth=1)[0]))
-    if style.spans_decades(ends):
+    if fitted.kriging.transform_ and style.spans_decades(ends):
         style.log_scale(ax, "x")
         style.log_scale(ax, "y")
     if len(observed) <= style.MOST_VECTOR_MARKS:
@@ -81,7 +82,8 @@ def variogram(result: Result, model: str = "lok", *, ax: Axes | None = None) -> 
         raise unknown("model", model, models)
     curve = Variogram(**{key: value for key, value in models[model].items() if key != "estimator"})
     table = table[table["model"] == model]
-    ax, entries = style.axes(ax, "distance", f"semivariance{' of the logarithm' * (model == 'lok')}"), []
+    ax = style.axes(ax, "distance", f"semivariance{' of the logarithm' * (model == 'lok')}")
+    entries: style.Entries = []
     for estimator, rows in table.groupby("estimator", sort=False):
         color = style.BLUE if estimator == models[model]["estimator"] else style.GREY
         sizes = 10 + 50 * rows["pairs"] / table["pairs"].max()
@@ -93,8 +95,11 @@ def variogram(result: Result, model: str = "lok", *, ax: Axes | None = None) -> 
     return ax
 
 
-def sensitivity(source: Any, *, ax: Axes | None = None) -> Axes:
-    """Sobol indices of the fitted model: each variable's share of the variation, alone and in all."""
+def sensitivity(source: Any, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Sobol indices of the fitted model: each variable's share of the variation, alone and in all.
+
+    `source` is a result or a fitted model. `model` picks one in a sensitivity study: by default the first.
+    """
     table = getattr(source, "tables", {}).get("sobol")
     if table is None:
         fitted = Fitted.of(source)
@@ -105,6 +110,8 @@ def sensitivity(source: Any, *, ax: Axes | None = None) -> Axes:
             space.names,
             samples=1024,
         )
+    elif "model" in table:
+        table = style.rows_with(table, "model", model)
     table = table.nlargest(_MOST_BARS, "total")
     ax = style.axes(ax, "share of the variance of the prediction", grid="x")
     positions = style.rows(ax, table["input"].tolist())
@@ -120,14 +127,10 @@ def welch(series: ArrayLike, window: int | None = None, *, ax: Axes | None = Non
     """Welch's plot of one run, or of a row for each replication, with the warm-up that MSER-5 finds."""
     mean, curve = output.welch(series, 0), output.welch(series, window)
     ax = style.axes(ax, "observation", "mean over replications")
-    step = -(-len(mean) // _MOST_SERIES_POINTS)
-    entries = [
-        (label, ax.plot(np.arange(len(values))[::step] + 1, values[::step], **look)[0])
-        for label, values, look in [
-            ("mean", mean, {"color": style.GREY, "alpha": 0.5, "linewidth": 0.6}),
-            ("moving average", curve, {"color": style.BLUE}),
-        ]
-    ]
+    step, numbers = -(-len(mean) // _MOST_SERIES_POINTS), np.arange(1, len(mean) + 1)
+    (raw,) = ax.plot(numbers[::step], mean[::step], color=style.GREY, alpha=0.5, linewidth=0.6)
+    (smooth,) = ax.plot(numbers[: len(curve) : step], curve[::step], color=style.BLUE)
+    entries = [("mean", raw), ("moving average", smooth)]
     if len(mean) >= 50:
         warm_up = output.mser(series)
         entries.append((f"warm-up: {warm_up}", ax.axvline(warm_up, color=style.ORANGE, linestyle="--")))

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from simopt.errors import InputError
 from simopt.report.blocks import Contents, Picture, Section, Table
 from simopt.report.comparison_page import comparison_contents
+from simopt.report.model_page import fit_contents, models_contents, sensitivity_contents
+from simopt.report.reproduction_page import reproduction_contents
 from simopt.report.run_page import run_contents
 from simopt.studies.folder import replacing
 from simopt.studies.result import Result
@@ -19,6 +21,10 @@ _CONTENTS: dict[str, Callable[[Result], Contents]] = {
     "optimize": run_contents,
     "emulate": run_contents,
     "compare": comparison_contents,
+    "fit": fit_contents,
+    "models": models_contents,
+    "sensitivity": sensitivity_contents,
+    "reproduce": lambda result: reproduction_contents(result, contents_of),
 }
 _KINDS = {
     "optimize": "Optimisation",

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from simopt.report import diagnostics, runs, surfaces
-from simopt.report.blocks import Contents, Picture, Section, Table, text
+from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
 from simopt.report.fitted import Fitted
 from simopt.studies.result import Result
 from simopt.studies.verdict import settings_text
@@ -15,27 +15,42 @@ _MOST_SOBOL_VARIABLES = 30
 
 
 def run_contents(result: Result) -> Contents:
-    sections = [Section("Settings", tables=list(_settings(result))), _course(result)]
+    tables = [*_settings(result), pairs("Method", _method(result.summary))]
+    sections = [Section("The run", pictures=[_course(result)], tables=tables, side_by_side=True)]
     if result.model is not None:
         sections += model_sections(result)
-    sections.append(Section("Method", tables=[pairs("", _method(result.summary))]))
-    return Contents(list(_facts(result)), sections)
+    if "scenarios" in result.tables:
+        sections.insert(1, Section("Scenarios", tables=list(_scenario_tables(result))))
+    return Contents(list(_facts(result)), sections, ["scenarios", "differences"])
+
+
+def _scenario_tables(result: Result) -> Iterator[Table]:
+    yield Table.of("", result.tables["scenarios"], "Low and high bound a 95% interval for the mean.")
+    if "differences" in result.tables:
+        note = "The first scenario minus the second, with a 95% interval for each pair alone."
+        yield Table.of("Differences", result.tables["differences"], note, folded=True)
 
 
 def pairs(title: str, values: Mapping[str, Any]) -> Table:
-    rows = [(key.replace("_", " "), text(value)) for key, value in values.items() if text(value)]
-    return Table(title, (), rows, [False, False])
+    rows = [(key.replace("_", " "), text(value)) for key, value in values.items()]
+    return Table(title, (), [row for row in rows if row[1]], [False, False])
+
+
+def fit_facts(result: Result) -> Iterator[tuple[str, str]]:
+    if fit := result.summary.get("cross_validation"):
+        yield "leave-one-out error", text(fit["rmse"], 4)
+        yield "leave-one-out R²", text(fit["r2"], 3)
 
 
 def _facts(result: Result) -> Iterator[tuple[str, str]]:
     summary = result.summary
+    width = result.interval[1] - result.interval[0] if result.interval else 0.0
     if result.mean is not None:
-        yield f"{'' if summary['deterministic'] else 'mean '}{summary['output']}", text(result.mean)
+        yield f"{'' if summary['deterministic'] else 'mean '}{summary['output']}", rounded(result.mean, width)
     if result.interval and not summary["deterministic"]:
-        yield "95% interval", " to ".join(map(text, result.interval))
-    if summary["study"] == "emulate" and (fit := summary.get("cross_validation")):
-        yield "leave-one-out error", text(fit["rmse"], 3)
-        yield "leave-one-out R²", f"{fit['r2']:.3f}"
+        yield "95% interval", " to ".join(rounded(end, width) for end in result.interval)
+    if summary["study"] == "emulate":
+        yield from fit_facts(result)
     yield "replications", f"{result.replications_used:,} of {summary['budget']:,}"
     yield "points", f"{summary['points']:,}"
     yield "stopped", result.stop_reason
@@ -56,13 +71,18 @@ def _settings(result: Result) -> Iterator[Table]:
     limits = [*summary["constraints"], *summary["output_constraints"]]
     note = f"Subject to {'; '.join(limits)}." if limits else ""
     if best is None:
-        yield Table("", ["variable", "range"], list(ranges.items()), [False, False], note)
+        yield Table("Settings", ["variable", "range"], list(ranges.items()), [False, False], note)
         return
     rows = [(name, text(best[name], 6), extent) for name, extent in ranges.items()]
-    yield Table("", ["variable", "best", "range"], rows, [False, True, False], note)
+    yield Table("Settings", ["variable", "best", "range"], rows, [False, True, False], note)
     if checks := summary["best"].get("output_constraints"):
         found = [
-            (c["constraint"], text(c["mean"]), " to ".join(map(text, c["interval"])), text(c["certain"]))
+            (
+                c["constraint"],
+                text(c["mean"], 3),
+                " to ".join(text(end, 3) for end in c["interval"]),
+                text(c["certain"]),
+            )
             for c in checks
         ]
         yield Table(
@@ -75,17 +95,15 @@ def _method(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {key: summary.get(key) for key in keys} | (summary.get("details") or {})
 
 
-def _course(result: Result) -> Section:
+def _course(result: Result) -> Picture:
     if "scenarios" in result.tables:
         caption = "Best first. Each interval is for that scenario alone."
-        picture = Picture("scenarios", "Scenarios", caption, partial(runs.scenarios, result))
-    elif result.summary["study"] == "emulate":
+        return Picture("scenarios", "Scenarios", caption, partial(runs.scenarios, result))
+    if result.summary["study"] == "emulate":
         caption = "The model's own estimate of its error, averaged over the space."
-        picture = Picture("progress", "Progress", caption, partial(runs.progress, result))
-    else:
-        caption = "The worst points may lie beyond the axis. The answer carries its 95% interval."
-        picture = Picture("progress", "Progress", caption, partial(runs.progress, result))
-    return Section("The run", pictures=[picture])
+        return Picture("progress", "Progress", caption, partial(runs.progress, result))
+    caption = "The worst points may lie beyond the axis. The answer carries its 95% interval."
+    return Picture("progress", "Progress", caption, partial(runs.progress, result))
 
 
 def model_sections(result: Result) -> list[Section]:

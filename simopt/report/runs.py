@@ -42,7 +42,7 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
         focus += [steps[1]]
     if result.mean is not None:
         entries.append(("answer", _answer(ax, result)))
-        focus += [result.interval or [], [result.mean]]
+        focus += [np.array([result.mean, *(result.interval or ())])]
     _zoom(ax, np.concatenate(focus))
     ax.set_xlim(left=0)
     style.whole_ticks(ax.xaxis)
@@ -83,12 +83,16 @@ def _point_means(result: Result) -> tuple[np.ndarray, np.ndarray] | None:
 
 def _error_by_step(result: Result, ax: Axes | None) -> Axes:
     steps = style.table_of(result, "steps", "a sequential emulation")
-    if not {"replications_used", "imse"} <= set(steps):
+    if not {"replications_used", "estimated_mse"} <= set(steps):
         raise InputError("This method does not record its model's error step by step.")
     ax = style.axes(ax, "replications", "estimated mean squared error")
     marker = "o" if len(steps) <= 60 else None
-    ax.plot(steps["replications_used"], steps["imse"], color=style.BLUE, marker=marker, markersize=3.5)
-    if style.spans_decades(steps["imse"]):
+    ax.plot(
+        steps["replications_used"], steps["estimated_mse"], color=style.BLUE, marker=marker, markersize=3.5
+    )
+    if target := result.summary["details"].get("target_mse"):
+        style.legend(ax, [("target", ax.axhline(target, color=style.ORANGE, linewidth=1.2, linestyle="--"))])
+    if style.spans_decades(steps["estimated_mse"]):
         style.log_scale(ax, "y")
     else:
         ax.set_ylim(bottom=0)

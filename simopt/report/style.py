@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from simopt.errors import InputError
+from simopt.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,9 +19,12 @@ BLUE, ORANGE, GREY, INK = "#2b6a9e", "#d1611f", "#8d97a1", "#333c45"
 MOST_VECTOR_MARKS = 400
 """More marks than this are drawn as an image, which keeps the page small."""
 
+Entries = list[tuple[object, Any]]
+"""The labels of a legend, each with its mark."""
+
 _COLORS = (BLUE, ORANGE, "#2e9170", "#a8559b", "#b8930c", "#55b0d9", "#7a5c45", INK)
 _DASHES = ("-", "--", ":", "-.")
-_LONGEST_LABEL = 36
+_LONGEST_LABEL = 58
 
 
 def axes(
@@ -35,7 +38,7 @@ def axes(
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelsize=9)
-    ax.set(xlabel=literal(x, 60), ylabel=literal(y, 44), axisbelow=True)
+    ax.set(xlabel=literal(x), ylabel=literal(y, 44), axisbelow=True)
     if grid:
         ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
     return ax
@@ -121,3 +124,23 @@ def table_of(result: Any, name: str, source: str) -> pd.DataFrame:
     if name not in getattr(result, "tables", {}):
         raise InputError(f"This figure needs a result with the table {name!r}, which {source} gives.")
     return result.tables[name]
+
+
+def rows_with(table: pd.DataFrame, column: str, label: object) -> pd.DataFrame:
+    """The rows with this label, by default the first. As text, since a CSV file makes numbers of some."""
+    labels = table[column].astype(str)
+    if label is not None and str(label) not in set(labels):
+        raise unknown(column, label, labels.unique())
+    return table[labels == (next(iter(labels), "") if label is None else str(label))]
+
+
+def swarm(ax: Axes, values: np.ndarray, row: float, color: str) -> Any:
+    """Faint dots along a row, spread evenly across its height so that equal values do not hide each other."""
+    return dots(
+        ax,
+        values,
+        row + 0.4 * (np.arange(len(values)) * 0.618 % 1 - 0.5),
+        color=color,
+        alpha=0.3,
+        markersize=3.5,
+    )

@@ -83,6 +83,15 @@ def _positions(variable: Variable, values: Any) -> Array:
     return np.asarray(values, dtype=float)
 
 
+def _edges(variable: Variable, values: Any) -> Array:
+    """Of cells centred on the values."""
+    logarithmic = not isinstance(variable, Categorical) and variable.log
+    centres = np.log(values) if logarithmic else _positions(variable, values)
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    edges = np.r_[centres[0] - halves[0], centres + np.r_[halves, halves[-1]][: len(centres)]]
+    return np.exp(edges) if logarithmic else edges
+
+
 def _label_axis(ax: Axes, which: Any, variable: Variable) -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     if isinstance(variable, Categorical):
@@ -122,7 +131,7 @@ def _curve(fitted: Fitted, name: str, ax: Axes | None) -> Axes:
         best = _positions(variable, [fitted.best[name]])[0]
         entries.append(("best", ax.axvline(best, color=style.ORANGE, linewidth=1.2, linestyle="--")))
     _label_axis(ax, "x", variable)
-    if style.spans_decades(mean) and np.nanmin(low) > 0:
+    if fitted.kriging.transform_ and style.spans_decades(mean):
         style.log_scale(ax, "y")
     style.legend(ax, entries)
     return ax
@@ -138,37 +147,36 @@ def _map(fitted: Fitted, names: Sequence[str], of_error: bool, ax: Axes | None) 
             "The constraints rule out this whole plane. Hold the other variables elsewhere (at)."
         )
     heights = fitted.predict(columns, return_std=True)[1] if of_error else fitted.predict(columns)
-    ax = style.axes(ax, *names, grid="")
-    x, y = map(_positions, variables, sweeps)
-    shading = _shade(
-        ax, x, y, np.ma.masked_array(heights, ~allowed), any(map(_is_discrete, variables)), of_error
-    )
+    ax = style.axes(ax, names[0], names[1], grid="")
+    cells = any(map(_is_discrete, variables))
+    x, y = map(_edges if cells else _positions, variables, sweeps)
+    shading = _shade(ax, x, y, np.ma.masked_array(heights, ~allowed).reshape(grids[0].shape), of_error)
     bar = ax.figure.colorbar(
         shading, ax=ax, pad=0.02, aspect=28, format="{x:.6g}", ticks=shading.norm.boundaries
     )
     bar.set_label(style.literal("standard error" if of_error else f"predicted {fitted.output}", 44))
     bar.ax.tick_params(which="both", labelsize=9, length=0)
     bar.ax.spines[:].set_visible(False)
-    ax.autoscale(False)
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     _mark_points(ax, fitted, names)
     for which, variable in zip("xy", variables, strict=True):
         _label_axis(ax, which, variable)
     return ax
 
 
-def _shade(ax: Axes, x: Array, y: Array, heights: Any, cells: bool, of_error: bool) -> Any:
+def _shade(ax: Axes, x: Array, y: Array, heights: Any, of_error: bool) -> Any:
+    """Cells if `x` and `y` are their edges, and else contours."""
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
     levels = _levels(heights.compressed())
     ramp = np.linspace(0.03, 0.7, len(levels) - 1)
     colors = ListedColormap(colormaps["Purples" if of_error else "Blues"](ramp))
-    look = {"cmap": colors, "norm": BoundaryNorm(levels, len(ramp), clip=True)}
-    heights = heights.reshape(len(y), len(x))
+    look: dict[str, Any] = {"cmap": colors, "norm": BoundaryNorm(levels, len(ramp), clip=True)}
     if heights.mask.any():
         ax.patch.set(hatch="////", edgecolor="#d5dadf", linewidth=0)
-    if cells or min(heights.shape) < 2:
-        return ax.pcolormesh(x, y, heights, shading="nearest", rasterized=heights.size > 150, **look)
+    if len(x) > heights.shape[1]:
+        return ax.pcolormesh(x, y, heights, rasterized=heights.size > 150, **look)
     return ax.contourf(x, y, heights, levels, **look)
 
 
@@ -185,7 +193,11 @@ def _levels(heights: Array) -> Array:
 
 def _mark_points(ax: Axes, fitted: Fitted, names: Sequence[str]) -> None:
     design = [_positions(fitted.variable(name), fitted.design[name]) for name in names]
-    edged = {"markeredgecolor": "white", "markeredgewidth": 0.5, "clip_on": False}
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    # A warm start may hold points beyond the bounds, and these marks are not clipped.
+    inside = np.isclose(design, np.clip(design, [[left], [bottom]], [[right], [top]]), atol=0).all(axis=0)
+    design = [column[inside] for column in design]
+    edged = {"markeredgecolor": "white", "markeredgewidth": 0.5, "clip_on": False, "in_layout": False}
     label = "simulated" if len(fitted.by_effect) <= 2 else "simulated (projected)"
     entries = [(label, style.dots(ax, *design, color=style.INK, **edged))]
     if fitted.best:

@@ -10,18 +10,26 @@ _NAMES = {"gap": "gap", "aise": "AISE"}
 
 def headline(tables: Mapping[str, pd.DataFrame], measure: str) -> str:
     runs = tables["runs"]
-    methods, problems = runs["method"].unique(), runs["problem"].unique()
-    scope = f"{_count(len(methods), 'method')} on {_count(len(problems), 'problem')}"
-    scope += f", {_count(len(runs), 'run')} in all"
+    methods, problems = runs["method"].nunique(), runs["problem"].nunique()
+    scope = f"{_count(methods, 'method')} on {_count(problems, 'problem')}, {_count(len(runs), 'run')} in all"
     if measure not in runs or runs[measure].isna().all():
-        return f"Ran {scope}. No run gave an answer that could be scored."
-    if len(problems) == 1:
-        return f"Ran {scope}. {_one_problem(tables, measure)}"
-    if len(methods) == 1:
-        return f"Ran {scope}. {_success(runs) if 'success' in runs else 'The table gives the means.'}"
-    wins = Counter(_ranking(rows, measure)[0] for _, rows in runs.groupby("problem", sort=False))
-    tally = ", ".join(f"{method} on {count}" for method, count in wins.most_common())
-    return f"Ran {scope}. First by {_criterion(runs, measure)}: {tally}."
+        outcome = "No run gave an answer that could be scored."
+    elif problems == 1:
+        outcome = _one_problem(tables, measure)
+    elif methods == 1:
+        outcome = _success(runs) if "success" in runs else f"{runs['method'][0]} was scored on each problem."
+    else:
+        (leader, most), *others = Counter(leaders(runs, measure)["method"]).most_common()
+        rest = "".join(f", {method} on {count}" for method, count in others)
+        outcome = f"{leader} did best on {most} of {problems} problems{rest}."
+    return f"{outcome} That is from {scope}."
+
+
+def leaders(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """For each problem, the method that did best and the criterion by which it did."""
+    groups = runs.groupby("problem", sort=False)
+    rows = [(problem, _ranking(own, measure)[0], _criterion(own, measure)) for problem, own in groups]
+    return pd.DataFrame(rows, columns=["problem", "method", "by"])
 
 
 def _count(number: int, noun: str) -> str:
@@ -33,7 +41,7 @@ def _has_tolerance(runs: pd.DataFrame) -> bool:
 
 
 def _criterion(runs: pd.DataFrame, measure: str) -> str:
-    return "success rate, then fewest replications" if _has_tolerance(runs) else f"mean {_NAMES[measure]}"
+    return "success, then effort" if _has_tolerance(runs) else f"mean {_NAMES[measure]}"
 
 
 def _ranking(runs: pd.DataFrame, measure: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -47,7 +48,7 @@ def judge(cell: Printed, tables: Mapping[str, pd.DataFrame], quick: bool = False
         raise InputError(f"An exact cell must pick one row, but {cell.where!r} picks {len(picked)}.")
     if cell.kind == "claim" and cell.claim:
         return _judge_claim(cell.claim, picked.to_numpy(float) * cell.scale)
-    if cell.number is None:
+    if cell.number is None or picked.dtype.kind == "O":
         return _judge_text(cell, picked)
     return _judge_number(cell, picked.to_numpy(float))
 
@@ -59,25 +60,30 @@ def _pick(cell: Printed, tables: Mapping[str, pd.DataFrame]) -> pd.Series:
     for name in [cell.column, *(cell.subtracted or cell.conditions)]:
         if name not in table:
             raise unknown(f"column of {cell.source}:", name, table.columns)
-    picked = _rows(table, cell.conditions)
+    column, rows = table[cell.column], _rows(table, cell.conditions)
     if cell.subtracted is None:
-        return picked[cell.column]
-    other = _rows(table, cell.subtracted)
-    if len(other) != len(picked):
+        return column.iloc[rows]
+    if len(others := _rows(table, cell.subtracted)) != len(rows):
         raise InputError(
-            f"The two sides of {cell.where!r} pick {len(picked)} and {len(other)} rows, which do not pair."
+            f"The sides of {cell.where!r} pick {len(rows)} and {len(others)} rows, which do not pair."
         )
-    return picked[cell.column] - other[cell.column].to_numpy()
+    return column.iloc[rows] - column.iloc[others].to_numpy()
 
 
-def _rows(table: pd.DataFrame, conditions: Mapping[str, str]) -> pd.DataFrame:
-    keep = np.ones(len(table), dtype=bool)
+def _rows(table: pd.DataFrame, conditions: Mapping[str, str]) -> np.ndarray:
+    rows = np.arange(len(table))
     for name, wanted in conditions.items():
-        if table[name].dtype.kind in "iuf":
-            keep &= np.isclose(table[name].to_numpy(float), float(wanted), rtol=1e-9, atol=0)
-        else:
-            keep &= (table[name].astype(str).str.casefold() == wanted.casefold()).to_numpy(bool)
-    return table[keep]
+        codes, values = table[name].iloc[rows].factorize()
+        rows = rows[np.isin(codes, [code for code, value in enumerate(values) if _same(value, wanted)])]
+    return rows
+
+
+def _same(value: object, text: str) -> bool:
+    """A column may mix numbers with names, as the degrees of a trend do with "none"."""
+    try:
+        return math.isclose(float(str(value)), float(text))
+    except ValueError:
+        return str(value).casefold() == text.casefold()
 
 
 def _judge_number(cell: Printed, values: Array) -> Judgement:
@@ -105,15 +111,18 @@ def predictive_range(values: Array, runs: int) -> tuple[float, float]:
     if set(support) <= {0.0, 1.0}:
         # Half a run for each outcome (Jeffreys' prior), lest 20 successes out of 20 should rule out 99%.
         support, weights = np.array([0.0, 1.0]), np.array([np.sum(values == 0), np.sum(values == 1)]) + 0.5
-    rng = np.random.default_rng(0)
-    means = rng.multinomial(runs, rng.dirichlet(weights, _RESAMPLES)) @ support / runs
-    low, high = np.quantile(means, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], method="inverted_cdf")
+    if runs > 1:  # For a single run, the weights are already its distribution.
+        rng = np.random.default_rng(0)
+        support = rng.multinomial(runs, rng.dirichlet(weights, _RESAMPLES)) @ support / runs
+        weights = np.ones(_RESAMPLES)
+    tails = [(1 - LEVEL) / 2 - 1e-9, (1 + LEVEL) / 2 + 1e-9]
+    low, high = np.quantile(support, tails, method="inverted_cdf", weights=weights)
     return float(low), float(high)
 
 
 def _judge_text(cell: Printed, picked: pd.Series) -> Judgement:
     texts = picked.astype(str)
-    share = float((texts.str.casefold() == cell.printed.casefold()).mean())
+    share = np.mean([_same(text, cell.printed) for text in texts])
     agrees = "matches" if cell.kind == "exact" else "consistent"
     return Judgement(agrees if share >= 1 - LEVEL - 1e-9 else "differs", str(texts.mode().iloc[0]))
 

@@ -1,0 +1,47 @@
+"""simopt reproduce"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simopt.cli.options import Jobs, Out, Quick, Scheduler
+
+if TYPE_CHECKING:
+    from simopt.studies.experiment import Experiment
+    from simopt.studies.result import Result
+
+_PAPER = "balaban2018, liu2009, wang2016 or kleijnen2007; by default all four."
+_EXPORT = "Also write the tables and figures there, as Markdown, CSV and SVG."
+
+
+def reproduce(
+    paper: Annotated[str | None, typer.Argument(metavar="[PAPER]", help=_PAPER)] = None,
+    quick: Quick = False,
+    out: Out = None,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    export: Annotated[Path | None, typer.Option("--export", metavar="DIR", help=_EXPORT)] = None,
+) -> None:
+    """Recompute the papers' tables, and set each printed value beside ours."""
+    from simopt.report import write_report
+    from simopt.report.export import export_reproduction
+    from simopt.studies.progress import show_progress
+    from simopt.studies.reproduction.printed import PAPERS
+    from simopt.studies.reproduction.running import COMPARISON, reproduce_papers
+    from simopt.studies.running import RUNS, run_experiment
+
+    def run(experiment: "Experiment", folder: Path) -> "Result":
+        with show_progress(experiment.name) as progress:
+            return run_experiment(experiment, folder, jobs, scheduler=scheduler, progress=progress)
+
+    if quick:
+        print("This is the reduced run.", file=sys.stderr)
+    out = out or RUNS / ("papers-quick" if quick else "papers")
+    result = reproduce_papers(list(PAPERS) if paper is None else [paper], out, quick, run)
+    print(result.tables["verdicts"].to_string(index=False), result, sep="\n\n")
+    print(f"Every cell: {out / COMPARISON}", flush=True)
+    print(f"Report: {write_report(result)}")
+    if export:
+        print(f"Exported: {export_reproduction(result, export)}")
