@@ -97,9 +97,10 @@ def test_failed_points_are_left_out_and_new_models_need_no_new_runs(run, write, 
     write("model.py", source + "    return float('nan') if x['u'] > 0.5 else x['u']\n")
     text = 'design = "grid"\ndesign_points = 40\nsimulator.python = "model.py:f"\nvariables.u = [0, 1]\n'
     assert "failed at 20 points" in run(text + LINE, out=tmp_path / "o").warnings[0]
+    made = calls.read_text()
     again = run(text + 'models.m = { type = "regression", degree = [0, 1] }', out=tmp_path / "o")
     assert again.summary["best_models"] == {"f": "m (degree 1)"}
-    assert len(calls.read_text()) == 40
+    assert calls.read_text() == made
 
 
 def test_sensitivity_of_a_simulator_with_every_kind_of_variable(run, write):
