@@ -4,7 +4,8 @@ Symmetric matrices are column-major, as LAPACK wants them, and only their lower 
 With slopes, each point has d + 1 consecutive rows: its value, then its partial derivatives.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg.blas import dsymm
@@ -19,10 +20,11 @@ Derivatives = Callable[[Array, Array], tuple[Array, Array]]
 """(P, α) -> tr(P R_j) as (d,) and R_j α as (n, d). P must be zero above its diagonal."""
 
 
-def _strips(n: int) -> Iterator[slice]:
+def _strips(n: int, depth: int = 1) -> Iterator[slice]:
+    """Runs of rows that cut a triangle, `depth` entries thick, into cached blocks."""
     start = 0
     while start < n:
-        stop = start + max(CACHED_ENTRIES // (n - start), 4)
+        stop = min(start + max(CACHED_ENTRIES // ((n - start) * depth), 4), n)
         yield slice(start, stop)
         start = stop
 
@@ -78,12 +80,10 @@ def differentiable(kernel: Kernel, X: Array, length_scale: Array, slopes: bool) 
     Z = X / length_scale
     if slopes:
         R = with_slopes(kernel, Z, Z, length_scale, True, True)
-        return R.copy().T, lambda P, alpha: _contract(
-            _slope_derivatives(kernel, Z, length_scale, R), P, alpha
-        )
+        return R.copy().T, partial(_slope_derivatives, kernel, Z, length_scale, R)
     if kernel.smooth:
         return _by_matrix_products(kernel, Z)
-    return lower_triangle(kernel, Z), lambda P, alpha: _contract(_value_derivatives(kernel, Z), P, alpha)
+    return lower_triangle(kernel, Z), partial(_by_strips, kernel, Z)
 
 
 def _by_matrix_products(kernel: Kernel, Z: Array) -> tuple[Array, Derivatives]:
@@ -113,29 +113,32 @@ def _by_matrix_products(kernel: Kernel, Z: Array) -> tuple[Array, Derivatives]:
     return R.T, derivatives
 
 
-def _contract(matrices: Iterable[Array], P: Array, alpha: Array) -> tuple[Array, Array]:
-    traces, products = [], []
-    for matrix in matrices:
-        traces.append(2 * np.vdot(P.T, matrix) - P.diagonal() @ matrix.diagonal())
-        products.append(matrix @ alpha)
-    return np.array(traces), np.array(products).T
+def _by_strips(kernel: Kernel, Z: Array, P: Array, alpha: Array) -> tuple[Array, Array]:
+    n, d = Z.shape
+    traces, products = np.zeros(d), np.zeros((d, n))
+    for strip in _strips(n, d):
+        block = kernel.scale_derivatives(Z[strip], Z[strip.start :])
+        traces += 2 * (block.reshape(d, -1) @ P.T[strip, strip.start :].ravel())
+        products[:, strip] += block @ alpha[strip.start :]
+        products[:, strip.stop :] += alpha[strip] @ block[:, :, strip.stop - strip.start :]
+    return traces, products.T
 
 
-def _value_derivatives(kernel: Kernel, Z: Array) -> Iterator[Array]:
-    for z, derivative in zip(Z.T, kernel.derivatives(Z, Z), strict=True):
-        derivative *= z - z[:, None]
-        yield derivative
-
-
-def _slope_derivatives(kernel: Kernel, Z: Array, length_scale: Array, R: Array) -> Iterator[Array]:
+def _slope_derivatives(
+    kernel: Kernel, Z: Array, length_scale: Array, R: Array, P: Array, alpha: Array
+) -> tuple[Array, Array]:
     """Each g_k gains g_{k+1} (z_j - z_j')², and each factor 1 / ℓ_j² gains -2 times itself."""
     gaps, h = Z[:, None] - Z, distances(Z, Z)
     decay = kernel.decay(h)
     shifted = _blocks(gaps / length_scale, length_scale, decay, *kernel.higher_decays(h))
     blocks = R.reshape(shifted.shape)
+    traces, products = np.empty(len(length_scale)), np.empty((len(R), len(length_scale)))
     for j, scale in enumerate(length_scale):
         derivative = shifted * gaps[:, None, :, j, None] ** 2
         derivative[:, j + 1] -= 2 * blocks[:, j + 1]
         derivative[..., j + 1] -= 2 * blocks[..., j + 1]
         derivative[:, j + 1, :, j + 1] += 2 * decay / scale**2
-        yield derivative.reshape(R.shape)
+        matrix = derivative.reshape(R.shape)
+        traces[j] = 2 * np.vdot(P.T, matrix) - P.diagonal() @ matrix.diagonal()
+        products[:, j] = matrix @ alpha
+    return traces, products

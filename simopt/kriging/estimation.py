@@ -9,8 +9,9 @@ from simopt.errors import InputError
 from simopt.kriging.arrays import Array
 from simopt.kriging.kernels import kernel_named
 from simopt.kriging.likelihood import LENGTHS, NUGGETS, OFF, VARIANCE, Likelihood
+from simopt.kriging.objective import Objective
 from simopt.kriging.sample import Observations
-from simopt.kriging.search import Search
+from simopt.kriging.search import search, search_exponent
 from simopt.kriging.settings import Settings
 from simopt.kriging.surface import Process, is_definite
 from simopt.kriging.trend import Trend, count_terms
@@ -47,42 +48,33 @@ def estimate(
 ) -> Estimate:
     trend = Trend.around(settings.trend, data.X)
     F = _trend_rows(trend, data, settings)
-    mean = settings.mean or 0.0 if settings.trend is None else float(np.median(data.values[:, 0]))
-    kernel = kernel_named(settings.kernel)
+    # With a trend, any offset gives the same model; a central one keeps the most digits.
+    middle = np.sort(data.values[:, 0])[len(data.X) // 2]
+    mean = (settings.mean or 0.0) if settings.trend is None else float(middle)
     if settings.kernel == "nugget":  # It has no length scale, and a second nugget could not be told from it.
         scales = trend.unit if settings.length_scale is None else settings.length_scale
         settings = replace(settings, length_scale=scales, nugget=settings.nugget or 0.0)
+    kernel, scales = kernel_named(settings.kernel), settings.length_scale
     exponent_known = settings.exponent is not None or kernel.exponent_range is None
-    if (
-        settings.length_scale is not None
-        and settings.variance
-        and settings.nugget is not None
-        and exponent_known
-    ):
-        process = Process(
-            settings.kernel, settings.exponent, settings.length_scale, settings.variance, trend, mean
-        )
+    if scales is not None and settings.variance and settings.nugget is not None and exponent_known:
+        process = Process(settings.kernel, settings.exponent, scales, settings.variance, trend, mean)
         return Estimate(process, settings.nugget)
     if settings.estimation == "variogram" or not is_definite(kernel, data.X.shape[1]):
         return _by_variogram(settings, data, trend, F, mean)
 
     units = _Units(trend, mean, _output_unit(data, trend, mean))
-    search = units.search(settings, data, F, replications, shrinkage)
-    theta = (
-        None
-        if start is None
-        else units.theta(start.process.length_scale, start.process.variance, *_nuggets(start))
-    )
-    exponent = settings.exponent
-    if exponent_known:
-        theta = search.run(theta)
-    else:
-        exponent, theta = _with_exponent(search, theta)
-    return units.estimate(replace(settings, exponent=exponent), theta)
-
-
-def _nuggets(estimate: Estimate) -> tuple[float, float]:
-    return estimate.nugget, estimate.slope_nugget
+    objective = units.objective(settings, data, F, replications, shrinkage)
+    theta = None
+    if start is not None:
+        theta = units.theta(
+            start.process.length_scale, start.process.variance, start.nugget, start.slope_nugget
+        )
+    if not exponent_known:
+        exponent, theta = search_exponent(objective, theta)
+        return units.estimate(replace(settings, exponent=exponent), theta)
+    exact = replications is None and not settings.nugget and not data.noise.any()
+    best = search(objective, theta, settings.any_kernel and exact)
+    return units.estimate(replace(settings, kernel=best.kernel or settings.kernel), best.point.theta)
 
 
 def _trend_rows(trend: Trend, data: Observations, settings: Settings) -> Array:
@@ -130,14 +122,14 @@ class _Units:
         ]
         return theta
 
-    def search(
+    def objective(
         self,
         settings: Settings,
         data: Observations,
         F: Array,
         replications: Replications | None,
         shrinkage: float,
-    ) -> Search:
+    ) -> Objective:
         n, q = data.values.shape
         order = np.lexsort(data.X.T)  # The same arithmetic for any order of the rows.
         rows = np.append(1.0, self.trend.unit)[:q]
@@ -155,7 +147,7 @@ class _Units:
         likelihood = Likelihood(kernel, standard, F, shares, settings.estimation == "reml")
         slope_nugget = None if data.has_slopes and settings.nugget is None else 0.0
         given = self.theta(settings.length_scale, settings.variance, settings.nugget, slope_nugget)
-        return Search(likelihood, given, replicated, shrinkage)
+        return Objective(likelihood, given, replicated, shrinkage)
 
     def estimate(self, settings: Settings, theta: Array) -> Estimate:
         """Given values come back exactly as they were given."""
@@ -168,17 +160,6 @@ class _Units:
         nugget, slope_nugget = (np.exp(theta[NUGGETS]) * self.output**2 * (theta[NUGGETS] > OFF)).tolist()
         process = Process(settings.kernel, settings.exponent, scales, variance, self.trend, self.mean)
         return Estimate(process, settings.nugget or nugget, slope_nugget)
-
-
-def _with_exponent(search: Search, theta: Array | None) -> tuple[float, Array]:
-    """Profile the likelihood over the exponent, on a grid that is finest near 2, where it matters most."""
-    found = []
-    for exponent in (2.0, 1.999, 1.99, 1.95, 1.9, 1.8, 1.65, 1.5, 1.25, 1.0, 0.75, 0.5):
-        likelihood = replace(search.likelihood, kernel=search.likelihood.kernel.with_exponent(exponent))
-        point = replace(search, likelihood=likelihood).best(theta)
-        theta = point.theta
-        found.append((point.loss, exponent, theta))
-    return min(found, key=lambda entry: entry[0])[1:]
 
 
 def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array, mean: float) -> Estimate:

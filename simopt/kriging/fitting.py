@@ -10,6 +10,7 @@ from simopt.kriging.estimation import Estimate, Replications, estimate
 from simopt.kriging.kernels import KERNELS
 from simopt.kriging.noise import Noise, NoiseSurface, krige_noise, replication_noise
 from simopt.kriging.sample import Indices, Sample, check_size
+from simopt.kriging.search import KERNEL_EVIDENCE
 from simopt.kriging.settings import Settings
 from simopt.kriging.surface import Surface, is_definite
 from simopt.kriging.transforms import TRANSFORMS
@@ -50,10 +51,8 @@ def fit_sample(settings: Settings, sample: Sample, start: Fit | None = None) -> 
     if q > 1 and not KERNELS[settings.kernel].smooth:
         smooth = ", ".join(name for name, kernel in KERNELS.items() if kernel.smooth)
         raise InputError(f"The {settings.kernel} kernel cannot use gradients. Choose from: {smooth}.")
-    if start is not None and not (
-        start.transform == settings.transform and np.array_equal(start.inputs, inputs)
-    ):
-        start = None  # Its parameters describe other quantities.
+    if start is not None:
+        settings, start = _resolve_start(settings, sample, inputs, start)
 
     if (replications := _few_replications(settings, sample)) is not None:
         data = transform.observations(sample, np.zeros_like(sample.spread))
@@ -87,9 +86,23 @@ def _resolve_inputs(settings: Settings, sample: Sample) -> tuple[Settings, Indic
         spread = float(np.std(np.log(y) if settings.transform else y, ddof=1)) or 1.0
         scales = np.full(sample.X.shape[1], settings.influence_sd * spread)
     if scales is None:
-        return settings, (sample.X != sample.X[0]).any(axis=0).nonzero()[0]
+        return settings, (sample.X[0] != sample.X).any(axis=0).nonzero()[0]
     inputs = np.isfinite(scales).nonzero()[0]
     return replace(settings, length_scale=scales[inputs]), inputs
+
+
+def _resolve_start(
+    settings: Settings, sample: Sample, inputs: Indices, start: Fit
+) -> tuple[Settings, Fit | None]:
+    """A start is of use only if its parameters mean the same. An estimated kernel is one of them."""
+    if start.transform != settings.transform or not np.array_equal(start.inputs, inputs):
+        return settings, None
+    kernel = start.surface.process.kernel_name
+    exact = not settings.nugget and not sample.spread.any()
+    usable = kernel in KERNEL_EVIDENCE and (KERNELS[kernel].smooth or sample.means.shape[1] == 1)
+    if settings.any_kernel and exact and usable:
+        settings = replace(settings, kernel=kernel)
+    return settings, start if kernel == settings.kernel else None
 
 
 def _few_replications(settings: Settings, sample: Sample) -> Replications | None:

@@ -5,7 +5,6 @@ Euclidean distance h between two such points; a product kernel multiplies a radi
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -23,9 +22,24 @@ def distances(A: Array, B: Array) -> Array:
     return np.sqrt(squared, out=squared)
 
 
+def gaps(A: Array, B: Array) -> Array:
+    """(d, m, n): b_j - a_j"""
+    return np.subtract(B.T.copy()[:, None, :], A.T[:, :, None], order="C")
+
+
+def polynomial(coefficients: tuple[float, ...], h: Array) -> Array:
+    """Horner's rule in place, highest power first; several times faster than numpy's."""
+    result = h * coefficients[0]
+    for coefficient in coefficients[1:-1]:
+        result += coefficient
+        result *= h
+    result += coefficients[-1]
+    return result
+
+
 def over(numerator: Array | float, h: Array) -> Array:
     """numerator / h, and 0 at h = 0, where the quotient only ever multiplies a zero difference."""
-    return np.divide(numerator, h, out=np.zeros_like(h), where=h > 1e-100)
+    return np.divide(numerator, h, out=np.zeros(np.shape(h)), where=h > 1e-100)
 
 
 class Kernel:
@@ -69,11 +83,13 @@ class Kernel:
         """The correlation of each row of A with each row of B."""
         return self.correlation(distances(A, B))
 
-    def derivatives(self, A: Array, B: Array) -> Iterator[Array]:
-        """∂ matrix(A, B) / ∂a_j for each input j in turn."""
-        decay = self.decay(distances(A, B))
-        for a, b in zip(A.T, B.T, strict=True):
-            yield decay * (b - a[:, None])
+    def derivatives(self, A: Array, B: Array) -> Array:
+        """(d, m, n): ∂ matrix(A, B) / ∂a_j"""
+        return self.decay(distances(A, B)) * gaps(A, B)
+
+    def scale_derivatives(self, A: Array, B: Array) -> Array:
+        """(d, m, n): ∂ matrix(A, B) / ∂ log ℓ_j"""
+        return self.derivatives(A, B) * gaps(A, B)
 
 
 class Gaussian(Kernel):
@@ -82,7 +98,10 @@ class Gaussian(Kernel):
     smooth = True
 
     def correlation(self, h: Array) -> Array:
-        return np.exp(-np.minimum(h * h, 230.0))  # Subnormal numbers would slow every later step.
+        exponent = h * h
+        if exponent.max(initial=0.0) > 230:  # Subnormal numbers would slow every later step.
+            np.minimum(exponent, 230.0, out=exponent)
+        return np.exp(np.negative(exponent, out=exponent), out=exponent)
 
     def decay(self, h: Array) -> Array:
         return 2 * self.correlation(h)
@@ -96,55 +115,61 @@ class Gaussian(Kernel):
         return 4 * correlation, 8 * correlation
 
 
-class Matern52(Kernel):
-    """ρ = (1 + √5 h + 5h²/3) exp(-√5 h)"""
+class Matern(Kernel):
+    """ρ = p(h) exp(-rate h) and g₁ = q(h) exp(-rate h), for polynomials p and q."""
 
     smooth = True
+    rate: ClassVar[float]
+    p: ClassVar[tuple[float, ...]]
+    q: ClassVar[tuple[float, ...]]
 
-    # The default kernel works in place: these lines are most of the time of a small prediction.
+    def _fall(self, h: Array) -> Array:
+        exponent = np.asarray(h * -self.rate)
+        return np.exp(exponent, out=exponent)
+
     def correlation(self, h: Array) -> Array:
-        result = h * (5 / 3)
-        result += ROOT5
-        result *= h
-        result += 1
-        fall = h * -ROOT5
-        result *= np.exp(fall, out=fall)
-        return result
+        correlation = polynomial(self.p, h)
+        correlation *= self._fall(h)
+        return correlation
 
     def decay(self, h: Array) -> Array:
-        return self.correlation_and_decay(h)[1]
+        return polynomial(self.q, h) * self._fall(h)
 
     def correlation_and_decay(self, h: Array) -> tuple[Array, Array]:
-        linear = h * -ROOT5
-        fall = np.exp(linear)
-        np.subtract(1, linear, out=linear)
-        linear *= fall
-        fall *= h
-        fall *= h
-        fall *= 5 / 3
-        fall += linear
-        linear *= 5 / 3
-        return fall, linear
-
-    def higher_decays(self, h: Array) -> tuple[Array, Array]:
-        second = 25 / 3 * np.exp(-ROOT5 * h)
-        return second, over(ROOT5 * second, h)
+        correlation, decay, fall = polynomial(self.p, h), polynomial(self.q, h), self._fall(h)
+        correlation *= fall
+        decay *= fall
+        return correlation, decay
 
 
-class Matern32(Kernel):
+class Matern32(Matern):
     """ρ = (1 + √3 h) exp(-√3 h)"""
 
-    smooth = True
-
-    def correlation(self, h: Array) -> Array:
-        return (1 + ROOT3 * h) * np.exp(-ROOT3 * h)
-
-    def decay(self, h: Array) -> Array:
-        return 3 * np.exp(-ROOT3 * h)
+    rate, p, q = ROOT3, (ROOT3, 1), (0, 3)
 
     def higher_decays(self, h: Array) -> tuple[Array, Array]:
         second = over(ROOT3 * self.decay(h), h)
         return second, over(second * (1 + ROOT3 * h), h * h)
+
+
+class Matern52(Matern):
+    """ρ = (1 + √5 h + 5h²/3) exp(-√5 h)"""
+
+    rate, p, q = ROOT5, (5 / 3, ROOT5, 1), (5 * ROOT5 / 3, 5 / 3)
+
+    def higher_decays(self, h: Array) -> tuple[Array, Array]:
+        second = 25 / 3 * self._fall(h)
+        return second, over(ROOT5 * second, h)
+
+
+class Matern92(Matern):
+    """ρ = (1 + 3h + 27h²/7 + 18h³/7 + 27h⁴/35) exp(-3h)"""
+
+    rate, p, q = 3, (27 / 35, 18 / 7, 27 / 7, 3, 1), (81 / 35, 162 / 35, 27 / 7, 9 / 7)
+
+    def higher_decays(self, h: Array) -> tuple[Array, Array]:
+        fall = 81 / 35 * self._fall(h)
+        return polynomial((3, 3, 1), h) * fall, polynomial((9, 3), h) * fall
 
 
 class Exponential(Kernel):
@@ -174,7 +199,7 @@ class Compact(Kernel):
     """Highest power first."""
 
     def correlation(self, h: Array) -> Array:
-        return np.polyval(self.coefficients, np.minimum(h, 1)) * (h < 1)
+        return polynomial(self.coefficients, np.minimum(h, 1)) * (h < 1)
 
     def decay(self, h: Array) -> Array:
         return over(-np.polyval(np.polyder(self.coefficients), np.minimum(h, 1)) * (h < 1), h)
@@ -278,17 +303,37 @@ class Product(Kernel):
             result *= self.factor.correlation(np.abs(b - a[:, None]))
         return result
 
-    def derivatives(self, A: Array, B: Array) -> Iterator[Array]:
-        whole = self.matrix(A, B)
-        for a, b in zip(A.T, B.T, strict=True):
-            gap = b - a[:, None]
-            correlation, decay = self.factor.correlation_and_decay(np.abs(gap))
-            yield over(whole, correlation) * decay * gap
+    def derivatives(self, A: Array, B: Array) -> Array:
+        gap = gaps(A, B)
+        correlation, decay = self.factor.correlation_and_decay(np.abs(gap))
+        return over(correlation.prod(axis=0), correlation) * decay * gap
+
+
+class ProductMatern52(Product):
+    """The product of Matérn 5/2 factors, arranged to need one exponential however many the inputs."""
+
+    def matrix(self, A: Array, B: Array) -> Array:
+        total, result = np.zeros((len(A), len(B))), np.ones((len(A), len(B)))
+        for a, b in zip(A.T, B.T.copy(), strict=True):
+            h = b - a[:, None]
+            total += np.abs(h, out=h)
+            result *= polynomial(Matern52.p, h)
+        total *= -ROOT5
+        result *= np.exp(total, out=total)
+        return result
+
+    def scale_derivatives(self, A: Array, B: Array) -> Array:
+        h = np.abs(gaps(A, B))
+        factors, result = polynomial(Matern52.p, h), polynomial((*Matern52.q, 0, 0), h)
+        result /= factors
+        result *= factors.prod(axis=0) * np.exp(-ROOT5 * h.sum(axis=0))
+        return result
 
 
 KERNELS: dict[str, Kernel] = {
     "matern52": Matern52(),
     "matern32": Matern32(),
+    "matern92": Matern92(),
     "gaussian": Gaussian(),
     "exponential": Exponential(),
     "spherical": Spherical(),
@@ -298,7 +343,7 @@ KERNELS: dict[str, Kernel] = {
     "nugget": Nugget(),
     "power": Power(),
     "logarithmic": Logarithmic(),
-    "product-matern52": Product(Matern52()),
+    "product-matern52": ProductMatern52(Matern52()),
     "product-exponential": Product(Exponential()),
     "product-linear": Product(Linear()),
     "power-exponential": Product(PowerExponential()),

@@ -13,7 +13,7 @@ The curvature costs O(n²d) beside the gradient's O(n³), and lets Newton's meth
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Point:
     theta: Array
     loss: float
     differentiate: Callable[[], tuple[Array, Array]] | None = None
+    pivots: Array | None = None
+    """The standard deviation of each observation given those before it, over σ."""
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
@@ -71,8 +73,8 @@ class Likelihood:
     def _degrees(self) -> int:
         return len(self.F) - self.restricted * self.F.shape[1]
 
-    def at(self, theta: Array, rescale: bool = False) -> Point:
-        """With `rescale`, σ² and the nuggets first move together to their best level, which is known."""
+    def at(self, theta: Array, rescale_up_to: float | None = None) -> Point:
+        """Given a limit on log σ², it and the nuggets first move together to their best level."""
         data, n = self.data, len(self.F)
         parameters = np.exp(theta)
         variance = float(parameters[VARIANCE])
@@ -88,14 +90,15 @@ class Likelihood:
         if (L := cholesky(A)) is None:
             return Point(theta, math.inf)
         system = CholeskySystem(L, self.F, data.values.ravel())
-        if rescale and not self._has_noise:
-            best = max(system.sum_of_squares / self._degrees, LEAST_VARIANCE)
+        if rescale_up_to is not None and not self._has_noise:
+            best = min(math.log(max(system.sum_of_squares / self._degrees, LEAST_VARIANCE)), rescale_up_to)
             theta = theta.copy()
-            theta[VARIANCE:] += math.log(best / variance) * (theta[VARIANCE:] > OFF)
-            variance = best
+            theta[NUGGETS] += (best - theta[VARIANCE]) * (theta[NUGGETS] > OFF)
+            theta[VARIANCE], variance = best, math.exp(best)
         spread = system.log_determinant(self.restricted) + self._degrees * math.log(variance)
         loss = (spread + system.sum_of_squares / variance) / 2
-        return Point(theta, loss, lambda: self._differentiate(system, derivatives, variance, ratios))
+        differentiate = partial(self._differentiate, system, derivatives, variance, ratios)
+        return Point(theta, loss, differentiate, L.diagonal().copy())
 
     def _differentiate(
         self, system: CholeskySystem, derivatives: correlations.Derivatives, variance: float, ratios: Array

@@ -4,7 +4,7 @@ import warnings
 from os import PathLike
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from simopt.kriging.arrays import Array
 from simopt.kriging.estimator import Regressor
 from simopt.kriging.explanation import Explanation, explain
 from simopt.kriging.fitted import FittedAttributes, State
-from simopt.kriging.sample import gather
+from simopt.kriging.sample import Sample, gather
 from simopt.kriging.selection import fit_best
 from simopt.kriging.settings import Settings
 from simopt.kriging.transforms import TRANSFORMS
@@ -26,6 +26,7 @@ class Kriging(Regressor, FittedAttributes):
     Parameters left at None are estimated; given ones stay fixed.
 
     kernel: the name of ρ (see `simopt.kriging.kernels.KERNELS`), or "auto" to choose by cross-validation.
+        None is "matern52", unless exact data make a smoother kernel clearly more likely.
     trend: the degree of a polynomial; None for a known `mean`; or "auto".
     length_scale: in the units of X; one number is isotropic, a list has one per input.
     variance, nugget: in squared units of y, or of log y. A nugget is noise on every point. It is estimated
@@ -39,7 +40,7 @@ class Kriging(Regressor, FittedAttributes):
 
     def __init__(
         self,
-        kernel: str = "matern52",
+        kernel: str | None = None,
         trend: int | str | None = 0,
         *,
         length_scale: Any = None,
@@ -82,11 +83,11 @@ class Kriging(Regressor, FittedAttributes):
         points = arrays.table(X)
         values = arrays.outputs(y, len(points))
         settings = Settings.checked(self.get_params(), points.shape[1])
-        _check_positive(values, settings.transform)
         if start is not None and not isinstance(start, Kriging):
             raise InputError(f"start must be a fitted Kriging model, not {type(start).__name__}.")
         sample = gather(points, values, noise_variance, gradients, gradient_covariance)
-        fit = fit_best(settings, sample, bool(values.min() > 0), None if start is None else start._state.fit)
+        _check_positive(points, values, sample, settings.transform)
+        fit = fit_best(settings, sample, None if start is None else start._state.fit)
         self._fitted = State(fit, sample.X, sample.means[:, 0], sample.counts, arrays.column_names(X))
         if len(fit.inputs) > fit.surface.process.kernel.max_dimension:
             warnings.warn(
@@ -111,11 +112,11 @@ class Kriging(Regressor, FittedAttributes):
         values = arrays.outputs(y, len(points))
         if not len(points):
             return self._with(self.get_params(), state)
-        _check_positive(values, self.transform_)
         if (gradients is not None) != self.uses_gradients_:
             how = "with" if self.uses_gradients_ else "without"
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
         new = gather(points, values, noise_variance, gradients, gradient_covariance)
+        _check_positive(points, values, new, self.transform_)
         pairs = (state.X, new.X), (state.y, new.means[:, 0]), (state.counts, new.counts)
         all_X, all_y, counts = map(np.concatenate, pairs)
         return self._with(
@@ -164,11 +165,11 @@ class Kriging(Regressor, FittedAttributes):
             result[:, fit.inputs] = self.predict(X)[:, None] * fit.surface.gradient(points, 0.5, -1.0)
         return result
 
-    def covariance(self, A: Any, B: Any = None, *, gradients: bool = False) -> Array:
+    def covariance(self, A: Any, B: Any = None, *, gradients: bool | Literal["both"] = False) -> Array:
         """(a, b): the posterior covariance on the modelled scale, the trend's uncertainty included.
 
-        With `gradients`, each point of B brings its value and then its d slopes: the result is (a, b, d + 1),
-        or (a, d + 1, a, d + 1) when B is left out and both sides bring them.
+        With `gradients`, each point of B brings its value and then its d slopes: (a, b, d + 1). With "both",
+        or when B is left out, so do the points of A: (a, d + 1, b, d + 1).
         """
         fit, left = self._state.fit, self._points(A)
         right = left if B is None else self._points(B)
@@ -176,10 +177,10 @@ class Kriging(Regressor, FittedAttributes):
             return fit.surface.covariance(left, right)
         if not fit.surface.process.kernel.smooth:
             raise InputError(f"The {self.kernel_} kernel gives no covariance of slopes. Use 'matern52'.")
-        blocks = fit.surface.covariance(left, right, B is None, True)
-        q = len(fit.inputs) + 1
-        if B is None:
-            return self._all_slopes(blocks.reshape(len(left), q, len(left), q), 1, 3)
+        both, q = B is None or gradients == "both", len(fit.inputs) + 1
+        blocks = fit.surface.covariance(left, right, both, True)
+        if both:
+            return self._all_slopes(blocks.reshape(len(left), q, len(right), q), 1, 3)
         return self._all_slopes(blocks.reshape(len(left), len(right), q), 2)
 
     def _all_slopes(self, blocks: Array, *axes: int) -> Array:
@@ -247,6 +248,9 @@ class Kriging(Regressor, FittedAttributes):
         return model
 
 
-def _check_positive(y: Array, transform: str | None) -> None:
-    if transform == "log":
-        arrays.refuse_rows(y <= 0, y, "y", "A lognormal model needs positive outputs; give transform=None.")
+def _check_positive(X: Array, y: Array, sample: Sample, transform: str | None) -> None:
+    """The logarithm is taken of each point's mean, so single replications may be zero or less."""
+    if transform == "log" and (bad := sample.means[:, 0] <= 0).any():
+        at_point = (sample.X[bad.argmax()] == X).all(axis=1)
+        remedy = "A lognormal model needs a positive mean at every point; give transform=None."
+        arrays.refuse_rows(at_point & (y <= 0), y, "y", remedy)

@@ -1,6 +1,8 @@
 """Newton's method in a box, for a loss that supplies an approximate curvature."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,26 +11,44 @@ from simopt.kriging.arrays import Array
 from simopt.kriging.likelihood import Point
 
 MAX_STEPS = 60
+OPTIMISM = 3.0
+"""A whole descent rarely gains more than this many times what its next step promises."""
+
+
+@dataclass(frozen=True)
+class Region:
+    low: Array
+    high: Array
+    reach: Array
+    """How far each coordinate may move in one step."""
 
 
 def minimize(
-    evaluate: Callable[[Array], Point], point: Point, low: Array, high: Array, reach: Array, tolerance: float
+    evaluate: Callable[[Array], Point],
+    point: Point,
+    region: Region,
+    tolerance: float,
+    rival: float = math.inf,
 ) -> Point:
-    """Descend from `point` until a step promises less than `tolerance`; θ_i moves at most `reach[i]` a step."""
+    """Descend until a step promises less than `tolerance`, or there is no hope of a loss below `rival`."""
     previous: tuple[Array, Array] | None = None
     for _ in range(MAX_STEPS):
         gradient, curvature = point.derivatives
         if previous is not None:
             curvature = _with_secant(curvature, point.theta - previous[0], gradient - previous[1])
-        free = np.where(gradient > 0, point.theta > low, point.theta < high) & (low < high)
-        step = _damped_step(gradient * free, curvature * (free & free[:, None]), reach)
-        if -(gradient @ step) / 2 < tolerance:
+        free = np.where(gradient > 0, point.theta > region.low, point.theta < region.high)
+        step = _damped_step(gradient * free, curvature * (free & free[:, None]), region.reach)
+        promise = -(gradient @ step) / 2
+        if promise < tolerance or point.loss - OPTIMISM * promise > rival:
             break
         previous = point.theta, gradient
-        better = _line_search(evaluate, point, step, low, high, tolerance)
+        better = _line_search(evaluate, point, step, region, tolerance)
         if better is None:
             break
-        point = better
+        point, gain = better, point.loss - better.loss
+        if gain < tolerance:
+            point.differentiate = None  # Frees its matrices.
+            break
     return point
 
 
@@ -48,7 +68,9 @@ def _damped_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     """The Newton step, with more damping on any coordinate that it would carry beyond its reach."""
     damping = 1e-6 + 1e-10 * curvature.diagonal()
     for _ in range(6):
-        factor, step, failed = lapack.dposv(curvature + np.diag(damping), -gradient)
+        damped = curvature.copy()
+        damped.ravel()[:: len(damped) + 1] += damping
+        factor, step, failed = lapack.dposv(damped, -gradient)
         if failed:
             damping = 100 * damping
             continue
@@ -61,14 +83,16 @@ def _damped_step(gradient: Array, curvature: Array, reach: Array) -> Array:
 
 
 def _line_search(
-    evaluate: Callable[[Array], Point], point: Point, step: Array, low: Array, high: Array, tolerance: float
+    evaluate: Callable[[Array], Point], point: Point, step: Array, region: Region, tolerance: float
 ) -> Point | None:
     slope = float(point.derivatives[0] @ step)
-    while -slope > tolerance:
-        trial = evaluate(np.minimum(np.maximum(point.theta + step, low), high))
+    for _ in range(3):  # Further failures mean that rounding errors have swamped the gradient.
+        trial = evaluate(np.minimum(np.maximum(point.theta + step, region.low), region.high))
         if trial.loss < point.loss:
             return trial
         shrink = max(-slope / (2 * (trial.loss - point.loss - slope)), 0.2)  # The minimum of a parabola.
         step, slope = step * shrink, slope * shrink
         del trial
+        if -slope < 2 * tolerance:
+            break
     return None

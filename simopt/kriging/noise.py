@@ -11,7 +11,8 @@ from simopt.kriging.arrays import Array
 from simopt.kriging.estimation import Estimate, estimate
 from simopt.kriging.sample import Observations, Sample
 from simopt.kriging.settings import Settings
-from simopt.kriging.surface import Surface
+from simopt.kriging.surface import Process, Surface
+from simopt.kriging.trend import Trend
 
 AMPLE_REPLICATIONS = 30
 """From this many at every point, sample variances are used as they are; weighting by them then costs 8%."""
@@ -50,24 +51,41 @@ class Noise:
 
 
 def krige_noise(sample: Sample, start: Estimate | None = None) -> NoiseSurface:
-    """Krige log s², whose bias ψ(ν/2) - log(ν/2) and variance ψ'(ν/2) are known for ν degrees of freedom.
-
-    The level is then set so that sample covariances average out right, also when outputs are not normal.
-    """
+    """The shape comes from the variances of y; the level makes the sample covariances average out right."""
     degrees = np.full(len(sample.X), GIVEN_DEGREES) if sample.spread_given else sample.counts - 1.0
     known = degrees > 0
     X, spread, degrees = sample.X[known], sample.spread[known], degrees[known]
     variance = spread[:, 0, 0]
     shape, local = None, np.ones(len(X))
-    if len(X) > 2 and (variance > 0).any() and variance.min() < variance.max():
-        # Replications that happen to agree show little noise there, not none.
-        variance = np.maximum(variance, variance[variance > 0].min())
-        logs = np.log(variance) - digamma(degrees / 2) + np.log(degrees / 2)
-        data = Observations(X, logs[:, None], zeta(2, degrees / 2)[:, None, None])
-        shape = Surface(estimate(Settings(nugget=0.0), data, start, shrinkage=1.0).process, data)
+    if len(X) > 2 and variance.max() > (1 + 1e-9) * variance.min():
+        shape = _log_variance(X, variance, degrees, start)
         local = np.exp(shape.moments(X, with_variance=False)[0])
     weights = np.minimum(degrees, AMPLE_REPLICATIONS)
     return NoiseSurface(np.tensordot(weights / local, spread, 1) / weights.sum(), shape)
+
+
+def _log_variance(X: Array, variance: Array, degrees: Array, start: Estimate | None) -> Surface:
+    """η(x) = log V(x), from sample variances s² ~ V χ²_ν / ν, by Fisher scoring.
+
+    Each turn kriges η + s² / exp(η) - 1, whose variance is 2/ν. Unlike log s², this takes replications that
+    happen to agree as a sign of little noise there, and not of none. Only the first guess uses log s², with
+    its bias ψ(ν/2) - log(ν/2) and variance ψ'(ν/2).
+    """
+    floor = max(variance[variance > 0].min(), 1e-3 * np.median(variance))
+    logs = np.log(np.maximum(variance, floor)) - digamma(degrees / 2) + np.log(degrees / 2)
+    data = Observations(X, logs[:, None], zeta(2, degrees / 2)[:, None, None])
+    trend = Trend.around(0, X)
+    scales = 0.5 * np.sqrt(X.shape[1]) * trend.unit
+    process = Process("matern52", None, scales, float(logs.var()) + 0.1, trend, float(logs.mean()))
+    ceiling = 1 + 3 * np.sqrt(2 / degrees)  # Far above the surface, a linear step would overshoot.
+    for turn in range(3):
+        level = Surface(process, data).moments(X, with_variance=False)[0]
+        ratio = variance / np.exp(level)
+        working = level - 1 + np.minimum(ratio, ceiling) + np.log(np.maximum(ratio / ceiling, 1))
+        data = Observations(X, working[:, None], (2 / degrees)[:, None, None])
+        if turn == 1:
+            process = estimate(Settings(nugget=0.0), data, start, shrinkage=1.0).process
+    return Surface(process, data)
 
 
 def replication_noise(sample: Sample, noise: Noise) -> Array:

@@ -1,168 +1,146 @@
-"""The search for the most likely parameters: where it starts, what it avoids, and when it keeps a nugget.
-
-Inputs span 1 and outputs have variance 1 here, so every constant is free of the user's units.
-"""
+"""The search for the most likely model: with or without a nugget and, for exact data, how smooth."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
-from simopt.errors import InputError
-from simopt.kriging import newton
 from simopt.kriging.arrays import Array
-from simopt.kriging.likelihood import (
-    LEAST_VARIANCE,
-    LENGTHS,
-    NUGGET,
-    NUGGETS,
-    OFF,
-    VARIANCE,
-    Likelihood,
-    Point,
-)
+from simopt.kriging.kernels import KERNELS
+from simopt.kriging.likelihood import LENGTHS, NUGGET, NUGGETS, OFF, VARIANCE, Point
+from simopt.kriging.objective import MOST_VARIANCE, Objective
 
 NUGGET_EVIDENCE = 3.0
 """The gain in log likelihood that a nugget must bring; about 1 in 140 by chance."""
-LEAST_NUGGET = math.log(1e-12)
-PILOT_POINTS = 150
+KERNEL_EVIDENCE = {"matern92": 3.0, "product-matern52": 3.0, "gaussian": 6.0}
+"""The same for the kernels that may replace the default."""
+MOST_PRODUCT_INPUTS = 5
+"""A product kernel costs a pass over the matrix per input, and gains less the more there are."""
+PATIENCE = 5.0
+"""How far behind a candidate's prospects may fall before a cold search gives it up."""
+PILOT_POINTS = 100
 
 
 @dataclass(frozen=True)
-class Search:
-    likelihood: Likelihood
-    given: Array
-    """θ, with NaN for what is to be estimated."""
-    replicated: tuple[float, float] = (0.0, 0.0)
-    """Degrees of freedom and sum of squares of replications whose variance is the nugget."""
-    shrinkage: float = 0.0
-    """The precision of a prior that holds log length scales near 0."""
+class Candidate:
+    objective: Objective
+    point: Point
+    kernel: str | None = None
+    """The name of the kernel that replaced the one that the search began with."""
 
-    def run(self, start: Array | None = None) -> Array:
-        return self.best(start).theta
+    @property
+    def noisy(self) -> bool:
+        return self.objective.nugget_optional and self.point.theta[NUGGET] > OFF
 
-    def best(self, start: Array | None = None) -> Point:
-        if start is None and len(self.likelihood.data.X) > 2 * PILOT_POINTS:
-            start = self._pilot().run()
-        point = self._descend(self._cold_start() if start is None else self._warm_start(start))
-        return self._settle_nugget(point) if self._nugget_optional else point
+    @property
+    def handicap(self) -> float:
+        return NUGGET_EVIDENCE * self.noisy + KERNEL_EVIDENCE.get(self.kernel or "", 0.0)
 
-    @cached_property
-    def _free(self) -> np.ndarray:
-        return np.isnan(self.given)
+    @property
+    def cost(self) -> float:
+        return self.point.loss + self.handicap
 
-    @cached_property
-    def _nugget_optional(self) -> bool:
-        return bool(self._free[NUGGETS].any()) and not self.replicated[0]
-
-    @cached_property
-    def _rescalable(self) -> bool:
-        fixed_nugget = (self.given[NUGGETS] > OFF).any()
-        return bool(self._free[VARIANCE]) and not fixed_nugget and not self.replicated[0]
-
-    @cached_property
-    def _spacing(self) -> float:
-        n, d = self.likelihood.data.X.shape
-        return math.log(0.5) - math.log(n) / d
-
-    @cached_property
-    def _tolerance(self) -> float:
-        return 0.005 + 2e-4 * len(self.likelihood.F)
-
-    def _vector(self, length: float, variance: float, nugget: float) -> Array:
-        return np.array([length] * (len(self.given) - 3) + [variance, nugget, nugget])
-
-    def _fill(self, theta: Array) -> Array:
-        return np.where(self._free, theta, self.given)
-
-    def _evaluate(self, theta: Array) -> Point:
-        """The loss with its penalties."""
-        point = self.likelihood.at(theta, self._rescalable)
-        if (differentiate := point.differentiate) is None:
-            return point
-        penalty, slope, bend = self._penalty(point.theta)
-
-        def derivatives() -> tuple[Array, Array]:
-            gradient, curvature = differentiate()
-            curvature.ravel()[:: len(bend) + 1] += bend
-            return gradient + slope, curvature
-
-        return Point(point.theta, point.loss + penalty, derivatives)
-
-    def _penalty(self, theta: Array) -> tuple[float, Array, Array]:
-        """Zero for plausible length scales, and quadratic in the logarithm beyond them."""
-        lengths = theta[LENGTHS]
-        short, long = np.minimum(lengths - self._spacing, 0.0), np.maximum(lengths - LONG, 0.0)
-        slope, bend = np.zeros(len(theta)), np.zeros(len(theta))
-        slope[LENGTHS] = SHORT_W * short + LONG_W * long + self.shrinkage * lengths
-        bend[LENGTHS] = SHORT_W * (short < 0) + LONG_W * (long > 0) + self.shrinkage
-        penalty = (
-            SHORT_W * (short @ short) + LONG_W * (long @ long) + self.shrinkage * (lengths @ lengths)
-        ) / 2
-        degrees, squares = self.replicated
-        if degrees:
-            bend[NUGGET] = squares * math.exp(-theta[NUGGET]) / 2
-            slope[NUGGET] = degrees / 2 - bend[NUGGET]
-            penalty += degrees * theta[NUGGET] / 2 + bend[NUGGET]
-        return penalty, slope, bend
-
-    def _cold_start(self) -> Point:
-        d = len(self.given) - 3
-        degrees, squares = self.replicated
-        nugget = math.log(squares / degrees) if degrees else math.log(START_G)
-        return self._feasible(self._fill(self._vector(math.log(START_L * math.sqrt(d)), 0.0, nugget)))
-
-    def _warm_start(self, start: Array) -> Point:
-        theta = np.clip(start, *self._limits)
-        theta[NUGGETS][(start[NUGGETS] <= OFF) & self._nugget_optional] = OFF
-        return self._feasible(self._fill(theta))
-
-    def _feasible(self, theta: Array) -> Point:
-        for _ in range(12):
-            if math.isfinite((point := self._evaluate(theta)).loss):
-                return point
-            theta = self._fill(theta + self._vector(-1.0, 0.0, 0.0))
-        raise InputError("The covariance matrix is singular with the given parameters. Give a small nugget.")
-
-    @cached_property
-    def _limits(self) -> tuple[Array, Array]:
-        low = self._vector(math.log(1e-4), math.log(LEAST_VARIANCE), LEAST_NUGGET)
-        high = self._vector(math.log(1e4), math.log(1e16), math.log(1e6))
-        return self._fill(low), self._fill(high)
-
-    def _descend(self, point: Point) -> Point:
-        low, high = (np.where(point.theta <= OFF, OFF, limit) for limit in self._limits)
-        reach = self._vector(REACH_L, REACH_V, REACH_N)
-        return newton.minimize(self._evaluate, point, low, high, reach, self._tolerance)
-
-    def _without_nugget(self, theta: Array) -> Array:
-        theta = theta.copy()
-        theta[NUGGETS] = OFF
-        return self._fill(theta)
-
-    def _settle_nugget(self, point: Point) -> Point:
-        """The better of a smoothing and an interpolating fit, where smoothing must win clearly."""
-        if (point.theta[NUGGETS][self._free[NUGGETS]] <= OFF).all():
-            exact = point
-            theta = point.theta.copy()
-            theta[NUGGETS] = math.log(START_G)
-            noisy = self._descend(self._feasible(self._fill(theta)))
-        else:
-            noisy = point
-            exact = self._descend(self._feasible(self._without_nugget(point.theta)))
-        return noisy if noisy.loss < exact.loss - NUGGET_EVIDENCE else exact
-
-    def _pilot(self) -> "Search":
-        """The same search on a third of the points, which costs little and ends near the answer."""
-        whole = self.likelihood
-        n, q = whole.data.values.shape
-        chosen = np.sort(np.random.default_rng(0).permutation(n)[: max(n // 3, PILOT_POINTS)])
-        F = whole.F.reshape(n, q, -1)[chosen].reshape(len(chosen) * q, -1)
-        part = replace(whole, data=whole.data.take(chosen), F=F, shares=whole.shares[chosen])
-        return replace(self, likelihood=part)
+    def descended(self, rival: float = math.inf) -> "Candidate":
+        return Candidate(
+            self.objective, self.objective.descend(self.point, rival - self.handicap), self.kernel
+        )
 
 
-SHORT_W, LONG_W, LONG = 2.0, 0.2, math.log(10)
-START_G, START_L = 1e-3, 0.4
-REACH_L, REACH_V, REACH_N = 1.0, 5.0, 4.0
+def search(objective: Objective, start: Array | None = None, any_kernel: bool = False) -> Candidate:
+    if start is None:
+        return _best(_candidates(objective, any_kernel))
+    found = _enter(objective, start).descended()
+    if not objective.nugget_optional:
+        return found
+    if found.noisy:
+        return _best([found, _exact_rival(found)])
+    # A model that has interpolated noise has short length scales, from which a nugget looks useless.
+    afresh = _enter(objective, objective.usual_start()).descended(found.cost)
+    return _best([found, afresh, *_noisy_rival(found)])
+
+
+def _best(candidates: list[Candidate]) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.cost)
+
+
+def _enter(objective: Objective, theta: Array, kernel: str | None = None) -> Candidate:
+    objective = objective if kernel is None else objective.using(KERNELS[kernel])
+    return Candidate(objective, objective.start(theta), kernel)
+
+
+def _candidates(objective: Objective, any_kernel: bool) -> list[Candidate]:
+    n = len(objective.likelihood.data.X)
+    size = max(n // 3, PILOT_POINTS, 3 * objective.likelihood.F.shape[1])
+    if n >= 2.5 * size:
+        return _from_pilot(objective, _candidates(objective.on_subset(size), any_kernel))
+    found = [_enter(objective, objective.usual_start()).descended()]
+    if found[0].noisy:
+        found.append(_exact_rival(found[0], PATIENCE))
+    if any_kernel:
+        found += _other_kernels(found[-1], _best(found).cost)
+    return found
+
+
+def _from_pilot(objective: Objective, pilots: list[Candidate]) -> list[Candidate]:
+    """Carry on, with all the points, from the leaders of a search on a third of them."""
+    leader = _best(pilots)
+    margin = PATIENCE + 0.12 * len(leader.objective.likelihood.F)
+    found: list[Candidate] = []
+    for pilot in sorted(pilots, key=lambda candidate: candidate.cost):
+        if pilot is leader or (pilot.cost < leader.cost + margin and not pilot.noisy):
+            rival = _best(found).cost + PATIENCE if found else math.inf
+            found.append(_enter(objective, pilot.point.theta, pilot.kernel).descended(rival))
+    if objective.nugget_optional and not any(candidate.noisy for candidate in found):
+        found += _noisy_rival(_best(found))  # More points can reveal noise that fewer hid.
+    return found
+
+
+def _exact_rival(noisy: Candidate, patience: float = 0.0) -> Candidate:
+    theta = noisy.point.theta.copy()
+    theta[NUGGETS] = OFF
+    return _enter(noisy.objective, theta).descended(noisy.cost + patience)
+
+
+def _noisy_rival(exact: Candidate) -> list[Candidate]:
+    """With a nugget just large enough to matter, if that is an improvement."""
+    theta, pivots = exact.point.theta.copy(), exact.point.pivots
+    assert pivots is not None
+    theta[NUGGETS] = theta[VARIANCE] + math.log(0.03 / np.mean(pivots**-2))
+    rival = _enter(exact.objective, theta)
+    return [rival.descended(exact.cost)] if rival.point.loss < exact.point.loss else []
+
+
+def _other_kernels(default: Candidate, rival: float) -> list[Candidate]:
+    """Climb to smoother kernels for as long as the likelihood rises, then try the product form."""
+    data = default.objective.likelihood.data
+    d = data.X.shape[1]
+
+    def attempt(name: str, earlier: Candidate, power: float) -> Candidate:
+        nonlocal rival
+        # A smoother kernel needs shorter length scales, the more so the longer they are.
+        theta = earlier.point.theta.copy()
+        theta[LENGTHS] -= 0.15 + power * max(theta[LENGTHS].min() - math.log(0.3), 0.0)
+        candidate = _enter(default.objective, theta, name)
+        if candidate.point.theta[VARIANCE] >= math.log(MOST_VARIANCE):  # Too long for the arithmetic.
+            theta[LENGTHS] -= 0.7
+            candidate = _enter(default.objective, theta, name)
+        candidate = candidate.descended(rival + 2)
+        rival = min(rival, candidate.cost)
+        return candidate
+
+    found = [attempt("matern92", default, 0.25 + 0.3 / d)]
+    if found[0].point.loss < default.point.loss - 1:
+        found.append(attempt("gaussian", found[0], 0.8 / d))
+    if 1 < d <= MOST_PRODUCT_INPUTS and not data.has_slopes:
+        found.append(attempt("product-matern52", default, 0.25))
+    return found
+
+
+def search_exponent(objective: Objective, theta: Array | None) -> tuple[float, Array]:
+    """Profile the likelihood over the exponent, on a grid that is finest near 2, where it matters most."""
+    found = []
+    for exponent in (2.0, 1.999, 1.99, 1.95, 1.9, 1.8, 1.65, 1.5, 1.25, 1.0, 0.75, 0.5):
+        best = search(objective.using(objective.likelihood.kernel.with_exponent(exponent)), theta)
+        theta = best.point.theta
+        found.append((best.cost, exponent, theta))
+    return min(found, key=lambda entry: entry[0])[1:]

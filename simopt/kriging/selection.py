@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from simopt.errors import InputError
 from simopt.kriging.fitting import Fit, fit_sample
 from simopt.kriging.kernels import KERNELS
 from simopt.kriging.sample import Sample
 from simopt.kriging.settings import Settings
 from simopt.kriging.trend import count_terms
-from simopt.errors import InputError
 
-CANDIDATE_KERNELS = ("matern52", "gaussian", "matern32", "exponential", "product-matern52")
+CANDIDATE_KERNELS = ("matern52", "matern92", "gaussian", "matern32", "exponential", "product-matern52")
 MARGIN = 1.0
 """The gain in score for which a later candidate replaces an earlier, more usual one."""
 
 
-def fit_best(settings: Settings, sample: Sample, positive: bool, start: Fit | None) -> Fit:
+def fit_best(settings: Settings, sample: Sample, start: Fit | None) -> Fit:
     """Settle each "auto" in turn, keeping the best choices so far."""
-    choices = _choices(settings, sample, positive)
+    choices = _choices(settings, sample)
     settings = replace(settings, **{name: options[0] for name, options in choices.items()})
     best = fit_sample(settings, sample, start)
     if not choices or len(sample.X) < 4:
@@ -37,11 +37,11 @@ def fit_best(settings: Settings, sample: Sample, positive: bool, start: Fit | No
     return best
 
 
-def _choices(settings: Settings, sample: Sample, positive: bool) -> dict[str, list[Any]]:
+def _choices(settings: Settings, sample: Sample) -> dict[str, list[Any]]:
     (n, d), slopes = sample.X.shape, sample.means.shape[1] > 1
     choices: dict[str, list[Any]] = {}
     if settings.transform == "auto":
-        choices["transform"] = [None, "log"] if positive else [None]
+        choices["transform"] = [None, "log"] if sample.means[:, 0].min() > 0 else [None]
     if settings.kernel == "auto":
         choices["kernel"] = [name for name in CANDIDATE_KERNELS if KERNELS[name].smooth or not slopes]
     if settings.trend == "auto":

@@ -28,9 +28,15 @@ class Settings:
     exponent: float | None = None
     influence_sd: float | None = None
     estimation: str = "reml"
+    any_kernel: bool = False
+    """Whether the likelihood may replace `kernel` with a smoother one."""
 
     @classmethod
     def checked(cls, options: dict[str, Any], inputs: int) -> "Settings":
+        if options["kernel"] is None:
+            # A given parameter has a meaning only for a known kernel.
+            given = any(options[name] is not None for name in ("length_scale", "variance", "influence_sd"))
+            options = options | {"kernel": cls.kernel, "any_kernel": not given}
         _check_choice("kernel", options["kernel"], (*KERNELS, "auto"))
         _check_choice("estimation", options["estimation"], ESTIMATIONS)
         if options["transform"] is not None:

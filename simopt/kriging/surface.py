@@ -13,7 +13,7 @@ from simopt.kriging.sample import Observations, add_blocks, diagonal_blocks
 from simopt.kriging.system import CholeskySystem, PivotedSystem, stable_cholesky
 from simopt.kriging.trend import Trend
 
-CHUNK_ENTRIES = 250_000
+CHUNK_ENTRIES = 64_000
 """Predictions are made this many correlations at a time, which bounds their memory."""
 
 
@@ -97,7 +97,7 @@ class Surface:
             C, f = self.sides(X[chunk])
             mean[chunk] = self.process.mean + f @ self.system.beta + np.vecdot(C, self.system.alpha)
             if with_variance:
-                share = self.process.kernel.has_sill - self.system.reduction(C, f)
+                share = self.process.kernel.has_sill - self.system.reduction(C, f, len(X))
                 variance[chunk] = self.process.variance * np.maximum(share, 0.0)
         return mean, variance
 
@@ -126,7 +126,7 @@ class Surface:
             C = process.correlation(X, self.data.X, True, True).reshape(len(X), -1, len(self.F))[:, 1:]
         else:
             derivatives = process.kernel.derivatives(process.scaled(X), process.scaled(self.data.X))
-            C = np.stack(list(derivatives), axis=1) / process.length_scale[:, None]
+            C = derivatives.swapaxes(0, 1) / process.length_scale[:, None]
         return C, process.trend.slopes(X)
 
     def gradient(self, X: Array, variance_weight: float = 0.0, multiplier_weight: float = 0.0) -> Array:

@@ -102,9 +102,14 @@ class CholeskySystem:
         V = blas.dtrsm(1.0, self.L, C.T, lower=1)
         return V, (f @ self._inverse_T).T - self.Q.T @ V
 
-    def reduction(self, C: Array, f: Array) -> Array:
-        V, W = self._whiten(C, f)
-        return np.vecdot(V, V, axis=0) - np.einsum("ij,ij->j", W, W)
+    def reduction(self, C: Array, f: Array, total: int) -> Array:
+        """λ'c + u'f for each row, overwriting C. For a large `total` of rows, inverting L first pays."""
+        if total > 4 * len(self.L) + 1000:
+            V = blas.dtrmm(1.0, self._inverse_L, C.T, lower=1, overwrite_b=1).T
+        else:
+            V = blas.dtrsm(1.0, self.L, C.T, lower=1, overwrite_b=1).T
+        W = f @ self._inverse_T - V @ self.Q
+        return np.vecdot(V, V) - np.einsum("ij,ij->i", W, W)
 
     def joint_reduction(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> Array:
         V, W = self._whiten(*left)
@@ -146,7 +151,7 @@ class PivotedSystem:
     def precision(self) -> Array:
         return np.tril(lapack.dgetri(*self._factors)[0][: self._n, : self._n])
 
-    def reduction(self, C: Array, f: Array) -> Array:
+    def reduction(self, C: Array, f: Array, total: int) -> Array:
         weights, multipliers = self.solve(C, f)
         return np.vecdot(weights, C) + np.vecdot(multipliers, f)
 
