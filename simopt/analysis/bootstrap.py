@@ -66,7 +66,7 @@ def parametric_variance(model: Any, X_new: Any, *, resamples: int = 100, seed: S
     prediction, std = kriging.predict(X_new, return_std=True)
     change = _mean_squared_change(kriging, X_new, resamples, rng)
     if kriging.transform_:
-        return std**2 + (std**2 + prediction**2) * np.expm1(change)
+        return std**2 + (std**2 + (prediction + kriging.offset_) ** 2) * np.expm1(change)
     return std**2 + change
 
 

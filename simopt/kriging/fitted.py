@@ -19,6 +19,7 @@ class State:
     y: Array
     counts: Indices
     names: list[str] | None
+    offset: float
 
 
 class FittedAttributes:
@@ -50,6 +51,10 @@ class FittedAttributes:
     @property
     def transform_(self) -> str | None:
         return self._state.fit.transform
+
+    @property
+    def offset_(self) -> float:
+        return self._state.offset
 
     @property
     def length_scale_(self) -> Array:

@@ -32,6 +32,7 @@ class Kriging(Regressor, FittedAttributes):
     variance, nugget: in squared units of y, or of log y. A nugget is noise on every point. It is estimated
         only where nothing else tells the noise, and kept only if the data clearly call for it.
     transform: None, "log" for lognormal kriging, or "auto".
+    offset: with transform="log", log(y + offset) is modelled, which suits outputs that reach 0.
     mean: the known mean when `trend` is None; 0 by default.
     exponent: of the kernels "power" and "power-exponential".
     influence_sd: sets the length scale to this many standard deviations of the outputs (Liu, 2009).
@@ -47,6 +48,7 @@ class Kriging(Regressor, FittedAttributes):
         variance: float | None = None,
         nugget: float | None = None,
         transform: str | None = None,
+        offset: float = 0.0,
         mean: float | None = None,
         exponent: float | None = None,
         influence_sd: float | None = None,
@@ -58,6 +60,7 @@ class Kriging(Regressor, FittedAttributes):
         self.variance = variance
         self.nugget = nugget
         self.transform = transform
+        self.offset = offset
         self.mean = mean
         self.exponent = exponent
         self.influence_sd = influence_sd
@@ -85,10 +88,13 @@ class Kriging(Regressor, FittedAttributes):
         settings = Settings.checked(self.get_params(), points.shape[1])
         if start is not None and not isinstance(start, Kriging):
             raise InputError(f"start must be a fitted Kriging model, not {type(start).__name__}.")
+        offset = settings.offset
+        values = values + offset
         sample = gather(points, values, noise_variance, gradients, gradient_covariance)
         _check_positive(points, values, sample, settings.transform)
         fit = fit_best(settings, sample, None if start is None else start._state.fit)
-        self._fitted = State(fit, sample.X, sample.means[:, 0], sample.counts, arrays.column_names(X))
+        names = arrays.column_names(X)
+        self._fitted = State(fit, sample.X, sample.means[:, 0] - offset, sample.counts, names, offset)
         if len(fit.inputs) > fit.surface.process.kernel.max_dimension:
             warnings.warn(
                 f"The {self.kernel_} kernel is not positive definite for {len(fit.inputs)} input(s), so "
@@ -109,7 +115,7 @@ class Kriging(Regressor, FittedAttributes):
         """A new model with these results added and the same parameters, in O(n²) per point."""
         state = self._state
         points = arrays.query(X, self.n_features_in_, state.names)
-        values = arrays.outputs(y, len(points))
+        values = arrays.outputs(y, len(points)) + state.offset
         if not len(points):
             return self._with(self.get_params(), state)
         if (gradients is not None) != self.uses_gradients_:
@@ -117,10 +123,10 @@ class Kriging(Regressor, FittedAttributes):
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
         new = gather(points, values, noise_variance, gradients, gradient_covariance)
         _check_positive(points, values, new, self.transform_)
-        pairs = (state.X, new.X), (state.y, new.means[:, 0]), (state.counts, new.counts)
+        pairs = (state.X, new.X), (state.y, new.means[:, 0] - state.offset), (state.counts, new.counts)
         all_X, all_y, counts = map(np.concatenate, pairs)
         return self._with(
-            self.get_params(), State(state.fit.extended(new), all_X, all_y, counts, state.names)
+            self.get_params(), State(state.fit.extended(new), all_X, all_y, counts, state.names, state.offset)
         )
 
     def _points(self, X: Any) -> Array:
@@ -142,18 +148,19 @@ class Kriging(Regressor, FittedAttributes):
         transform = TRANSFORMS[name]
         mean, variance = surface.moments(points, return_std or name is not None)
         mean = transform.mean(mean, variance, surface.multiplier(points) if name else 0.0)
+        output = mean - self.offset_ if name else mean
         if return_cov:
-            return mean, transform.covariance(surface.covariance(points, points), mean[:, None], mean)
-        return (mean, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else mean
+            return output, transform.covariance(surface.covariance(points, points), mean[:, None], mean)
+        return (output, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
 
-    def interval(self, X: Any, level: float = 0.95) -> tuple[Array, Array]:
-        """Bounds on the noise-free surface: ŷ ± z s on the modelled scale, transformed back."""
+    def interval(self, X: Any, level: float = 0.95, *, widening: float = 1.0) -> tuple[Array, Array]:
+        """Bounds on the noise-free surface: ŷ ± widening z s on the modelled scale, transformed back."""
         if not isinstance(level, float | np.floating) or not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         mean, std = self.predict(X, return_std=True, transformed=True)
-        half_width = -NormalDist().inv_cdf((1 - level) / 2) * std
+        half_width = -NormalDist().inv_cdf((1 - level) / 2) * widening * std
         backward = TRANSFORMS[self.transform_].backward
-        return backward(mean - half_width), backward(mean + half_width)
+        return backward(mean - half_width) - self.offset_, backward(mean + half_width) - self.offset_
 
     def predict_gradient(self, X: Any) -> Array:
         """(m, d): the derivatives of `predict`, in the user's units."""
@@ -162,7 +169,8 @@ class Kriging(Regressor, FittedAttributes):
         if fit.transform is None:
             result[:, fit.inputs] = fit.surface.gradient(points)
         else:
-            result[:, fit.inputs] = self.predict(X)[:, None] * fit.surface.gradient(points, 0.5, -1.0)
+            level = self.predict(X) + self.offset_
+            result[:, fit.inputs] = level[:, None] * fit.surface.gradient(points, 0.5, -1.0)
         return result
 
     def covariance(self, A: Any, B: Any = None, *, gradients: bool | Literal["both"] = False) -> Array:
@@ -205,7 +213,7 @@ class Kriging(Regressor, FittedAttributes):
             J = np.tile(np.eye(noise.shape[1]), (len(points), 1, 1))
             if gradients:
                 J[:, 1:, 0] = fit.surface.gradient(points)
-            noise = self.predict(X)[:, None, None] ** 2 * (J @ noise @ J.mT)
+            noise = (self.predict(X) + self.offset_)[:, None, None] ** 2 * (J @ noise @ J.mT)
         return self._all_slopes(noise, 1, 2) if gradients else noise[:, 0, 0]
 
     def leave_one_out(self, *, transformed: bool = False) -> tuple[Array, Array]:
@@ -218,7 +226,8 @@ class Kriging(Regressor, FittedAttributes):
         name = None if transformed else self.transform_
         mean, variance = surface.leave_one_out()
         mean = TRANSFORMS[name].mean(mean, variance, surface.leave_one_out_multiplier() if name else 0.0)
-        return mean, np.sqrt(TRANSFORMS[name].covariance(variance, mean, mean))
+        std = np.sqrt(TRANSFORMS[name].covariance(variance, mean, mean))
+        return (mean - self.offset_ if name else mean), std
 
     def explain(self, X: Any) -> Explanation:
         """The weights, multipliers, dual coefficients and system matrices behind the predictions at X."""

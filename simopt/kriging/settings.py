@@ -24,6 +24,7 @@ class Settings:
     variance: float | None = None
     nugget: float | None = None
     transform: str | None = None
+    offset: float = 0.0
     mean: float | None = None
     exponent: float | None = None
     influence_sd: float | None = None
@@ -46,6 +47,7 @@ class Settings:
             "length_scale": _length_scale(options["length_scale"], inputs),
             "variance": _number("variance", options["variance"], "a positive number", 5e-324),
             "nugget": _number("nugget", options["nugget"], "zero or a positive number", 0.0),
+            "offset": _number("offset", options["offset"], "a number", -math.inf) or 0.0,
             "mean": _number("mean", options["mean"], "a number", -math.inf),
             "exponent": _number("exponent", options["exponent"], "a positive number", 5e-324),
             "influence_sd": _number("influence_sd", options["influence_sd"], "a positive number", 5e-324),
@@ -58,6 +60,10 @@ class Settings:
         kernel = KERNELS.get(self.kernel)
         if self.influence_sd is not None and self.length_scale is not None:
             raise InputError("influence_sd and length_scale both set the length scale. Give only one.")
+        if self.offset and self.transform != "log":
+            raise InputError(
+                "An offset is added before the logarithm is taken. Give transform='log' with it."
+            )
         if self.mean is not None and self.trend is not None:
             raise InputError("A known mean leaves no trend to estimate. Give trend=None with it.")
         if kernel is not None and not kernel.has_sill and self.trend is None:

@@ -37,6 +37,7 @@ def encode(options: dict[str, Any], state: State) -> dict[str, Any]:
         "counts": state.counts.tolist(),
         "inputs": fit.inputs.tolist(),
         "transform": fit.transform,
+        "offset": state.offset,
         "nugget": fit.estimate.nugget,
         "slope_nugget": fit.estimate.slope_nugget,
         "surface": _encode_surface(fit.surface),
@@ -110,7 +111,8 @@ def _decode_state(saved: dict[str, Any]) -> State:
     noise = Noise(NoiseSurface(_array(saved, "noise_level", q, q), shape))
     nuggets = (float(_array(saved, key, least=0)) for key in ("nugget", "slope_nugget"))
     fit = Fit(inputs, saved["transform"], Estimate(surface.process, *nuggets), surface, noise)
-    return State(fit, X, _array(saved, "y", n), _array(saved, "counts", n, least=1).astype(np.intp), names)
+    counts = _array(saved, "counts", n, least=1).astype(np.intp)
+    return State(fit, X, _array(saved, "y", n), counts, names, float(_array(saved, "offset")))
 
 
 def _decode_surface(saved: dict[str, Any], d: int) -> Surface:

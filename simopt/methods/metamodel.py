@@ -46,12 +46,7 @@ class Metamodel:
 
     def interval(self, X: Any, level: float = 0.95) -> tuple[Array, Array]:
         """Pointwise limits for the mean output at X."""
-        low, high = self.kriging.interval(self.features(X), level=level)
-        if self.kriging.transform_:
-            factor = (high / low) ** ((self.widening - 1) / 2)
-            return low / factor, high * factor
-        margin = (high - low) * (self.widening - 1) / 2
-        return low - margin, high + margin
+        return self.kriging.interval(self.features(X), level=level, widening=self.widening)
 
     def features(self, X: Any) -> Array:
         """X as `kriging` takes it."""
