@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
+import shlex
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.errors import InputError, SimoptWarning, suggest
+from simopt.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +20,7 @@ _ROW_NAME = re.compile(
     r"(sample|run|row|index|obs|observation|case|trial|point|experiment|scenario|item|design|date"
     r"|column 1|unnamed: 0)? ?(id|no|nr|num|number|#)?\.?|.* id"
 )
+_SYMBOL = re.compile(r"[a-hm-z]_?\d*", re.IGNORECASE)
 _REPLICATION_NAME = re.compile(r"(macro ?)?(rep|replicate|replication|seed)( (id|no|nr|number|index))?\.?")
 
 
@@ -72,13 +73,17 @@ def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
     """All columns but `exclude`, those of text, and those that only number the rows or replications."""
     names = [name for name in table.columns if name not in exclude and _holds_numbers(table[name])]
     inputs = [name for name in names if not _labels_rows(table[name])] or names
-    for name in inputs:
-        counting = table[name].dtype.kind == "i" and len(table) > 4 and (np.diff(table[name]) == 1).all()
-        if counting and len(inputs) > 1:
-            message = f"{source(table)}: column {name!r} counts the rows, yet is used as an input."
-            warnings.warn(
-                f"{message} If it is a label, name the inputs with --inputs.", SimoptWarning, stacklevel=2
-            )
+    first = table.columns[0]
+    if (
+        len(inputs) > 1
+        and first in inputs
+        and _counts_rows(table[first])
+        and not _SYMBOL.fullmatch(str(first))
+    ):
+        raise InputError(
+            f"{source(table)}: column {first!r} counts the rows, so it may be a label or an input. Name the "
+            f"inputs, as in --inputs {shlex.quote(','.join(inputs[1:]))}."
+        )
     return inputs
 
 
@@ -104,6 +109,10 @@ def locate(table: pd.DataFrame, row: int) -> str:
 
 def _holds_numbers(column: pd.Series) -> bool:
     return any(isinstance(cell, Real) for cell in column.dropna())
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return len(column) > 4 and any(np.array_equal(column, np.arange(len(column)) + start) for start in (0, 1))
 
 
 def _labels_rows(column: pd.Series) -> bool:

@@ -100,7 +100,11 @@ class _Column:
         if doubtful is None:
             return "."
         cell, number = doubtful
-        if number.unit in ("$", "£", "¥") or ("." in cell and delimiter != ";" and not number.money):
+        if "," in cell and number.unit in ("$", "£", "¥"):
+            return "."
+        if "." in cell and (
+            delimiter == "," or not (delimiter == ";" or number.money or self._looks_grouped())
+        ):
             return "."
         place = f"{name}, line {lines[self.cells.index(cell)]}, column {self.label!r}"
         if delimiter == "," and "," in cell:
@@ -113,6 +117,11 @@ class _Column:
             f"{place}: {cell!r} may be {number.point:g} or {number.comma:g}. "
             "Give --decimal '.' for the first, or --decimal ',' for the second."
         )
+
+    def _looks_grouped(self) -> bool:
+        """No format for decimals gives both 900 and 1.200."""
+        bare = any(cell.isdigit() and len(cell) > 1 for cell in self.numbers)
+        return bare and any(number.ambiguous and cell.endswith("0") for cell, number in self.numbers.items())
 
     def values(self, decimal: str) -> np.ndarray | list[object]:
         """Numbers, or text. Stray text among numbers is kept, to be reported if the column is used."""

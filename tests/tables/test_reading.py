@@ -91,6 +91,10 @@ def test_a_doubtful_decimal_mark_is_settled_by_the_option(read):
     assert read("a;b\n1;1,234\n", decimal=".")["b"].tolist() == [1234]
     assert read("a\tb\n1\t$10,754\n")["b"].tolist() == [10754]
     assert read("a,b\n1,1.234\n")["b"].tolist() == [1.234]
+    assert read("a\tb\n1\t1.234\n2\t5.600\n")["b"].tolist() == [1.234, 5.6]
+    for doubtful in ("a\tb\n1\t1.200\n2\t900\n", "a;b\n1;$10.754\n", "a;b\n1;1.234\n"):
+        with pytest.raises(InputError, match="--decimal"):
+            read(doubtful)
     with pytest.warns(SimoptWarning, match="was read as 1234"):
         assert read('a,b\n1,"1,234"\n')["b"].tolist() == [1234]
 
@@ -172,9 +176,11 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 
 
 def test_a_column_that_counts_the_rows_is_pointed_out(read):
-    table = read("k,x,y\n" + "".join(f"{i},{i * i},1\n" for i in range(6)))
-    with pytest.warns(SimoptWarning, match="'k' counts the rows"):
-        assert input_columns(table, ["y"]) == ["k", "x"]
+    rows = "".join(f"{i},{i * i},1\n" for i in range(6))
+    with pytest.raises(InputError, match=r"'Vessel' counts the rows.*--inputs x"):
+        input_columns(read("Vessel,x,y\n" + rows), ["y"])
+    assert input_columns(read("x1,x2,y\n" + rows), ["y"]) == ["x1", "x2"]
+    assert input_columns(read("servers,wait,y\n" + rows), ["wait", "y"]) == ["servers"]
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
