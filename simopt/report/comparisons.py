@@ -26,6 +26,7 @@ _LABELS = {
 
 
 def main_measure(result: Result) -> str:
+    style.table_of(result, "runs", _SOURCE)
     return "aise" if result.summary.get("goal") == "emulate" else "gap"
 
 
@@ -129,7 +130,6 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     Solved is within the problem's tolerance or, where it has none, within `share` of the runs' median first
     gap (or AISE). Problems count equally. The budget is the most that any run spent on the problem.
     """
-    _of_problem(result, "problems", None)
     _of_problem(result, "progress", None, main_measure(result))
     by_method: dict[Any, list[Array]] = {}
     for problem, tolerance in result.tables["problems"][["problem", "tolerance"]].to_numpy():

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from simopt.report.blocks import Contents, Section, Table, text
-from simopt.studies.reproduction.judging import VERDICTS
+from simopt.studies.reproduction.judging import FEWEST_RUNS, VERDICTS
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import EXPERIMENTS
 from simopt.studies.result import Result, load
@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 RULE = (
     "A deterministic value matches if it equals ours to its printed digits. A random one is consistent if it "
-    "lies in the range that holds 95% of such means, judged from our macro-replications. A claim holds, or "
-    "differs, if the whole 95% interval of our mean lies on one side of it."
+    "lies in the range that holds 95% of such means, judged from our macro-replications; with fewer "
+    f"than {FEWEST_RUNS} of those, a value outside is inconclusive. A claim holds, or differs, if the whole 95% "
+    "interval of our mean lies on one side of it."
 )
 
 

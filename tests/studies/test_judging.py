@@ -41,6 +41,10 @@ def test_one_printed_run_has_more_room_than_a_printed_mean():
     assert verdict("11.0", "run", ours) == "differs"
 
 
+def test_a_handful_of_runs_cannot_rule_a_value_out():
+    assert verdict("11.0", "run", [1.0, 2.0, 3.0]) == "inconclusive"
+
+
 def test_the_range_of_a_mean_agrees_with_normal_theory():
     ours = stats.norm.ppf((np.arange(200) + 0.5) / 200)
     half_width = 1.96 * np.sqrt(1 / 30 + 1 / 200)
@@ -77,6 +81,7 @@ def test_a_claim_is_judged_on_the_interval_of_the_mean(claim, ours, expected):
 def test_a_printed_choice_must_turn_up_in_one_run_of_twenty():
     assert verdict("linear", "run", ["linear"] + ["cubic"] * 19) == "consistent"
     assert verdict("linear", "run", ["linear"] + ["cubic"] * 39) == "differs"
+    assert verdict("2", "run", ["none", 2.0, 3]) == "consistent"
 
 
 def test_where_picks_rows_by_text_and_by_number():

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LEVEL = 0.95
+FEWEST_RUNS = 10
+"""Fewer runs show too little of the spread to rule a printed value out."""
 AGREEING = ("matches", "consistent", "holds")
 VERDICTS = (*AGREEING, "inconclusive", "differs", "quoted", "not recomputed", "not run")
 
@@ -89,15 +91,17 @@ def _same(value: object, text: str) -> bool:
 def _judge_number(cell: Printed, values: Array) -> Judgement:
     assert cell.number is not None
     mean = float(values.mean()) * cell.scale
-    if cell.kind == "exact":
-        low, high, agrees = mean, mean, "matches"
-    else:
-        low, high = (end * cell.scale for end in predictive_range(values, cell.runs))
-        agrees = "consistent"
+    ends = (values[0], values[0]) if cell.kind == "exact" else predictive_range(values, cell.runs)
+    low, high = (float(end) * cell.scale for end in ends)
     slack = cell.number.rounding * (1 + 1e-9)
-    return Judgement(
-        agrees if low - slack <= cell.number.value <= high + slack else "differs", mean, low, high
-    )
+    inside = low - slack <= cell.number.value <= high + slack
+    return Judgement(_verdict(cell, inside, len(values)), mean, low, high)
+
+
+def _verdict(cell: Printed, agrees: bool, runs: int) -> str:
+    if cell.kind == "exact":
+        return "matches" if agrees else "differs"
+    return "consistent" if agrees else "differs" if runs >= FEWEST_RUNS else "inconclusive"
 
 
 def predictive_range(values: Array, runs: int) -> tuple[float, float]:
@@ -123,8 +127,7 @@ def predictive_range(values: Array, runs: int) -> tuple[float, float]:
 def _judge_text(cell: Printed, picked: pd.Series) -> Judgement:
     texts = picked.astype(str)
     share = np.mean([_same(text, cell.printed) for text in texts])
-    agrees = "matches" if cell.kind == "exact" else "consistent"
-    return Judgement(agrees if share >= 1 - LEVEL - 1e-9 else "differs", str(texts.mode().iloc[0]))
+    return Judgement(_verdict(cell, bool(share >= 1 - LEVEL - 1e-9), len(texts)), str(texts.mode().iloc[0]))
 
 
 def _judge_claim(claim: Claim, values: Array) -> Judgement:
