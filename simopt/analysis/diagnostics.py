@@ -129,7 +129,6 @@ def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFra
     """White, RESET and pairwise J tests of fitted regressions, and why any could not be made."""
     import pandas as pd
 
-    require_statsmodels()
     rows, skipped = [], []
     for name, model in models.items():
         tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
@@ -151,21 +150,15 @@ def _may_rival(rival: Regression, model: Regression) -> bool:
     return (rival.transform, rival.log_inputs) != (model.transform, model.log_inputs)
 
 
-def require_statsmodels() -> Any:
-    try:
-        from statsmodels.regression import linear_model
-    except ImportError:
-        raise InputError("Regression diagnostics need statsmodels. Run `pip install statsmodels`.") from None
-    return linear_model
-
-
 def _least_squares(model: Regression, test: str, extra: np.ndarray | None = None) -> Any:
     """The regression again, on a standardised response: the fourth power of a raw cost loses the rank."""
+    from statsmodels.regression.linear_model import OLS
+
     basis = model.basis(model.X_) if extra is None else np.hstack([model.basis(model.X_), extra])
     _need_rows(len(basis), basis.shape[1] + 1, test)
     if basis.shape[1] < 2 or np.linalg.matrix_rank(basis) < basis.shape[1]:
         raise InputError(f"{test} has nothing to add to this regression's own terms.")
-    fit = require_statsmodels().OLS(_standardized(model.response_), basis).fit()
+    fit = OLS(_standardized(model.response_), basis).fit()
     if extra is None and fit.ssr < 1e-20 * len(basis):
         raise InputError(f"{test} has no errors to examine, as the fit is exact.")
     return fit

@@ -70,7 +70,6 @@ def fit(
     Repeated rows are replications. Unless an option from --kernel to --estimation is given, the kernel,
     trend and transform are chosen by cross-validation.
     """
-    from simopt.analysis.diagnostics import require_statsmodels
     from simopt.report import write_report
     from simopt.studies.fit import check_folder, describe_fit, fit_model, write_fit
     from simopt.studies.fit_predictions import add_predictions, check_explainable, explanation_tables
@@ -92,8 +91,6 @@ def fit(
     )
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, like 0.95, not {level:g}.")
-    if diagnostics:
-        require_statsmodels()
     folder = out or RUNS / f"{data.stem}-fit"
     check_folder(folder)
     with warnings.catch_warnings(record=True) as caught:

@@ -46,9 +46,8 @@ class Method(Options):
     def check(self, problem: Problem) -> None:
         """Raise InputError, before any simulation, if this method cannot solve `problem`."""
         if unmet := sorted(_needs(problem) - self.handles):
-            raise InputError(
-                f"The method {self.name} cannot handle {' or '.join(unmet)}. Use auto, which can."
-            )
+            remedy = "Use auto, which can." if self.goal == "optimize" else "Leave that out of an emulation."
+            raise InputError(f"The method {self.name} cannot handle {' or '.join(unmet)}. {remedy}")
         if problem.budget < (least := self.minimum_budget(problem)):
             raise InputError(
                 f"A budget of {problem.budget} is too small: {self.name} needs at least {least} simulator "

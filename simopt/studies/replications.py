@@ -5,6 +5,7 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from simopt.engine.store import Store
+from simopt.tables.columns import unused_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,16 +17,8 @@ _CHUNK = 50_000
 
 def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
     """Variables keep their names. Any other column whose name is taken gets a leading underscore."""
-    taken = set(variables)
-
-    def free(name: str) -> str:
-        while name in taken:
-            name = f"_{name}"
-        taken.add(name)
-        return name
-
-    results = [free(name) for name in outputs]
-    *ours, error = map(free, BOOKKEEPING)
+    results = unused_names(outputs, variables)
+    *ours, error = unused_names(BOOKKEEPING, [*variables, *results])
     return [*ours, *variables, *results, error]
 
 

@@ -15,9 +15,9 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
 from simopt.problem.space import Space
-from simopt.studies.replications import column_names
 from simopt.studies.study import Findings
 from simopt.studies.verdict import headline, judge
+from simopt.tables.columns import unused_names
 
 _MOST_MODEL_POINTS = 300
 _POOR_RANKING = 0.7
@@ -54,7 +54,7 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
     if history.incumbents:
         rows = [(spent, estimate, *point) for spent, point, estimate in history.incumbents]
         names = history.problem.space.names
-        ours = column_names(names, ["replications_used", "estimate"])[-3:-1]
+        ours = unused_names(["replications_used", "estimate"], names)
         tables["progress"] = pd.DataFrame(rows, columns=[*ours, *names])
     return Findings({"headline": headline(summary), **summary}, tables, warnings, model)
 

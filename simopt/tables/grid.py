@@ -156,12 +156,8 @@ def _workbook_rows(data: bytes, name: str, sheet: str | None) -> list[Row]:
 
 
 def _load_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            f"Reading {name} needs openpyxl. Run `pip install openpyxl`, or save the sheet as CSV."
-        ) from None
+    import openpyxl
+
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:

@@ -1,4 +1,3 @@
-import sys
 from importlib.resources import files
 
 import numpy as np
@@ -7,7 +6,6 @@ from scipy import stats
 
 from simopt.analysis import diagnostics
 from simopt.analysis.regression import Regression
-from simopt.errors import InputError
 
 VESSELS = np.loadtxt(files("simopt_simulators") / "data/pressure-vessel.csv", delimiter=",", skiprows=1)
 X, COST = VESSELS[:, :3], VESSELS[:, 3]
@@ -52,9 +50,3 @@ def test_tests_that_cannot_be_made_are_named():
     assert table["against"].tolist() == ["powers to 2"]
     assert "White's test needs at least 11 rows" in skipped[0]
     assert "fit is exact" in diagnostics.regression_diagnostics({"a": Regression().fit(X, X[:, 0])})[1][0]
-
-
-def test_a_missing_statsmodels_comes_with_the_remedy(monkeypatch):
-    monkeypatch.setitem(sys.modules, "statsmodels.regression", None)
-    with pytest.raises(InputError, match="pip install statsmodels"):
-        diagnostics.regression_diagnostics({"linear": LINEAR})

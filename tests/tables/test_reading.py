@@ -1,5 +1,4 @@
 import io
-import sys
 
 import numpy as np
 import openpyxl
@@ -134,9 +133,6 @@ def test_workbooks(read, monkeypatch):
     assert read(both, sheet="NEW").index.tolist() == [4, 5, 6]
     with pytest.raises(InputError, match="not a readable"):
         read(both[:500])
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match="pip install openpyxl"):
-        read(both)
 
 
 def test_a_summary_row_is_left_out_aloud(read):

@@ -4,7 +4,6 @@ from typing import Any
 
 from pydantic import Field, PositiveInt
 
-from simopt.analysis.diagnostics import require_statsmodels
 from simopt.errors import InputError, located, unknown
 from simopt.studies.modeling.appraisal import appraise_models, default_candidates
 from simopt.studies.modeling.candidates import expand
@@ -25,7 +24,7 @@ class Sensitivity(Study, Subject, DesignKeys, FileTable):
     refit: bool = False
     """Fit anew for each point left out, and take the slopes at that point from that fit."""
     diagnostics: bool = False
-    """Make the White, RESET and J tests of the regressions. Needs statsmodels."""
+    """Make the White, RESET and J tests of the regressions."""
     anova: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """A label and the models for each analysis of variance of relative errors; by default one of all."""
 
@@ -46,8 +45,6 @@ class Sensitivity(Study, Subject, DesignKeys, FileTable):
                     raise unknown("model", strangers[0], known)
                 if len(set(models)) < 2:
                     raise InputError("Name at least two different models.")
-        if self.diagnostics:
-            require_statsmodels()
 
     def run(self, session: Session) -> Findings:
         source = self.source()
