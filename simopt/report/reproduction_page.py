@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RULE = (
-    "A deterministic value matches if it equals ours to its printed digits. A random one is consistent if it "
-    "lies in the range that holds 95% of such means, judged from our macro-replications; with fewer "
-    f"than {FEWEST_RUNS} of those, a value outside is inconclusive. A claim holds, or differs, if the whole 95% "
+    "A deterministic value matches if it equals ours to its printed digits. A random one is consistent if "
+    "it lies in the range that holds 95% of such values, judged from our macro-replications; with fewer than "
+    f"{FEWEST_RUNS} of those, a value outside is inconclusive. A claim holds, or differs, if the whole 95% "
     "interval of our mean lies on one side of it."
 )
 

@@ -112,6 +112,9 @@ def model_sections(result: Result) -> list[Section]:
     trend = "a known mean" if kriging.trend_ is None else f"a trend of degree {kriging.trend_}"
     scale = ", on the log scale" if kriging.transform_ else ""
     about = f"Kriging on {len(kriging.X_):,} points, with the {kriging.kernel_} kernel and {trend}{scale}."
+    honesty = "Points steeper than the line mean that the model is too sure of itself; flatter, too cautious."
+    if result.summary.get("common_random_numbers") and not result.summary["deterministic"]:
+        honesty += " Common random numbers flatten them too, since points then share their noise."
     checks = [
         Picture(
             "leave-one-out",
@@ -122,7 +125,7 @@ def model_sections(result: Result) -> list[Section]:
         Picture(
             "residuals",
             "Are the error bars honest?",
-            "Points steeper than the line mean that the model is too sure of itself; flatter, too cautious.",
+            honesty,
             partial(diagnostics.residuals, result),
         ),
     ]

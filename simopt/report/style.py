@@ -39,6 +39,7 @@ def axes(
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelsize=9)
     ax.set(xlabel=literal(x), ylabel=literal(y, 44), axisbelow=True)
+    ax.yaxis.get_offset_text().set(horizontalalignment="right", fontsize=9)  # clear of the legend
     if grid:
         ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
     return ax

@@ -152,7 +152,7 @@ def _map(fitted: Fitted, names: Sequence[str], of_error: bool, ax: Axes | None) 
     x, y = map(_edges if cells else _positions, variables, sweeps)
     shading = _shade(ax, x, y, np.ma.masked_array(heights, ~allowed).reshape(grids[0].shape), of_error)
     bar = ax.figure.colorbar(
-        shading, ax=ax, pad=0.02, aspect=28, format="{x:.6g}", ticks=shading.norm.boundaries
+        shading, ax=ax, pad=0.02, aspect=28, format="{x:.12g}", ticks=shading.norm.boundaries
     )
     bar.set_label(style.literal("standard error" if of_error else f"predicted {fitted.output}", 44))
     bar.ax.tick_params(which="both", labelsize=9, length=0)
@@ -185,7 +185,9 @@ def _levels(heights: Array) -> Array:
     quantiles = np.quantile(heights, np.linspace(0, 1, _SHADES + 1))
     if np.ptp(quantiles) <= 1e-9 * np.abs(quantiles).max():
         return quantiles[0] + np.array([-0.5, 0.5]) * (abs(quantiles[0]) or 1.0)
-    steps = np.maximum(np.diff(quantiles), np.ptp(quantiles) * 1e-5)
+    distinct = np.append(True, np.diff(quantiles) > np.ptp(quantiles) * 1e-4)
+    quantiles = np.append(quantiles[distinct][:-1], quantiles[-1])
+    steps = np.diff(quantiles)
     units = 10 ** np.floor(np.log10(np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)) / 2))
     counts = quantiles / units
     return np.unique(np.r_[np.floor(counts[0]), np.round(counts[1:-1]), np.ceil(counts[-1])] * units)
