@@ -125,6 +125,7 @@ class LognormalKriging(Replicated):
         }
         answer.tables = {
             "variogram": models.variogram_rows,
+            "variogram_models": [{"model": name} | fitted for name, fitted in models.variograms.items()],
             "grid": [
                 {"model": name, "rank": rank, **settings(problem.space, point), "in_design": point in design}
                 | models.predictions(name, point)
