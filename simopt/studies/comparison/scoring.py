@@ -37,7 +37,7 @@ class Scoring:
     def truth(self, contest: Contest) -> Truth:
         plan = contest.any_plan
         assert plan.simulator
-        return Truth(plan.simulator, plan.problem, self.replications, plan.seed)
+        return Truth(plan.simulator, plan.problem, self.replications, plan.seed, plan.timeout)
 
     def optimum(self, contest: Contest) -> float | None:
         return self.truth(contest).optimum() if contest.optimum is None else contest.optimum

@@ -33,6 +33,7 @@ class Truth:
     problem: Problem
     replications: int
     seed: int
+    timeout: float | None = None
 
     @cached_property
     def has_formula(self) -> bool:
@@ -49,7 +50,7 @@ class Truth:
         if rest := [point for point, score in scores.items() if score is None]:
             problem = replace(self.problem, common_random_numbers=common_random_numbers)
             count = 1 if problem.deterministic else self.replications
-            samples = simulate(self.simulator, problem, rest, count, seed=self.seed)
+            samples = simulate(self.simulator, problem, rest, count, seed=self.seed, timeout=self.timeout)
             scores |= {point: self._by_sample(sample) for point, sample in zip(rest, samples, strict=True)}
         return [score for point in points if (score := scores[point])]
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COMPARISON, EXPERIMENTS = "comparison.csv", "experiments"
+UNEXPLAINED = "None is on file, as this cell does not differ in the full run that the project keeps."
 REDUCED = (
     "This is the reduced run. Its few macro-replications and smaller experiments leave the verdicts on "
     "random cells unreliable; the full run, without --quick, is the one to cite."
@@ -72,9 +73,15 @@ def judged(cell: Printed, results: Mapping[str, Result], quick: bool) -> dict[st
             key: float(f"{value:.8g}") if isinstance(value, float) else value for key, value in values.items()
         },
         "verdict": found.verdict,
-        "reason": "" if found.verdict in (*AGREEING, "not run") else cell.reason,
+        "reason": _reason(cell, found.verdict),
         "kind": cell.kind,
     }
+
+
+def _reason(cell: Printed, verdict: str) -> str:
+    if verdict in (*AGREEING, "not run"):
+        return ""
+    return cell.reason or ("The runs are too few to tell." if verdict == "inconclusive" else UNEXPLAINED)
 
 
 def _tally(comparison: pd.DataFrame) -> pd.DataFrame:
