@@ -1,6 +1,7 @@
 """The default emulation method."""
 
 import math
+from collections import Counter
 from typing import ClassVar
 
 import numpy as np
@@ -9,15 +10,16 @@ from simopt.methods.emulation.lookahead import Lookahead
 from simopt.methods.emulation.modeling import KernelName, Modeler, TransformName
 from simopt.methods.emulation.sequential import FEWEST_POINTS, SequentialDesign
 from simopt.methods.emulation.stage import Stage
+from simopt.methods.emulation.validation import calibration
 from simopt.problem.definition import Problem
 from simopt.problem.requests import Request
 
 GROWTH = 0.15
 """A step adds this share to the replications, so that the number of fits grows like log(budget)."""
 PRECISION_STEP = 0.3
-"""A request raises the precision at its point by this share: beyond it, further replications gain less."""
-PILOT = 4
-MARGIN = 1000
+"""A request raises the precision at its point by about this share; further replications would gain less."""
+POINT_CHARGE = 0.001
+"""A new point makes every later fit dearer, so it must beat an old one by this much per point so far."""
 
 
 class AutoEmulation(SequentialDesign):
@@ -26,65 +28,77 @@ class AutoEmulation(SequentialDesign):
     name: ClassVar[str] = "auto"
 
     kernel: KernelName = "auto"
-    """The model's correlation function; "auto" chooses by cross-validation."""
+    """The model's correlation function; "auto" chooses it from the data."""
     transform: TransformName = "auto"
-    """"log" models the logarithm of the mean output; "auto" chooses by cross-validation."""
+    """With "log" the logarithm of the mean output is modelled; "auto" decides by cross-validation."""
 
     def usual_replications(self, problem: Problem) -> int:
         """Enough to see the noise; how many more each point deserves is decided later."""
         if problem.deterministic or self.replications:
             return super().usual_replications(problem)
         affordable = problem.budget // (4 * (self.design_points or _usual_points(problem)))
-        return min(max(affordable, 2), PILOT)
+        return min(max(affordable, 2), 4)
 
     def design_size(self, problem: Problem) -> int:
         affordable = problem.budget // (3 * self.usual_replications(problem))
-        usual = min(_usual_points(problem), affordable, self.max_points or math.inf)
-        return self.design_points or max(int(usual), FEWEST_POINTS)
+        usual = min(_usual_points(problem), affordable, self.max_points or affordable)
+        return self.design_points or max(usual, FEWEST_POINTS)
 
     def least_points(self, problem: Problem) -> int:
         return self.min_points or 3 * self.design_size(problem) // 2
 
     def widening(self, modeler: Modeler) -> float:
-        return 1.0
+        return calibration(modeler.kriging)
 
     def next_requests(self, stage: Stage) -> list[Request]:
         return self.propose(stage, self.batch_size or max(8, stage.points // 5))
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
         """Up to `count` times, the greatest gain per replication, at a new point or an old one."""
-        history, region, room = stage.history, stage.region, self.room(stage)
-        new = region.candidates(count) if room else region.pool[:0]
-        old = [] if history.problem.deterministic else [sample.point for sample in history.samples]
-        old = [point for point, allowed in zip(old, region.space.allows(old), strict=True) if allowed]
-        points = region.space.from_unit(new.unit) + old
-        if not points:
+        region, exact = stage.region, stage.history.problem.deterministic
+        new = region.candidates(count) if self.room(stage) else region.pool[:0]
+        old = [] if exact else stage.repeatable
+        if not (points := region.space.from_unit(new.unit) + old):
             return []
         features = np.vstack([new.features, region.space.encode(old)])
-        lookahead = Lookahead(stage.kriging, region.block().features, features)
-        # A new point makes every later fit dearer, so it must beat an old one by a margin.
-        premium = np.where(np.arange(len(points)) < len(new), 1 / (1 + stage.points / MARGIN), 1.0)
-        allowance = min(
-            max(math.ceil(GROWTH * len(stage.modeler.results.rows)), self.batch_size or 1), history.remaining
-        )
-        least = math.ceil(allowance / count)
-        wanted = (stage.estimated_mse - (self.target_mse or 0.0)) / stage.model.widening**2
-        chosen: dict[int, int] = {}
-        while allowance > 0 and premium.any():
-            counts = 1 + PRECISION_STEP * lookahead.noise / lookahead.variance
-            counts = np.clip(counts.round(), least, allowance).astype(np.int64)
-            gains = lookahead.gains(counts)
-            best = int(np.where(premium > 0, premium * gains / counts, -np.inf).argmax())
-            if best < len(new) and best not in chosen and not (room := room - 1):
-                premium[: len(new)] = 0
-            premium[best] = 0 if history.problem.deterministic else 1
-            chosen[best] = chosen.get(best, 0) + int(counts[best])
-            allowance -= counts[best]
-            if self.target_mse and not self.batch_size and 0 < wanted <= gains[best]:
-                break
-            wanted -= gains[best]
-            lookahead.add(best, counts[best])
+        # A smooth model sees no gain between its points, and so never gets the data that would refute it.
+        planner = stage.kriging if exact else stage.modeler.cautious()
+        chosen = self._allocate(stage, Lookahead(planner, region.block().features, features), len(new), count)
+        # Single replications say nothing of the noise, which may be far larger here than where it was seen.
+        if not exact and (singles := [i for i in chosen if i < len(new) and chosen[i] == 1]):
+            chosen[singles[0]] = 2
         return [Request(points[index], replications) for index, replications in chosen.items()]
+
+    def _allocate(self, stage: Stage, lookahead: Lookahead, new: int, count: int) -> Counter[int]:
+        """Replications by candidate, of which the first `new` have not been simulated."""
+        exact, room, allowance = stage.history.problem.deterministic, self.room(stage), self._allowance(stage)
+        least, most = (1, 1) if exact else (math.ceil(allowance / count), allowance)
+        appeal = np.ones(len(lookahead.noise))
+        appeal[:new] /= 1 + POINT_CHARGE * stage.points
+        if new and stage.points < self.least_points(stage.history.problem):
+            appeal[new:] = 0
+        chosen = Counter[int]()
+        while allowance > 0 and appeal.any():
+            wanted = (1 + PRECISION_STEP * lookahead.noise / lookahead.variance).round()
+            counts = wanted.clip(least, most).clip(max=allowance).astype(np.int64)
+            best = int(np.where(appeal > 0, appeal * lookahead.gains(counts) / counts, -np.inf).argmax())
+            chosen[best] += int(counts[best])
+            allowance -= int(counts[best])
+            if sum(index < new for index in chosen) == room:
+                appeal[:new] = 0
+            appeal[best] = 0 if exact else 1
+            lookahead.add(best, counts[best])
+        return chosen
+
+    def _allowance(self, stage: Stage) -> int:
+        """The replications of one step: fewer near the target, as if the error fell like 1 / replications."""
+        share = GROWTH
+        if self.target_mse and stage.estimated_mse > self.target_mse:
+            share = min(max(stage.estimated_mse / self.target_mse - 1, GROWTH / 4), GROWTH)
+        wanted = math.ceil(share * len(stage.modeler.results.rows))
+        if self.batch_size:
+            wanted = self.batch_size if stage.history.problem.deterministic else max(wanted, self.batch_size)
+        return min(wanted, stage.history.remaining)
 
 
 def _usual_points(problem: Problem) -> int:

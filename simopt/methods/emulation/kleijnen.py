@@ -25,7 +25,7 @@ class EqualEffortDesign(SequentialDesign):
     """Every point gets the same number of replications, or as many as reach the same relative precision."""
 
     precision: float | None = Field(None, gt=0)
-    """Replicate a point until its 95% interval's half-width is at most this share of its mean, such as 0.1."""
+    """Replicate a point until the half-width of its 95% interval is at most this share of its mean."""
     max_replications: int | None = Field(None, ge=2)
     """The most that `precision` may spend at one point; by default a tenth of the budget."""
     interpolate: bool = False
@@ -36,7 +36,7 @@ class EqualEffortDesign(SequentialDesign):
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
         while requests:
-            yield requests
+            yield from super().simulate(history, requests)
             more = [Request(each.point, self._shortfall(history, history[each.point])) for each in requests]
             requests = within([each for each in more if each.replications > 0], history.remaining)
 
@@ -103,7 +103,7 @@ class Bootstrap(ResamplingDesign):
     """Bootstrap samples at each step. Each is a fit."""
 
     def variance(self, stage: Stage, features: Array) -> Array:
-        """Distribution-free; parametric while no two replications differ, as in a deterministic simulation."""
+        """Distribution-free; parametric while no replications differ, as in a deterministic simulation."""
         modeler, large = stage.modeler, stage.points > MANY_POINTS
         results, outputs = modeler.results, modeler.results.rows[:, 0]
         if not ((np.diff(outputs) != 0) & (np.diff(results.point_of_row) == 0)).any():

@@ -3,6 +3,8 @@
 m nodes, c candidates, and q observations at each: the value, and with gradients its d slopes.
 """
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -64,17 +66,14 @@ class Lookahead:
     def _own_blocks(self) -> Array:
         if not self._slopes:
             return self._kriging.predict(self._candidates, return_std=True, transformed=True)[1] ** 2
-        parts = np.array_split(self._candidates, -(-len(self._candidates) // 24))
-        return np.concatenate(
-            [np.einsum("ipiq->ipq", self._kriging.covariance(part, gradients=True)) for part in parts]
-        )
+        # Only the diagonal blocks are wanted, so a few points at a time.
+        parts = np.array_split(self._candidates, -(-len(self._candidates) // 32))
+        blocks = (self._kriging.covariance(part, gradients=True) for part in parts)
+        return np.concatenate([np.einsum("ipiq->ipq", block) for block in blocks])
 
     def _between(self, index: int) -> Array:
-        surface = self._kriging._state.fit.surface
-        k = self._kriging
-        return surface.covariance(
-            k._points(self._candidates), k._points(self._candidates[[index]]), self._slopes, self._slopes
-        )
+        gradients: Literal["both", False] = "both" if self._slopes else False
+        return self._kriging.covariance(self._candidates, self._candidates[[index]], gradients=gradients)
 
 
 def _inverse_root(matrix: Array, floor: Array) -> Array:
@@ -86,4 +85,6 @@ def _inverse_root(matrix: Array, floor: Array) -> Array:
 
 def error_scale(kriging: Kriging, features: Array) -> Array:
     """The factor that turns a small squared error on the modelled scale into one of the output."""
-    return kriging.predict(features) ** 2 if kriging.transform_ else np.ones(len(features))
+    return (
+        (kriging.predict(features) + kriging.offset_) ** 2 if kriging.transform_ else np.ones(len(features))
+    )

@@ -1,113 +1,133 @@
 """Keeps a kriging model up to date with a growing design, at little cost per step."""
 
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from simopt.kriging import Kriging
 from simopt.kriging.kernels import KERNELS
 from simopt.methods.emulation.results import Results
+from simopt.methods.emulation.validation import logarithm_is_better
 from simopt.problem.history import History
 
-KernelName = Literal["auto", "gaussian", "matern52", "matern32", "exponential", "power-exponential"]
+KernelName = Literal[
+    "auto",
+    "gaussian",
+    "matern92",
+    "matern52",
+    "matern32",
+    "exponential",
+    "product-matern52",
+    "product-exponential",
+    "product-linear",
+    "power-exponential",
+]
 TransformName = Literal["auto", "none", "log"]
 
 MOST_POINTS = 1000
 MOST_EQUATIONS = 3000
-"""Points times (1 + slopes). A fit takes about a second at these sizes."""
+"""Points times (1 + slopes). A fit takes seconds beyond these sizes."""
 MANY_POINTS = 100
 """Beyond this, one more point or resample moves the parameters too little to be worth a search."""
+OFFSET_SHARE = 0.01
+"""Outputs that reach 0 are raised by this share of their average before their logarithm is taken."""
 
 
+@dataclass
 class Modeler:
     """Most steps refit from the last parameters. A review starts afresh, and settles every "auto" anew."""
 
-    def __init__(
-        self,
-        history: History,
-        *,
-        kernel: KernelName,
-        transform: TransformName,
-        gradients: bool,
-        weight: str | None,
-        interpolate: bool,
-        refit: bool,
-    ) -> None:
-        self.history, self._kernel, self._transform = history, kernel, transform
-        self._gradients, self._weight, self._interpolate, self._refit = gradients, weight, interpolate, refit
-        self._nugget = 0.0 if interpolate or history.problem.deterministic else None
-        self._reviewed_at = (0, 0)
-        self._kriging: Kriging | None = None
-        self.warnings: list[str] = []
-        """About the latest model."""
-
-    @property
-    def kriging(self) -> Kriging:
-        assert self._kriging is not None
-        return self._kriging
-
-    @property
-    def reviewed(self) -> bool:
-        return not self._refit or self._reviewed_at == self._size
+    history: History
+    kernel: KernelName
+    transform: TransformName
+    gradients: bool
+    weight: str | None
+    refit: bool
+    interpolate: bool
+    results: Results = field(init=False)
+    kriging: Kriging = field(init=False)
+    _reviewed_at: tuple[int, int] = (0, 0)
+    _cautious: Kriging | None = None
+    _cautious_at: tuple[int, int] = (0, 0)
 
     @property
     def _size(self) -> tuple[int, int]:
         return len(self.results.counts), len(self.results.rows)
 
     @property
-    def most_points(self) -> int:
-        return min(MOST_POINTS, MOST_EQUATIONS // self.results.rows.shape[1])
+    def reviewed(self) -> bool:
+        return not self.refit or self._reviewed_at == self._size
 
     def update(self, review: bool = False) -> None:
-        self.warnings = []
         self.results = self._gather()
         (points, rows), (points_then, rows_then) = self._size, self._reviewed_at
-        outgrown = self._refit and (points >= 1.4 * points_then or rows >= 2 * rows_then)
-        if review or outgrown or not self._still_applies():
-            kriging = Kriging(self._kernel, transform=self._possible_transform(), nugget=self._nugget)
-            self._kriging = self.results.fit(kriging, averages=self._interpolate)
-            self._reviewed_at = self._size
+        outgrown = self.refit and (points >= 1.4 * points_then or rows >= 2 * rows_then)
+        if review or outgrown or not points_then or not self._suits(self.results):
+            self.kriging = self._fit(self.results, self.kernel, self._choose_scale())
+            self._reviewed_at, self._cautious = self._size, None
         else:
-            self._possible_transform()
-            self._kriging = self.refitted(self.results, keep_parameters=not self._refit)
+            self.kriging = self.refitted(self.results, keep_parameters=not self.refit)
 
     def refitted(self, results: Results, keep_parameters: bool) -> Kriging:
         """A model like the current one, of other results."""
         last = self.kriging
-        kriging = Kriging(
-            last.kernel_, transform=last.transform_ if _positive(results) else None, nugget=self._nugget
-        )
-        if keep_parameters and kriging.transform == last.transform_:
-            kriging.set_params(
-                length_scale=last.length_scale_,
-                variance=last.variance_,
-                nugget=last.nugget_,
-                exponent=last.exponent_,
+        if not self._suits(results):
+            return self._fit(results, last.kernel_, {})
+        kept = ("length_scale", "variance", "nugget", "exponent") if keep_parameters else ()
+        options = self._scale | {name: getattr(last, f"{name}_") for name in kept}
+        return self._fit(results, last.kernel_, options, last)
+
+    def cautious(self) -> Kriging:
+        """The same results seen as a rough surface, which trusts no gap in the design to be dull."""
+        if self._cautious is None or self._cautious_at != self._size:
+            self._cautious = self._fit(self.results, "matern32", self._scale, self._cautious)
+            self._cautious_at = self._size
+        return self._cautious
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.transform == "log" and not self.kriging.transform_:
+            found.append("Some mean outputs are below 0, so the model is not of their logarithm.")
+        given = any(sample.gradients is not None for sample in self.history.samples)
+        if self.gradients and given and not self.results.has_slopes:
+            found.append(
+                "The gradient estimates are not used. They need a slope for every variable in every "
+                "replication, no categorical variable, a smooth kernel and at most "
+                f"{MOST_EQUATIONS:,} values and slopes in all."
             )
-        return results.fit(kriging, last, self._interpolate)
+        return found
 
-    def _still_applies(self) -> bool:
-        last = self._kriging
-        if last is None or last.uses_gradients_ != self.results.has_slopes:
-            return False
-        return not last.transform_ or _positive(self.results)
+    @property
+    def _scale(self) -> dict[str, Any]:
+        return {"transform": self.kriging.transform_, "offset": self.kriging.offset_}
 
-    def _possible_transform(self) -> str | None:
-        if self._transform == "log" and not _positive(self.results):
-            self.warnings.append("Some mean outputs are not above 0, so the model is not of their logarithm.")
-        return self._transform if self._transform != "none" and _positive(self.results) else None
+    def _fit(
+        self, results: Results, kernel: str, options: dict[str, Any], start: Kriging | None = None
+    ) -> Kriging:
+        exact = self.interpolate or self.history.problem.deterministic
+        # On exact data cross-validation flatters the smoothest kernels, so there the likelihood chooses.
+        kriging = Kriging(None if exact and kernel == "auto" else kernel, nugget=0.0 if exact else None)
+        return results.fit(kriging.set_params(**options), start, self.interpolate)
+
+    def _suits(self, results: Results) -> bool:
+        last = self.kriging
+        has_logarithm = not last.transform_ or results.means[:, 0].min() + last.offset_ > 1e-9 * last.offset_
+        return has_logarithm and last.uses_gradients_ == results.has_slopes
+
+    def _choose_scale(self) -> dict[str, Any]:
+        means = self.results.means[:, 0]
+        if self.transform == "none" or means.min() < 0 or not means.any():
+            return {}
+        offset = OFFSET_SHARE * float(means.mean())
+        near_zero = means.min() < offset if self.transform == "auto" else means.min() == 0
+        logarithm = {"transform": "log", "offset": offset * bool(near_zero)}
+        if self.transform == "log":
+            return logarithm
+        kernel = "matern52" if self.kernel == "auto" else self.kernel
+        plain, logged = (self._fit(self.results, kernel, scale) for scale in ({}, logarithm))
+        return logarithm if logarithm_is_better(plain, logged) else {}
 
     def _gather(self) -> Results:
         samples = self.history.samples
-        smooth = self._kernel == "auto" or KERNELS[self._kernel].smooth
+        smooth = self.kernel == "auto" or KERNELS[self.kernel].smooth
         fits = len(samples) * (1 + self.history.problem.space.dimension) <= MOST_EQUATIONS
-        results = Results.of(self.history, samples, self._weight, self._gradients and smooth and fits)
-        if self._gradients and not results.has_slopes and samples[-1].gradients is not None:
-            self.warnings.append(
-                "The gradient estimates are not used. They need a slope for every variable in every "
-                f"replication, no categorical variable, a smooth kernel and at most {MOST_EQUATIONS:,} values "
-                "and slopes in all."
-            )
-        return results
-
-
-def _positive(results: Results) -> bool:
-    return bool(results.replications[:, 0].min() > 0)
+        return Results.of(self.history, samples, self.weight, self.gradients and smooth and fits)

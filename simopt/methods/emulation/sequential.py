@@ -11,7 +11,14 @@ from simopt.designs import DesignName, feasible_points, latin_hypercube, named_d
 from simopt.errors import InputError
 from simopt.kriging.sample import MAX_EQUATIONS
 from simopt.methods.base import EVERY_NEED, Goal, Method, Need
-from simopt.methods.emulation.modeling import MANY_POINTS, MOST_POINTS, KernelName, Modeler, TransformName
+from simopt.methods.emulation.modeling import (
+    MANY_POINTS,
+    MOST_EQUATIONS,
+    MOST_POINTS,
+    KernelName,
+    Modeler,
+    TransformName,
+)
 from simopt.methods.emulation.region import Region
 from simopt.methods.emulation.stage import Journal, Stage
 from simopt.methods.metamodel import Metamodel
@@ -41,13 +48,13 @@ class SequentialDesign(Method):
     batch_size: int | None = Field(None, ge=1, le=MOST_POINTS)
     """Points chosen between two fits; by default more as the design grows large."""
     min_points: int | None = Field(None, ge=FEWEST_POINTS)
-    """Do not believe that the target is met with fewer points; by default the initial design must be passed."""
+    """The fewest points with which the target counts as met; by default more than the initial design."""
     max_points: int | None = Field(None, ge=FEWEST_POINTS, le=MAX_EQUATIONS)
     """Stop at this many points. Without it, a design that has reached 1,000 goes on by replicating them."""
     kernel: KernelName = "matern52"
-    """The model's correlation function; "auto" chooses by cross-validation."""
+    """The model's correlation function; "auto" chooses it from the data."""
     transform: TransformName = "none"
-    """"log" models the logarithm of the mean output; "auto" chooses by cross-validation."""
+    """With "log" the logarithm of the mean output is modelled; "auto" decides by cross-validation."""
     gradients: bool = True
     """Use gradient estimates if the simulator returns them."""
     weight: str | None = None
@@ -118,6 +125,14 @@ class SequentialDesign(Method):
         return Modeler(history, interpolate=interpolate, **options)
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
+        """Once some point has failed outright, a new one must pass two replications to get the rest."""
+        if history.failed_points:
+            trial = [each._replace(replications=min(each.replications, 2)) for each in requests]
+            yield trial
+            rest = [
+                Request(each.point, each.replications - 2) for each in requests if history[each.point].count
+            ]
+            requests = within([each for each in rest if each.replications > 0], history.remaining)
         yield requests
 
     def widening(self, modeler: Modeler) -> float:
@@ -129,10 +144,10 @@ class SequentialDesign(Method):
 
     def room(self, stage: Stage) -> int:
         """How many more points the model may take."""
-        most = stage.modeler.most_points
-        if self.max_points and not stage.kriging.uses_gradients_:
-            most = self.max_points
-        return max(min(most, self.max_points or most) - stage.points, 0)
+        most = self.max_points or MOST_POINTS
+        if stage.kriging.uses_gradients_:
+            most = min(most, MOST_EQUATIONS // (1 + stage.region.space.dimension))
+        return max(most - stage.points, 0)
 
     def next_requests(self, stage: Stage) -> list[Request]:
         batch = self.batch_size or (1 if stage.points < MANY_POINTS else stage.points // 12)
@@ -184,11 +199,12 @@ class SequentialDesign(Method):
         return "budget" if history.remaining <= 0 else "max points" if full else None
 
     def _answer(self, stage: Stage, journal: Journal, stop_reason: str) -> Answer:
-        warnings = list(stage.modeler.warnings)
+        warnings = stage.modeler.warnings()
         if self.target_mse and stage.estimated_mse > self.target_mse:
+            limit = "budget" if stop_reason == "budget" else "max_points"
             warnings.append(
-                f"The estimated MSE is {stage.estimated_mse:.3g}, still above the target of {self.target_mse:g}. "
-                f"Raise {'budget' if stop_reason == 'budget' else 'max_points or target_mse'} to go on."
+                f"The estimated MSE is {stage.estimated_mse:.3g}, still above target_mse "
+                f"({self.target_mse:g}). Raise {limit} to go on."
             )
         if np.ptp(stage.modeler.results.rows[:, 0]) == 0:
             warnings.append(
@@ -210,11 +226,10 @@ def within(requests: Sequence[Request], remaining: int) -> list[Request]:
 
 
 def _replicate_least_sure(stage: Stage) -> list[Request]:
-    """With no new point to add: double the replications at the fifth of the points with the largest error."""
-    samples = stage.history.samples
-    if stage.history.problem.deterministic:
+    """With no new point to add: double the replications at the fifth of the points that are least sure."""
+    history = stage.history
+    if history.problem.deterministic or not (points := stage.repeatable):
         return []
-    allowed = stage.region.space.allows([sample.point for sample in samples])
-    order = np.argsort(-stage.kriging.predict(stage.kriging.X_, return_std=True)[1], kind="stable")
-    chosen = order[allowed[order]][: len(samples) // 5 + 1]
-    return [Request(samples[i].point, samples[i].attempts) for i in chosen]
+    _, errors = stage.kriging.predict(stage.region.space.encode(points), return_std=True)
+    chosen = np.argsort(-errors, kind="stable")[: len(points) // 5 + 1]
+    return [Request(points[i], history[points[i]].attempts) for i in chosen]

@@ -1,6 +1,7 @@
 """What a rule sees when it chooses, and the tables that record a run."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ class Stage:
     @property
     def points(self) -> int:
         return len(self.kriging.X_)
+
+    @property
+    def repeatable(self) -> list[Point]:
+        """The simulated points that meet the constraints, as those of a warm start need not."""
+        points = [sample.point for sample in self.history.samples]
+        return list(compress(points, self.region.space.allows(points)))
 
     @property
     def estimated_mse(self) -> float:
@@ -95,6 +102,7 @@ class Journal:
             "estimated_mse": stage.estimated_mse,
             "kernel": stage.kriging.kernel_,
             "transform": stage.kriging.transform_ or "none",
+            "offset": stage.kriging.offset_,
             "gradients": stage.kriging.uses_gradients_,
             "widening": stage.model.widening,
             "steps": len(errors) - 1,

@@ -28,7 +28,7 @@ def replications_for(noise: Array, variance: float, target: Array | float) -> Ar
 
 class WangDesign(SequentialDesign):
     kernel: KernelName = "gaussian"
-    """The model's correlation function; "auto" chooses by cross-validation."""
+    """The model's correlation function; "auto" chooses it from the data."""
     min_replications: int = Field(5, ge=2)
     """The floor on a new point's replications, from which its variance is estimated."""
     max_replications: int | None = Field(None, ge=2)
@@ -125,8 +125,8 @@ class Aees(WangDesign):
         super().check(problem)
         if (d := problem.space.dimension) > MOST_VARIABLES:
             raise InputError(
-                f"aees triangulates the space, which is too slow beyond {MOST_VARIABLES} variables, and there "
-                f"are {d}. Use auto or ask."
+                f"aees triangulates the space, which is too slow beyond {MOST_VARIABLES} variables, and "
+                f"there are {d}. Use auto or ask."
             )
 
     def propose(self, stage: Stage, count: int) -> list[Request]:

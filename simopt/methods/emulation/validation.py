@@ -1,0 +1,46 @@
+"""What leave-one-out cross-validation says of a model: its scale, and how far to trust its bands."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from simopt.kriging import Kriging
+from simopt.problem.variables import Array
+
+_LEAST_EVIDENCE = 2.0
+
+
+def residuals(kriging: Kriging) -> tuple[Array, Array]:
+    """On the modelled scale, each mean's miss when it is left out, and the variance expected of that miss."""
+    predicted, std = kriging.leave_one_out(transformed=True)
+    noise = kriging.noise_variance_ + kriging.nugget_
+    observed = np.log(kriging.y_ + kriging.offset_) + noise / 2 if kriging.transform_ else kriging.y_
+    return observed - predicted, std**2 + noise + 1e-16 * kriging.variance_
+
+
+def calibration(kriging: Kriging) -> float:
+    """√(max(Σ z², n) / χ²): an upper limit for the factor by which the standard errors are too small.
+
+    z are the n standardised misses, and χ² the 5% point for n degrees of freedom less the model's parameters.
+    """
+    misses, variances = residuals(kriging)
+    n = len(misses)
+    degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n, 2)
+    return float(np.sqrt(max(np.sum(misses**2 / variances), n) / chdtri(degrees, 0.95)))
+
+
+def logarithm_is_better(plain: Kriging, logged: Kriging) -> bool:
+    """By the sum of two log ratios: of the left-out means' densities, and of their squared errors.
+
+    Densities alone favour the logarithm wherever outputs are near 0, even if it misses badly elsewhere.
+    """
+    return len(plain.y_) > 3 and _evidence(logged) > _evidence(plain) + _LEAST_EVIDENCE
+
+
+def _evidence(kriging: Kriging) -> float:
+    misses, variances = residuals(kriging)
+    density = -np.sum(np.log(variances) / 2 + 2.5 * np.log1p(misses**2 / (4 * variances)))  # Student's t, 4
+    if kriging.transform_:
+        density -= np.log(kriging.y_ + kriging.offset_).sum()
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        squared_error = np.average((kriging.leave_one_out()[0] - kriging.y_) ** 2, weights=kriging.counts_)
+        return float(density - len(misses) / 2 * np.log(squared_error))
