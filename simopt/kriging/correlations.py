@@ -36,20 +36,39 @@ def lower_triangle(kernel: Kernel, Z: Array) -> Array:
     return R.T
 
 
-def cross(kernel: Kernel, A: Array, B: Array) -> Array:
-    step = max(CACHED_ENTRIES // max(len(B), 1), 1)
+def _by_rows(block: Callable[[Array], Array], A: Array, columns: int) -> Array:
+    step = max(CACHED_ENTRIES // max(columns, 1), 1)
     if len(A) <= step:
-        return kernel.matrix(A, B)
-    R = np.empty((len(A), len(B)))
+        return block(A)
+    R = np.empty((len(A), columns))
     for start in range(0, len(A), step):
-        R[start : start + step] = kernel.matrix(A[start : start + step], B)
+        R[start : start + step] = block(A[start : start + step])
     return R
+
+
+def cross(kernel: Kernel, A: Array, B: Array) -> Array:
+    return _by_rows(lambda rows: kernel.matrix(rows, B), A, len(B))
+
+
+def quick_cross(kernel: Kernel, A: Array, B: Array) -> Array:
+    """`cross` with h² = a'a - 2a'b + b'b as one matrix product, where that loses under two digits of ρ."""
+    norms = np.vecdot(A, A)
+    if not kernel.smooth or norms.max() > 16:
+        return cross(kernel, A, B)
+    right = np.vstack([-2 * B.T, np.ones(len(B)), np.einsum("ij,ij->i", B, B)])
+
+    def block(left: Array) -> Array:
+        squared = left @ right
+        return kernel.correlation(np.sqrt(np.abs(squared, out=squared), out=squared))
+
+    return _by_rows(block, np.column_stack([A, norms, np.ones(len(A))]), len(B))
 
 
 def with_slopes(kernel: Kernel, A: Array, B: Array, length_scale: Array, left: bool, right: bool) -> Array:
     """Correlations in which the points of A (`left`), of B (`right`) or of both bring their slopes.
 
-    With w = (a - b) / ℓ²:  cov(f(a), ∂_q f(b)) = g₁ w_q,  cov(∂_p f(a), ∂_q f(b)) = g₁ δ_pq / ℓ_p² - g₂ w_p w_q.
+    With w = (a - b) / ℓ²:  cov(f(a), ∂_q f(b)) = g₁ w_q
+                            cov(∂_p f(a), ∂_q f(b)) = g₁ δ_pq / ℓ_p² - g₂ w_p w_q.
     """
     if left and not right:
         return with_slopes(kernel, B, A, length_scale, False, True).T
@@ -107,7 +126,7 @@ def _by_matrix_products(kernel: Kernel, Z: Array) -> tuple[Array, Derivatives]:
         G.ravel()[:: n + 1] = 0.0
         a = dsymm(1.0, G.T, powers * alpha[:, None], lower=1)
         b = dsymm(2.0, np.multiply(G.T, P, out=G.T), powers[:, : d + 1], lower=1)
-        traces = b[:, 0] @ squares - np.vecdot(z, b[:, 1:], axis=0)
+        traces = b[:, 0] @ squares - np.vecdot(z.T, b[:, 1:].T)
         return traces, squares * a[:, :1] - 2 * z * a[:, 1 : d + 1] + a[:, d + 1 :]
 
     return R.T, derivatives

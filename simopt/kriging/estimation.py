@@ -14,7 +14,7 @@ from simopt.kriging.sample import Observations
 from simopt.kriging.search import search, search_exponent
 from simopt.kriging.settings import Settings
 from simopt.kriging.surface import Process, is_definite
-from simopt.kriging.trend import Trend, count_terms
+from simopt.kriging.trend import Trend
 from simopt.kriging.variogram import empirical_variogram, fit_variogram
 
 
@@ -52,8 +52,8 @@ def estimate(
     middle = np.sort(data.values[:, 0])[len(data.X) // 2]
     mean = (settings.mean or 0.0) if settings.trend is None else float(middle)
     if settings.kernel == "nugget":  # It has no length scale, and a second nugget could not be told from it.
-        scales = trend.unit if settings.length_scale is None else settings.length_scale
-        settings = replace(settings, length_scale=scales, nugget=settings.nugget or 0.0)
+        any_scales = trend.unit if settings.length_scale is None else settings.length_scale
+        settings = replace(settings, length_scale=any_scales, nugget=settings.nugget or 0.0)
     kernel, scales = kernel_named(settings.kernel), settings.length_scale
     exponent_known = settings.exponent is not None or kernel.exponent_range is None
     if scales is not None and settings.variance and settings.nugget is not None and exponent_known:
@@ -79,11 +79,11 @@ def estimate(
 
 def _trend_rows(trend: Trend, data: Observations, settings: Settings) -> Array:
     """F, provided that the data can determine the trend and leave something over for the variance."""
-    terms = count_terms(trend.degree, np.count_nonzero(trend.span))
+    terms = trend.size
     needed = terms + (settings.variance is None)
     if needed > data.values.size:
         raise InputError(
-            f"A trend of degree {trend.degree} has {terms} terms and needs at least {needed} distinct points, "
+            f"A trend of degree {trend.degree} has {terms} terms and needs {needed} distinct points, "
             f"but there are {len(data.X)}. Lower the degree or add points."
         )
     F = trend.rows(data.X, data.has_slopes)
@@ -91,7 +91,7 @@ def _trend_rows(trend: Trend, data: Observations, settings: Settings) -> Array:
         unit_free = F * np.tile(np.append(1.0, trend.unit)[: data.values.shape[1]], len(data.X))[:, None]
         if (rank := np.linalg.matrix_rank(unit_free, rtol=1e-11)) < terms:
             raise InputError(
-                f"These points determine only {rank} of the {terms} terms of a trend of degree {trend.degree}: "
+                f"These points determine only {rank} of the {terms} terms of a degree-{trend.degree} trend: "
                 "an input has too few levels, or inputs move together. Lower the degree or add points."
             )
     return F

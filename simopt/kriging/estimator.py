@@ -1,8 +1,7 @@
 """scikit-learn's conventions for a regressor, without scikit-learn."""
 
 import inspect
-from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,25 +13,25 @@ class NotFittedError(InputError, AttributeError):
     """Also an AttributeError, so that `hasattr(model, "variance_")` tells whether a model is fitted."""
 
 
-@cache
-def _defaults(cls: type) -> dict[str, Any]:
-    return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
-
-
 class Regressor:
     """A subclass stores each constructor argument unchanged under its own name, and checks it in `fit`."""
+
+    _defaults: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls._defaults = {name: option.default for name, option in inspect.signature(cls).parameters.items()}
 
     if TYPE_CHECKING:
 
         def predict(self, X: Any) -> Any: ...
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _defaults(self.__class__)}
+        return {name: getattr(self, name) for name in self._defaults}
 
     def set_params(self, **options: Any) -> Self:
         for name in options:
-            if name not in _defaults(self.__class__):
-                raise unknown("option", name, _defaults(self.__class__))
+            if name not in self._defaults:
+                raise unknown("option", name, self._defaults)
         vars(self).update(options)
         return self
 
@@ -45,9 +44,10 @@ class Regressor:
         return float(1 - error / spread) if spread else float(error == 0)
 
     def __repr__(self) -> str:
-        defaults = _defaults(self.__class__)
         changed = {
-            name: value for name, value in self.get_params().items() if repr(value) != repr(defaults[name])
+            name: value
+            for name, value in self.get_params().items()
+            if repr(value) != repr(self._defaults[name])
         }
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 

@@ -9,7 +9,7 @@ from simopt.errors import InputError
 from simopt.kriging.estimation import Estimate, Replications, estimate
 from simopt.kriging.kernels import KERNELS
 from simopt.kriging.noise import Noise, NoiseSurface, krige_noise, replication_noise
-from simopt.kriging.sample import Indices, Sample, check_size
+from simopt.kriging.sample import Indices, Sample
 from simopt.kriging.search import KERNEL_EVIDENCE
 from simopt.kriging.settings import Settings
 from simopt.kriging.surface import Surface, is_definite
@@ -29,18 +29,6 @@ class Fit:
     surface: Surface
     noise: Noise
     """Of one replication, on the modelled scale, without the nugget."""
-
-    def extended(self, sample: Sample) -> "Fit":
-        """With new points, whose noise is as given, or else as this model expects it."""
-        n, q = sample.means.shape
-        check_size(len(self.surface.data.X) + n, q)
-        transform = TRANSFORMS[self.transform]
-        sample = transform.forward(sample.keeping(self.inputs))
-        q = sample.means.shape[1]
-        known = sample.spread_given or not self.noise.surface.level.any()
-        noise = sample.spread if known else self.noise.surface.at(sample.X)
-        new = transform.observations(sample, noise, self.estimate.noise(q))
-        return replace(self, surface=self.surface.extended(new))
 
 
 def fit_sample(settings: Settings, sample: Sample, start: Fit | None = None) -> Fit:
@@ -77,8 +65,8 @@ def _resolve_inputs(settings: Settings, sample: Sample) -> tuple[Settings, Indic
     """The inputs that the model sees: those with a given finite length scale, or else those that vary."""
     if len(sample.X) == 1 and (settings.length_scale is None or settings.variance is None):
         raise InputError(
-            f"All {sample.counts[0]} row(s) lie at one location, which shows nothing of how the output changes. "
-            "Add results at two or more different points."
+            f"All {sample.counts[0]} row(s) lie at one location, so they cannot show how the output "
+            "changes. Add results at two or more different points."
         )
     scales = settings.length_scale
     if settings.influence_sd is not None:

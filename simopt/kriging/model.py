@@ -18,6 +18,7 @@ from simopt.kriging.sample import Sample, gather
 from simopt.kriging.selection import fit_best
 from simopt.kriging.settings import Settings
 from simopt.kriging.transforms import TRANSFORMS
+from simopt.kriging.updating import updated
 
 
 class Kriging(Regressor, FittedAttributes):
@@ -112,7 +113,7 @@ class Kriging(Regressor, FittedAttributes):
         gradients: Any = None,
         gradient_covariance: Any = None,
     ) -> Self:
-        """A new model with these results added and the same parameters, in O(n²) per point."""
+        """A new model with these results added and the same parameters, in O(n²) per new point."""
         state = self._state
         points = arrays.query(X, self.n_features_in_, state.names)
         values = arrays.outputs(y, len(points)) + state.offset
@@ -123,11 +124,7 @@ class Kriging(Regressor, FittedAttributes):
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
         new = gather(points, values, noise_variance, gradients, gradient_covariance)
         _check_positive(points, values, new, self.transform_)
-        pairs = (state.X, new.X), (state.y, new.means[:, 0] - state.offset), (state.counts, new.counts)
-        all_X, all_y, counts = map(np.concatenate, pairs)
-        return self._with(
-            self.get_params(), State(state.fit.extended(new), all_X, all_y, counts, state.names, state.offset)
-        )
+        return self._with(self.get_params(), updated(state, new))
 
     def _points(self, X: Any) -> Array:
         state = self._state
@@ -166,11 +163,7 @@ class Kriging(Regressor, FittedAttributes):
         """(m, d): the derivatives of `predict`, in the user's units."""
         points, fit = self._points(X), self._state.fit
         result = np.zeros((len(points), self.n_features_in_))
-        if fit.transform is None:
-            result[:, fit.inputs] = fit.surface.gradient(points)
-        else:
-            level = self.predict(X) + self.offset_
-            result[:, fit.inputs] = level[:, None] * fit.surface.gradient(points, 0.5, -1.0)
+        result[:, fit.inputs] = TRANSFORMS[fit.transform].gradient(fit.surface, points)
         return result
 
     def covariance(self, A: Any, B: Any = None, *, gradients: bool | Literal["both"] = False) -> Array:

@@ -52,7 +52,7 @@ class Noise:
 
 def krige_noise(sample: Sample, start: Estimate | None = None) -> NoiseSurface:
     """The shape comes from the variances of y; the level makes the sample covariances average out right."""
-    degrees = np.full(len(sample.X), GIVEN_DEGREES) if sample.spread_given else sample.counts - 1.0
+    degrees = np.where(sample.spread_given, GIVEN_DEGREES, sample.counts - 1.0)
     known = degrees > 0
     X, spread, degrees = sample.X[known], sample.spread[known], degrees[known]
     variance = spread[:, 0, 0]

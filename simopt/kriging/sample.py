@@ -64,7 +64,7 @@ class Sample:
 def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_covariance: Any) -> Sample:
     rows = y[:, None] if gradients is None else np.column_stack([y, _slopes(gradients, X.shape)])
     given = _given_noise(noise_variance, gradient_covariance, rows.shape)
-    first, point = _distinct(X)
+    first, point = distinct(X)
     n, q = len(first), rows.shape[1]
     check_size(n, q)
     if n == len(X):
@@ -100,22 +100,25 @@ def _totals(columns: Array, point: Indices) -> Array:
     return np.column_stack([np.bincount(point, column) for column in columns.T])
 
 
-def _distinct(X: Array) -> tuple[Indices, Indices]:
+def distinct(X: Array) -> tuple[Indices, Indices]:
     """The first row of each distinct point, and the point of each row."""
-    first, point = _label_rows(X)
-    order = np.argsort(first)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return first[order], rank[point]
+    if len(X) > 1000:
+        # Sorting one blend of the columns is several times faster, and right unless two points share a blend.
+        blend = np.sum([column * np.sqrt(np.pi + j) for j, column in enumerate(X.T)], axis=0)
+        first, point = _runs(blend[:, None], np.argsort(blend))
+        if np.array_equal(X[first].take(point, axis=0), X):
+            return first, point
+    return _runs(X, np.lexsort(X.T))
 
 
-def _label_rows(X: Array) -> tuple[Indices, Indices]:
-    order = np.lexsort(X.T)
-    ordered = X[order]
+def _runs(keys: Array, order: Indices) -> tuple[Indices, Indices]:
+    """`distinct`, given an order that brings equal rows together."""
+    ordered = keys.take(order, axis=0)
     starts = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-    point = np.empty(len(X), np.intp)
-    point[order] = starts.cumsum() - 1
-    return order[starts], point
+    first = np.minimum.reduceat(order, starts.nonzero()[0])
+    point = np.empty(len(keys), np.intp)
+    point[order] = first.argsort().argsort()[starts.cumsum() - 1]
+    return np.sort(first), point
 
 
 def _precision_weights(variance: Array, point: Indices, counts: Indices) -> Array:

@@ -10,10 +10,8 @@ from simopt.kriging.kernels import KERNELS
 from simopt.kriging.likelihood import LENGTHS, NUGGET, NUGGETS, OFF, VARIANCE, Point
 from simopt.kriging.objective import MOST_VARIANCE, Objective
 
-NUGGET_EVIDENCE = 3.0
-"""The gain in log likelihood that a nugget must bring; about 1 in 140 by chance."""
 KERNEL_EVIDENCE = {"matern92": 3.0, "product-matern52": 3.0, "gaussian": 6.0}
-"""The same for the kernels that may replace the default."""
+"""The gain in log likelihood that a kernel must bring to replace the default."""
 MOST_PRODUCT_INPUTS = 5
 """A product kernel costs a pass over the matrix per input, and gains less the more there are."""
 PATIENCE = 5.0
@@ -34,7 +32,9 @@ class Candidate:
 
     @property
     def handicap(self) -> float:
-        return NUGGET_EVIDENCE * self.noisy + KERNEL_EVIDENCE.get(self.kernel or "", 0.0)
+        """A nugget must gain 3, which chance gives once in 140; in a small sample, more."""
+        nugget_evidence = 3 + 30 / len(self.objective.likelihood.F)
+        return nugget_evidence * self.noisy + KERNEL_EVIDENCE.get(self.kernel or "", 0.0)
 
     @property
     def cost(self) -> float:
@@ -76,6 +76,9 @@ def _candidates(objective: Objective, any_kernel: bool) -> list[Candidate]:
     found = [_enter(objective, objective.usual_start()).descended()]
     if found[0].noisy:
         found.append(_exact_rival(found[0], PATIENCE))
+        if 0 < found[1].cost - found[0].cost < 2 * PATIENCE:  # A close call deserves a second start.
+            second = _enter(objective, _without_nugget(objective.usual_start())).descended()
+            found[1] = _best([found[1], second])
     if any_kernel:
         found += _other_kernels(found[-1], _best(found).cost)
     return found
@@ -95,10 +98,12 @@ def _from_pilot(objective: Objective, pilots: list[Candidate]) -> list[Candidate
     return found
 
 
+def _without_nugget(theta: Array) -> Array:
+    return np.append(theta[:NUGGET], [OFF, OFF])
+
+
 def _exact_rival(noisy: Candidate, patience: float = 0.0) -> Candidate:
-    theta = noisy.point.theta.copy()
-    theta[NUGGETS] = OFF
-    return _enter(noisy.objective, theta).descended(noisy.cost + patience)
+    return _enter(noisy.objective, _without_nugget(noisy.point.theta)).descended(noisy.cost + patience)
 
 
 def _noisy_rival(exact: Candidate) -> list[Candidate]:
@@ -124,7 +129,7 @@ def _other_kernels(default: Candidate, rival: float) -> list[Candidate]:
         if candidate.point.theta[VARIANCE] >= math.log(MOST_VARIANCE):  # Too long for the arithmetic.
             theta[LENGTHS] -= 0.7
             candidate = _enter(default.objective, theta, name)
-        candidate = candidate.descended(rival + 2)
+        candidate = candidate.descended(rival + PATIENCE / 2)
         rival = min(rival, candidate.cost)
         return candidate
 

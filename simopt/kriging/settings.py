@@ -92,7 +92,7 @@ def _degree(trend: Any) -> Any:
     if isinstance(trend, Integral) and not isinstance(trend, bool) and int(trend) >= 0:
         return int(trend)
     raise InputError(
-        f"trend must be a polynomial degree (0 for a constant), None for a known mean, or 'auto', not {trend!r}."
+        f"trend must be a polynomial degree such as 0, None for a known mean, or 'auto', not {trend!r}."
     )
 
 
@@ -118,6 +118,6 @@ def _length_scale(value: Any, inputs: int) -> Array | None:
         scales = np.zeros(1)
     if not (scales > 0).all() or not np.isfinite(scales).any():
         raise InputError(
-            f"length_scale must be a positive number, or one for each of the {inputs} input(s), not {value!r}."
+            f"length_scale must be a positive number, or {inputs} of them, one per input, not {value!r}."
         )
     return scales

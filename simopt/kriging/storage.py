@@ -17,7 +17,7 @@ from simopt.kriging.noise import Noise, NoiseSurface
 from simopt.kriging.sample import Observations, check_size
 from simopt.kriging.surface import Process, Surface
 from simopt.kriging.transforms import TRANSFORMS
-from simopt.kriging.trend import Trend, count_terms
+from simopt.kriging.trend import Trend
 
 KIND, FORMAT = "simopt.Kriging", 1
 
@@ -119,7 +119,7 @@ def _decode_surface(saved: dict[str, Any], d: int) -> Surface:
     n, q, degree = len(saved["X"]), len(saved["values"][0]), saved["trend"]
     check_size(n, q)
     trend = Trend(degree, _array(saved, "center", d), _array(saved, "span", d, least=0))
-    _require(count_terms(degree, np.count_nonzero(trend.span)) <= n * q, "trend")
+    _require(trend.size <= n * q, "trend")
     process = Process(
         kernel_name=saved["kernel"],
         exponent=None if saved["exponent"] is None else float(_array(saved, "exponent", least=0)),
@@ -154,5 +154,5 @@ def read(path: Path) -> Any:
         raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError):
         raise InputError(
-            f"{path} is damaged, or is not a saved Kriging model: it is not JSON. Restore it, or fit the model again."
+            f"{path} is damaged, or is not a saved model: it is not JSON. Restore it, or fit again."
         ) from None

@@ -15,6 +15,7 @@ from simopt.kriging.trend import Trend
 
 CHUNK_ENTRIES = 64_000
 """Predictions are made this many correlations at a time, which bounds their memory."""
+MANY_POINTS = 2000
 
 
 @dataclass(frozen=True)
@@ -86,18 +87,31 @@ class Surface:
         C = self.process.correlation(X, self.data.X, slopes, self.data.has_slopes)
         return C, self.process.trend.rows(X, slopes)
 
+    def _column_major_sides(self, X: Array) -> tuple[Array, Array]:
+        process = self.process
+        if self.data.has_slopes:
+            C = process.correlation(self.data.X, X, left_slopes=True)
+        else:
+            C = correlations.quick_cross(process.kernel, process.scaled(self.data.X), process.scaled(X))
+        return C.T, process.trend.values(X)
+
     def chunks(self, X: Array, rows_per_point: int = 1) -> Iterator[slice]:
-        step = max(CHUNK_ENTRIES // len(self.F), 256) // rows_per_point + 1
+        step = max(CHUNK_ENTRIES // len(self.F), 512) // rows_per_point + 1
         return (slice(start, start + step) for start in range(0, len(X), step))
 
     def moments(self, X: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """mean + f'β + c'α and σ²(1 - λ'c - u'f); the second is zero unless asked for."""
         mean, variance = np.empty(len(X)), np.zeros(len(X))
         for chunk in self.chunks(X):
-            C, f = self.sides(X[chunk])
-            mean[chunk] = self.process.mean + f @ self.system.beta + np.vecdot(C, self.system.alpha)
+            if len(X) < MANY_POINTS:  # Row by row, so that a point's answer does not depend on its batch.
+                C, f = self.sides(X[chunk])
+                mean[chunk] = np.vecdot(C, self.system.alpha)
+            else:
+                C, f = self._column_major_sides(X[chunk])
+                mean[chunk] = C @ self.system.alpha
+            mean[chunk] += self.process.mean + f @ self.system.beta
             if with_variance:
-                share = self.process.kernel.has_sill - self.system.reduction(C, f, len(X))
+                share = self.process.kernel.has_sill - self.system.reduction(C, f)
                 variance[chunk] = self.process.variance * np.maximum(share, 0.0)
         return mean, variance
 
@@ -129,18 +143,18 @@ class Surface:
             C = derivatives.swapaxes(0, 1) / process.length_scale[:, None]
         return C, process.trend.slopes(X)
 
-    def gradient(self, X: Array, variance_weight: float = 0.0, multiplier_weight: float = 0.0) -> Array:
-        """∇(prediction + variance_weight × variance + multiplier_weight × m)"""
+    def gradient(self, X: Array, shares: Array | None = None) -> Array:
+        """∇(prediction + a × variance + b × m), where `shares` has a row (a, b) per point."""
         result = np.empty(X.shape)
-        scale = self.process.variance
         for chunk in self.chunks(X, X.shape[1] + 1):
             on_c, on_f = self.system.alpha[None], self.system.beta[None]
-            if variance_weight or multiplier_weight:
+            if shares is not None:
+                a, b = self.process.variance * shares[chunk].T[:, :, None]
                 C, f = self.sides(X[chunk])
                 weights, u = self.system.solve(C, f)
                 trend_weights, trend_u = self.system.solve(np.zeros_like(C), f)
-                on_c = on_c - scale * (2 * variance_weight * weights + multiplier_weight * trend_weights)
-                on_f = on_f - scale * (2 * variance_weight * u + multiplier_weight * (u + trend_u))
+                on_c = on_c - 2 * a * weights - b * trend_weights
+                on_f = on_f - 2 * a * u - b * (u + trend_u)
             dC, df = self._slope_sides(X[chunk])
             result[chunk] = np.vecdot(dC, on_c[:, None]) + np.vecdot(df, on_f[:, None])
         return result
@@ -159,7 +173,7 @@ class Surface:
         """m at each point, from the system without that point."""
         n, q = self.data.values.shape
         p = self.F.shape[1]
-        G, corner = self.system.solve(np.zeros((p, n * q)), np.eye(p))
+        G, _ = self.system.solve(np.zeros((p, n * q)), np.eye(p))
         own = np.zeros((n, q, 1))
         own[:, 0] = 1.0
         # Deleting point i leaves the multipliers u = -G_i P_ii⁻¹ e₁.

@@ -74,10 +74,6 @@ class CholeskySystem:
     def _inverse_T(self) -> Array:
         return lapack.dtrtri(np.triu(self.T))[0] if self.T.size else self.T
 
-    @cached_property
-    def _inverse_L(self) -> Array:
-        return lapack.dtrtri(self.L, lower=1)[0]
-
     def log_determinant(self, restricted: bool) -> float:
         """log |A|, plus log |F'A⁻¹F| for the restricted likelihood."""
         half = np.log(self.L.diagonal()).sum()
@@ -102,14 +98,26 @@ class CholeskySystem:
         V = blas.dtrsm(1.0, self.L, C.T, lower=1)
         return V, (f @ self._inverse_T).T - self.Q.T @ V
 
-    def reduction(self, C: Array, f: Array, total: int) -> Array:
-        """λ'c + u'f for each row, overwriting C. For a large `total` of rows, inverting L first pays."""
-        if total > 4 * len(self.L) + 1000:
-            V = blas.dtrmm(1.0, self._inverse_L, C.T, lower=1, overwrite_b=1).T
-        else:
+    @cached_property
+    def _panels(self) -> list[tuple[slice, Array, Array]]:
+        """Runs of rows of L: their place, their part left of the diagonal, and their triangle on it."""
+        step = min(max(len(self.L) // 8, 24), 128)
+        runs = [slice(start, start + step) for start in range(0, len(self.L), step)]
+        return [(r, np.asfortranarray(self.L[r, : r.start]), np.asfortranarray(self.L[r, r])) for r in runs]
+
+    def reduction(self, C: Array, f: Array) -> Array:
+        """λ'c + u'f for each row, overwriting C. Many rows go fastest in column-major order."""
+        if C.flags.c_contiguous:
             V = blas.dtrsm(1.0, self.L, C.T, lower=1, overwrite_b=1).T
+        else:
+            # Forward substitution by panels leaves most of the work to matrix products, which beat dtrsm.
+            V = np.asfortranarray(C)
+            for run, left, triangle in self._panels:
+                if run.start:
+                    blas.dgemm(-1.0, V[:, : run.start], left, 1.0, V[:, run], trans_b=1, overwrite_c=1)
+                blas.dtrsm(1.0, triangle, V[:, run], side=1, lower=1, trans_a=1, overwrite_b=1)
         W = f @ self._inverse_T - V @ self.Q
-        return np.vecdot(V, V) - np.einsum("ij,ij->i", W, W)
+        return np.einsum("ij,ij->i", V, V) - np.einsum("ij,ij->i", W, W)
 
     def joint_reduction(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> Array:
         V, W = self._whiten(*left)
@@ -151,7 +159,7 @@ class PivotedSystem:
     def precision(self) -> Array:
         return np.tril(lapack.dgetri(*self._factors)[0][: self._n, : self._n])
 
-    def reduction(self, C: Array, f: Array, total: int) -> Array:
+    def reduction(self, C: Array, f: Array) -> Array:
         weights, multipliers = self.solve(C, f)
         return np.vecdot(weights, C) + np.vecdot(multipliers, f)
 

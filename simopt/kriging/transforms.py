@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt.kriging.arrays import Array
 from simopt.kriging.sample import Observations, Sample
+from simopt.kriging.surface import Surface
 
 
 class Identity:
@@ -24,6 +25,10 @@ class Identity:
     def mean(self, mean: Array, variance: Array, multiplier: Array | float) -> Array:
         return mean
 
+    def gradient(self, surface: Surface, X: Array) -> Array:
+        """Of `mean`."""
+        return surface.gradient(X)
+
     def covariance(self, covariance: Array, left_mean: Array, right_mean: Array) -> Array:
         return covariance
 
@@ -41,7 +46,7 @@ class Logarithm(Identity):
         return replace(sample, means=means, spread=J @ sample.spread @ J.mT)
 
     def observations(self, sample: Sample, noise: Array, nugget: Array | float = 0.0) -> Observations:
-        """A lognormal ȳ of relative variance v has s² = var(log ȳ) = log(1 + v) and E log ȳ = log μ - s²/2."""
+        """If ȳ is lognormal with relative variance v, log ȳ has variance s² = log(1 + v), bias -s²/2."""
         noise = noise / sample.counts[:, None, None]
         relative = noise[:, :1, :1]
         noise = noise * np.divide(
@@ -56,8 +61,19 @@ class Logarithm(Identity):
         return np.exp(values)
 
     def mean(self, mean: Array, variance: Array, multiplier: Array | float) -> Array:
-        """exp(ŷ + variance/2 - m)"""
-        return np.exp(mean + variance / 2 - multiplier)
+        """exp(ŷ + variance/2 - m), the unbiased predictor (Cressie, 1993), with m held within ±variance.
+
+        That is where m lies for ordinary variograms. A length scale far longer than the design leaves the
+        trend undetermined, and then m could carry the prediction far outside its own interval.
+        """
+        return np.exp(mean + variance / 2 - np.clip(multiplier, -variance, variance))
+
+    def gradient(self, surface: Surface, X: Array) -> Array:
+        mean, variance = surface.moments(X)
+        multiplier = surface.multiplier(X)
+        held = np.sign(multiplier) * (np.abs(multiplier) > variance)
+        weights = np.column_stack([0.5 - held, np.abs(held) - 1])
+        return self.mean(mean, variance, multiplier)[:, None] * surface.gradient(X, weights)
 
     def covariance(self, covariance: Array, left_mean: Array, right_mean: Array) -> Array:
         """mean_a mean_b (exp(c_ab) - 1)"""

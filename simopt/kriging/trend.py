@@ -34,6 +34,11 @@ class Trend:
     def unit(self) -> Array:
         return np.where(self.span > 0, self.span, 1.0)
 
+    @property
+    def size(self) -> int:
+        """The number of terms, known without listing them."""
+        return count_terms(self.degree, len(self.span.nonzero()[0]))
+
     @cached_property
     def terms(self) -> list[tuple[int, ...]]:
         """The inputs multiplied in each term: (), (0,), (1,), (0, 0), (0, 1), ..."""

@@ -139,10 +139,10 @@ def _levels(
         if variance is not None:
             nugget = max(float(w @ (target - variance * shape)), 0.0)
         elif (spread := w @ centered**2) > 1e-12 * (w @ shape**2):
-            slope = max(w @ (centered * target) / spread, 0.0)
+            slope = max(float(w @ (centered * target) / spread), 0.0)
             nugget = max(float(w @ (target - slope * shape)), 0.0)
         else:
             nugget = 0.0
     if variance is None:
-        variance = max(float(w @ (shape * (target - nugget)) / max(w @ shape**2, 1e-300)), least)
+        variance = max(float(w @ (shape * (target - nugget)) / max(float(w @ shape**2), 1e-300)), least)
     return float(w @ (nugget + variance * shape - target) ** 2), variance, nugget
