@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simopt.api.ask_tell import Optimizer
-    from simopt.api.functions import emulate, optimize
+    from simopt.api.functions import emulate, optimize, run
     from simopt.errors import InputError, RunError, SimoptError, SimoptWarning
     from simopt.kriging import Kriging
     from simopt.methods.base import Method
@@ -37,12 +37,13 @@ __all__ = [
     "integer_seed",
     "load",
     "optimize",
+    "run",
 ]
 
 # Names load on first use, so that the command line and each worker start quickly.
 _HOMES = {
     "api.ask_tell": ["Optimizer"],
-    "api.functions": ["emulate", "optimize"],
+    "api.functions": ["emulate", "optimize", "run"],
     "errors": ["InputError", "RunError", "SimoptError", "SimoptWarning"],
     "kriging": ["Kriging"],
     "methods.base": ["Method"],

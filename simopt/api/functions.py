@@ -1,4 +1,4 @@
-"""`simopt.optimize` and `simopt.emulate`."""
+"""`simopt.optimize`, `simopt.emulate` and `simopt.run`."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -75,7 +75,7 @@ def optimize(
     accept_changed_source  resume although the simulator was edited in a way that alters no result
     progress       show progress on standard error
     """
-    return _run("optimize", **locals())
+    return _solve("optimize", **locals())
 
 
 def emulate(
@@ -110,10 +110,39 @@ def emulate(
     arguments = dict(locals())
     if arguments.pop("target_mse") is not None:
         method_options["target_mse"] = target_mse
-    return _run("emulate", **arguments)
+    return _solve("emulate", **arguments)
 
 
-def _run(goal: Goal, **given: Any) -> Result:
+def run(
+    experiment: str | Path,
+    *,
+    seed: int | None = None,
+    quick: bool = False,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    accept_changed_source: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run an experiment file or a packaged experiment, as `simopt run` does, but store it only with `out`."""
+    from simopt.studies.experiment import load_experiment
+    from simopt.studies.running import run_experiment
+
+    loaded = load_experiment(experiment, quick, seed)
+    with show_progress(loaded.name) if progress else nullcontext() as report_progress:
+        result = run_experiment(
+            loaded,
+            None if out is None else Path(out),
+            n_jobs,
+            scheduler=scheduler,
+            progress=report_progress,
+            isolate=True,
+            accept_changed_source=accept_changed_source,
+        )
+    return delivered(result)
+
+
+def _solve(goal: Goal, **given: Any) -> Result:
     def pick(*keys: str) -> dict[str, Any]:
         return {key: given[key] for key in keys if key in given}
 
@@ -155,7 +184,9 @@ def delivered(result: Result) -> Result:
 
         _ = result.history
         write_report(result)
-    if failures := sum(result.summary["failures"].values()):
+    if result.summary["study"] in ("optimize", "emulate") and (
+        failures := sum(result.summary["failures"].values())
+    ):
         message = f"{failures} of the replications failed: see the result's warnings and history."
         warnings.warn(message, SimoptWarning, stacklevel=4)
     return result

@@ -1,9 +1,8 @@
-"""Minimisers on the unit cube: ask/tell heuristics, and a multistart search of cheap functions."""
+"""Ask/tell minimisers of cheap functions on the unit cube."""
 
 from simopt.search.annealing import Annealing
 from simopt.search.base import Search
 from simopt.search.evolution import EvolutionStrategy
-from simopt.search.multistart import multistart
 from simopt.search.swarm import Swarm
 
-__all__ = ["Annealing", "EvolutionStrategy", "Search", "Swarm", "multistart"]
+__all__ = ["Annealing", "EvolutionStrategy", "Search", "Swarm"]

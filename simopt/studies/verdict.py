@@ -22,6 +22,10 @@ _REASONS = {
     "converged": "the search had converged",
     "space exhausted": "every point had been simulated",
     NO_FEASIBLE_POINT: "no feasible point was found",
+    "selected": "one scenario had been selected",
+    "all scenarios run": "every scenario had been run",
+    "model evaluations spent": "its search on the model had ended",
+    "too few results": "too few of them gave a result",
     "interrupted": "it was interrupted",
     "terminated": "it was terminated",
     "failed": "every one of them failed",
@@ -115,6 +119,8 @@ def headline(summary: Mapping[str, Any]) -> str:
     used = f"{summary['replications_used']:,} of {summary['budget']:,} replications"
     if reason == "unfinished":
         effort = f"The run is unfinished, with {used} stored."
+    elif not summary["budget"]:
+        effort = "Nothing was simulated: this rests on the given table alone."
     elif reason in _REASONS:
         effort = f"The run used {used} and stopped because {_REASONS[reason]}."
     else:

@@ -43,7 +43,7 @@ def test_workers_and_files_give_the_same_replications(write, cli, tmp_path):
     serial = simopt.optimize(cost, SPACE, **RANDOM)
     parallel = simopt.optimize(lambda x, rng: cost(x, rng), SPACE, n_jobs=2, **RANDOM)
     assert cli("run", "study.toml").exit_code == 0
-    for other in (parallel, simopt.load(tmp_path / "results/runs/study")):
+    for other in (parallel, simopt.load(tmp_path / "results/runs/study"), simopt.run("study.toml")):
         pd.testing.assert_frame_equal(other.history, serial.history)
         assert (other.x, other.interval) == (serial.x, serial.interval)
 

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from simopt.problem.space import Space
-from simopt.problem.variables import Categorical, Integer
-from simopt.search import Annealing, EvolutionStrategy, Swarm, multistart
+from simopt.search import Annealing, EvolutionStrategy, Swarm
 from simopt.search.swarm import CONSTRICTION
 
 CENTER = np.array([0.2, 0.9, 0.6])
@@ -65,25 +63,3 @@ def test_revaluing_forgets_the_losses_told_before(name):
     search.revalue(bowl(search.rows), bowl(search.kept))
     assert search.kept_losses == pytest.approx(bowl(search.kept))
     assert len(np.unique(search.kept, axis=0)) == len(search.kept)
-
-
-@pytest.mark.parametrize("scale", [1e-12, 1, 1e9])
-def test_multistart_finds_the_deepest_of_many_basins(scale):
-    def rippled(rows):
-        return scale * (bowl(rows) + 0.02 * (1 - np.cos(20 * (rows - CENTER))).sum(axis=1))
-
-    row, value = multistart(rippled, Space(dict.fromkeys("abc", (0, 1))), np.random.default_rng(2))
-    assert row == pytest.approx(CENTER, abs=1e-3)
-    assert value == rippled(row[None])[0]
-
-
-def test_multistart_agrees_with_brute_force_on_a_constrained_mixed_space():
-    variables = {"a": Integer(0, 20), "b": Integer(0, 20), "c": Categorical(["u", "v", "w"])}
-    space = Space(variables, ["a + b <= 15"])
-
-    def strict(rows):
-        assert space.feasible(rows).all()
-        return bowl(rows)
-
-    _, value = multistart(strict, space, np.random.default_rng(3), samples=50)
-    assert value == bowl(space.to_unit(space.all_points())).min()

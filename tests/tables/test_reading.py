@@ -123,7 +123,7 @@ def test_the_layout_of_lius_program(read):
         read("4 1 2\n" + ROWS.replace(",", " ") + "1.5 0\n")
 
 
-def test_workbooks(read, monkeypatch):
+def test_workbooks(read):
     rows = [["Costs"], [], [None, "size", "rate", "cost"], *([None, *row] for row in VALUES)]
     assert read(workbook(notes=[["Read me"]], data=rows)).to_numpy().tolist() == VALUES
     assert read(workbook(a=[["x", "y"], [1.234, "2,5"]])).to_numpy().tolist() == [[1.234, 2.5]]
