@@ -63,6 +63,10 @@ def _hint(text: str, message: str) -> str:
     line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
     if re.search("[“”‘’]", line):
         remedy = "Use straight quotes."
+    elif "\N{NO-BREAK SPACE}" in line:
+        remedy = "It holds a no-break space, as text copied from a page may. Type a plain one."
+    elif line.startswith("```"):
+        remedy = "Remove the Markdown fence around the text."
     elif "\\" in line:
         remedy = "Write paths with / or between single quotes."
     else:

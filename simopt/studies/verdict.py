@@ -26,6 +26,7 @@ _REASONS = {
     "all scenarios run": "every scenario had been run",
     "model evaluations spent": "its search on the model had ended",
     "too few results": "too few of them gave a result",
+    "max points": "it had reached max_points",
     "interrupted": "it was interrupted",
     "terminated": "it was terminated",
     "failed": "every one of them failed",
