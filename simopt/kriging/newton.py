@@ -66,7 +66,8 @@ def _with_secant(curvature: Array, move: Array, change: Array) -> Array:
 
 def _damped_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     """The Newton step, with more damping on any coordinate that it would carry beyond its reach."""
-    damping = 1e-6 + 1e-10 * curvature.diagonal()
+    # The gradient's term keeps a coordinate that hardly matters from swinging between its extremes.
+    damping = 1e-6 + 1e-10 * curvature.diagonal() + np.abs(gradient) / (2 * reach)
     for _ in range(6):
         damped = curvature.copy()
         damped.ravel()[:: len(damped) + 1] += damping

@@ -135,5 +135,5 @@ class Objective:
             low, high = region.low.copy(), region.high.copy()
             low[NUGGETS] = high[NUGGETS] = OFF
             region = newton.Region(low, high, region.reach)
-        tolerance = 0.02 + 0.001 * len(self.likelihood.F)
+        tolerance = 0.03 + 0.0015 * len(self.likelihood.F)
         return newton.minimize(self.evaluate, point, region, tolerance, rival)
