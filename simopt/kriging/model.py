@@ -17,6 +17,7 @@ from simopt.kriging.fitted import FittedAttributes, State
 from simopt.kriging.sample import Sample, gather
 from simopt.kriging.selection import fit_best
 from simopt.kriging.settings import Settings
+from simopt.kriging.threads import threads_for
 from simopt.kriging.transforms import TRANSFORMS
 from simopt.kriging.updating import updated
 
@@ -93,7 +94,8 @@ class Kriging(Regressor, FittedAttributes):
         values = values + offset
         sample = gather(points, values, noise_variance, gradients, gradient_covariance)
         _check_positive(points, values, sample, settings.transform)
-        fit = fit_best(settings, sample, None if start is None else start._state.fit)
+        with threads_for(sample.means.size):
+            fit = fit_best(settings, sample, None if start is None else start._state.fit)
         names = arrays.column_names(X)
         self._fitted = State(fit, sample.X, sample.means[:, 0] - offset, sample.counts, names, offset)
         if len(fit.inputs) > fit.surface.process.kernel.max_dimension:

@@ -12,6 +12,7 @@ from simopt.kriging.estimation import Estimate, estimate
 from simopt.kriging.sample import Observations, Sample
 from simopt.kriging.settings import Settings
 from simopt.kriging.surface import Process, Surface
+from simopt.kriging.threads import threads_for
 from simopt.kriging.trend import Trend
 
 AMPLE_REPLICATIONS = 30
@@ -58,7 +59,8 @@ def krige_noise(sample: Sample, start: Estimate | None = None) -> NoiseSurface:
     variance = spread[:, 0, 0]
     shape, local = None, np.ones(len(X))
     if len(X) > 2 and variance.max() > (1 + 1e-9) * variance.min():
-        shape = _log_variance(X, variance, degrees, start)
+        with threads_for(len(X)):
+            shape = _log_variance(X, variance, degrees, start)
         local = np.exp(shape.moments(X, with_variance=False)[0])
     weights = np.minimum(degrees, AMPLE_REPLICATIONS)
     return NoiseSurface(np.tensordot(weights / local, spread, 1) / weights.sum(), shape)

@@ -1,8 +1,9 @@
 """A Gaussian process with known parameters, conditioned on observations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from simopt.kriging.arrays import Array
 from simopt.kriging.kernels import Kernel, kernel_named
 from simopt.kriging.sample import Observations, add_blocks, diagonal_blocks
 from simopt.kriging.system import CholeskySystem, PivotedSystem, stable_cholesky
+from simopt.kriging.threads import threads_for
 from simopt.kriging.trend import Trend
 
 CHUNK_ENTRIES = 64_000
 """Predictions are made this many correlations at a time, which bounds their memory."""
 MANY_POINTS = 2000
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,17 @@ def is_definite(kernel: Kernel, inputs: int) -> bool:
     return kernel.has_sill and inputs <= kernel.max_dimension
 
 
+def _few_threads(
+    method: Callable[Concatenate["Surface", Arguments], Result],
+) -> Callable[Concatenate["Surface", Arguments], Result]:
+    @wraps(method)
+    def limited(surface: "Surface", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with threads_for(len(surface.F)):
+            return method(surface, *args, **kwargs)
+
+    return limited
+
+
 class Surface:
     """The kriging predictor and its error, on the modelled scale and in the user's units."""
 
@@ -99,6 +115,7 @@ class Surface:
         step = max(CHUNK_ENTRIES // len(self.F), 512) // rows_per_point + 1
         return (slice(start, start + step) for start in range(0, len(X), step))
 
+    @_few_threads
     def moments(self, X: Array, with_variance: bool = True) -> tuple[Array, Array]:
         """mean + f'β + c'α and σ²(1 - λ'c - u'f); the second is zero unless asked for."""
         mean, variance = np.empty(len(X)), np.zeros(len(X))
@@ -115,6 +132,7 @@ class Surface:
                 variance[chunk] = self.process.variance * np.maximum(share, 0.0)
         return mean, variance
 
+    @_few_threads
     def multiplier(self, X: Array) -> Array:
         """m = -σ² u'f, the Lagrange term of the system's variogram form."""
         result = np.empty(len(X))
@@ -123,6 +141,7 @@ class Surface:
             result[chunk] = -self.process.variance * np.vecdot(self.system.solve(C, f)[1], f)
         return result
 
+    @_few_threads
     def covariance(self, A: Array, B: Array, left_slopes: bool = False, right_slopes: bool = False) -> Array:
         left = self.sides(A, left_slopes)
         right = left if B is A and left_slopes == right_slopes else self.sides(B, right_slopes)
@@ -143,6 +162,7 @@ class Surface:
             C = derivatives.swapaxes(0, 1) / process.length_scale[:, None]
         return C, process.trend.slopes(X)
 
+    @_few_threads
     def gradient(self, X: Array, shares: Array | None = None) -> Array:
         """∇(prediction + a × variance + b × m), where `shares` has a row (a, b) per point."""
         result = np.empty(X.shape)
@@ -159,6 +179,7 @@ class Surface:
             result[chunk] = np.vecdot(dC, on_c[:, None]) + np.vecdot(df, on_f[:, None])
         return result
 
+    @_few_threads
     def leave_one_out(self) -> tuple[Array, Array]:
         """y_i - P_ii⁻¹ α_i and σ² P_ii⁻¹ - noise_i, where P_ii is point i's block (Dubrule, 1983)."""
         q = self.data.values.shape[1]
@@ -169,6 +190,7 @@ class Surface:
         variance = self.process.variance * first_rows[:, 0] - self.data.noise[:, 0, 0]
         return mean, np.maximum(variance, 0.0)
 
+    @_few_threads
     def leave_one_out_multiplier(self) -> Array:
         """m at each point, from the system without that point."""
         n, q = self.data.values.shape
@@ -189,6 +211,7 @@ class Surface:
         spread = self.system.log_determinant(False) + len(self.F) * np.log(2 * np.pi * variance)
         return -float(spread + self.system.sum_of_squares / variance) / 2
 
+    @_few_threads
     def extended(self, new: Observations) -> "Surface":
         joined = self.data.joined(new)
         if isinstance(self.system, PivotedSystem):

@@ -13,9 +13,11 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from simopt.errors import InputError
 from simopt.kriging import Kriging
+from simopt.kriging.threads import threads_for
 
 
 def test_cross_validation_of_a_pipeline(hill):
@@ -52,6 +54,21 @@ def test_columns_are_matched_by_name(hill):
 def test_a_model_can_travel_to_a_worker(hill):
     model = Kriging().fit(hill.X, hill.y, noise_variance=np.linspace(0.01, 0.1, 16))
     assert_allclose(pickle.loads(pickle.dumps(model)).predict_noise(hill.new), model.predict_noise(hill.new))
+
+
+def test_blas_threads_are_limited_for_small_systems_only_and_restored(hill):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with threads_for(100):
+            assert threads() <= {1}
+        with threads_for(5000):
+            assert threads() == before
+        with pytest.raises(InputError):
+            Kriging(trend=9).fit(hill.X, hill.y)
+        assert threads() == before
 
 
 def test_fitting_imports_neither_library():
