@@ -21,7 +21,7 @@ _BISECTIONS = 12
 class Region:
     """A box in the unit cube."""
 
-    centre: Array
+    center: Array
     low: Array
     high: Array
 
@@ -44,18 +44,18 @@ class Domain:
         ]
         return np.hstack([unit[:, ~self.categorical], *choices])
 
-    def region(self, centre: Array, radius: float | Array = 1.0) -> Region:
-        """The box within `radius` of `centre`, which always reaches the next step and every choice."""
-        reach = np.where(self.categorical, 1.0, np.maximum(radius, self._steps(centre)))
-        return Region(centre, np.maximum(centre - reach, 0), np.minimum(centre + reach, 1))
+    def region(self, center: Array, radius: float | Array = 1.0) -> Region:
+        """The box within `radius` of `center`, which always reaches the next step and every choice."""
+        reach = np.where(self.categorical, 1.0, np.maximum(radius, self._steps(center)))
+        return Region(center, np.maximum(center - reach, 0), np.minimum(center + reach, 1))
 
-    def _steps(self, centre: Array) -> Array:
+    def _steps(self, center: Array) -> Array:
         steps = np.zeros(self.dimension)
         for j, variable in enumerate(self.space.variables.values()):
             if isinstance(variable, Real) and variable.step is not None:
-                value = variable.from_unit(centre[j : j + 1])[0]
+                value = variable.from_unit(center[j : j + 1])[0]
                 near = variable.to_unit([max(value - variable.step, variable.low), value + variable.step])
-                steps[j] = np.abs(near - centre[j]).max()
+                steps[j] = np.abs(near - center[j]).max()
         return steps
 
     def scatter(self, count: int) -> Array:
@@ -64,13 +64,15 @@ class Domain:
             return self.pool
         return self._admit(self.rng.random((count, self.dimension)), self.region(self.pool[0]))
 
-    def cloud(self, centres: Array, region: Region, count: int, scales: tuple[float, float]) -> Array:
-        """Feasible rows around `centres`, at distances that span `scales` times the width of `region`."""
+    def cloud(self, centers: Array, region: Region, count: int, scales: tuple[float, float]) -> Array:
+        """Feasible rows around `centers`, at distances that span `scales` times the width of `region`."""
         rng, shape = self.rng, (count, self.dimension)
-        starts = np.atleast_2d(centres)[np.arange(count) % len(np.atleast_2d(centres))]
-        spread = np.exp(rng.uniform(*np.log(scales), (count, 1))) * (region.high - region.low)
+        starts = np.atleast_2d(centers)[np.arange(count) % len(np.atleast_2d(centers))]
+        spread = np.exp(rng.uniform(np.log(scales[0]), np.log(scales[1]), (count, 1))) * (
+            region.high - region.low
+        )
         if not self.continuous.all():
-            spread = np.maximum(spread, self._steps(region.centre) * rng.random((count, 1)))
+            spread = np.maximum(spread, self._steps(region.center) * rng.random((count, 1)))
         # With many variables, a move in a few of them is far likelier to help than a move in all.
         moved = rng.random(shape) < self.dimension ** -rng.random((count, 1))
         moved[np.arange(count), rng.integers(self.dimension, size=count)] = True
@@ -88,7 +90,7 @@ class Domain:
         rows = self._snap(rows)
         if self.space.constraints:
             outside = ~self.space.feasible(rows)
-            anchors = rows[~outside] if (~outside).sum() > 2 else region.centre[None]
+            anchors = rows[~outside] if (~outside).sum() > 2 else region.center[None]
             if outside.any():
                 chosen = anchors[self.rng.integers(len(anchors), size=outside.sum())]
                 rows[outside] = self._boundary(chosen, rows[outside])
@@ -103,9 +105,9 @@ class Domain:
         return inside
 
     def maximize(self, score: Score, rows: Array, region: Region, rounds: int = 1) -> tuple[Array, float]:
-        """The best row found from `rows` by rounds of random moves and a quasi-Newton climb, and its score."""
+        """The best row found from `rows` by random moves and a quasi-Newton climb, and its score."""
         if not len(rows):
-            return region.centre, -np.inf
+            return region.center, -np.inf
         values = score(rows)
         awkward = bool(self.space.constraints) or not self.continuous.all()
         for turn in range(rounds + awkward):

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt.methods.auto.domain import Domain
+from simopt.methods.auto.fitting import Targets, fit_prior
 from simopt.methods.auto.ledger import Ledger
 from simopt.methods.auto.posterior import Posterior
-from simopt.methods.auto.prior import Prior, Targets, fit_prior
+from simopt.methods.auto.prior import Prior
 from simopt.problem.variables import Array
 
 _MOST_POINTS = 200
@@ -34,9 +35,9 @@ class Hazard:
         if self._prior is None or len(failed) > 1.1 * self._failures:
             self._prior = fit_prior(x, lambda _: targets, self._prior, [np.eye(len(x))], evaluations=20)
             self._failures = len(failed)
-        scatter = 0.02 + self._prior.variances[3:].sum()
+        scatter = 0.02 + self._prior.nugget + self._prior.extra[0]
         self._posterior = Posterior(self._prior, x, targets.values, scatter * np.eye(len(x)))
-        self._usual = max(float(np.median(self._posterior.fitted()[shares < 1])), -2 * self._base)
+        self._usual = max(float(np.quantile(self._posterior.fitted()[shares < 1], 0.1)), -2 * self._base)
 
     def _inputs(self, unit: Array) -> Array:
         return 2 * self._domain.features(unit) - 1

@@ -23,7 +23,7 @@ from simopt.problem.variables import Array
 _RIVALS = 60
 
 
-class _Outlook:
+class Outlook:
     """One output's posterior at the candidates, of which the first is the incumbent."""
 
     def __init__(self, model: Surrogate, unit: Array) -> None:
@@ -61,7 +61,7 @@ class _Outlook:
         self._spread = np.maximum(self._spread - np.square(self._updates[-1]), self._least)
 
 
-def regrets(outlooks: Sequence[_Outlook], boldness: float) -> Array:
+def _regrets(outlooks: Sequence[Outlook], boldness: float) -> Array:
     """log ∂regret / ∂log variance, with a row for each output and a column for each candidate."""
     objective, *constraints = outlooks
     std = boldness * objective.std
@@ -69,34 +69,38 @@ def regrets(outlooks: Sequence[_Outlook], boldness: float) -> Array:
     chances = log_ndtr(margins)
     if (margins[:, 0] < 0).any():
         # Until some point is believed feasible, feasibility is all that counts.
-        return np.vstack([np.full(len(std), -np.inf), chances.sum(axis=0) + 0 * margins])
+        return np.vstack([np.full(len(std), -np.inf), np.broadcast_to(chances.sum(axis=0), margins.shape)])
     of_objective = np.log(std) + log_density(objective.gain / std)
     of_constraints = log_improvement(objective.gain, std) - chances + log_density(margins)
     return np.vstack([of_objective, of_constraints]) + chances.sum(axis=0)
 
 
-def most_informative(
-    models: Sequence[Surrogate],
-    unit: Array,
-    available: NDArray[np.bool_],
-    block: int,
-    replications: int,
-    count: int,
-    boldness: float,
-) -> list[int]:
-    """Up to `count` of the `available` rows of `unit`, whose first row is the incumbent."""
-    outlooks = [_Outlook(model, unit) for model in models]
-    logs = regrets(outlooks, boldness)
-    rivals = np.argsort(-logs.max(axis=0))[:_RIVALS]
-    weights = np.exp(logs[:, rivals] - logs.max())
-    for outlook in outlooks:
-        outlook.prepare(rivals, block, replications)
-    chosen: list[int] = []
-    available = available.copy()
-    while len(chosen) < count and available.any():
-        for outlook in outlooks if chosen else ():
-            outlook.take(chosen[-1])
-        scores = sum(weight @ outlook.shares() for weight, outlook in zip(weights, outlooks, strict=True))
-        chosen.append(int(np.argmax(np.where(available, scores, -1))))
-        available[chosen[-1]] = False
-    return chosen
+class Lesson:
+    """What there is to learn from the rows of `unit`, of which the first is the incumbent."""
+
+    def __init__(self, models: Sequence[Surrogate], unit: Array, boldness: float) -> None:
+        self._outlooks = [Outlook(model, unit) for model in models]
+        logs = _regrets(self._outlooks, boldness)
+        self._rivals = np.argsort(-logs.max(axis=0))[:_RIVALS]
+        self._weights = np.exp(logs[:, self._rivals] - logs.max())
+
+    def _scores(self) -> Array:
+        return np.sum(
+            [w @ each.shares() for w, each in zip(self._weights, self._outlooks, strict=True)], axis=0
+        )
+
+    def choose(
+        self, available: NDArray[np.bool_], block: int, replications: int, count: int
+    ) -> tuple[list[int], float]:
+        """Up to `count` of the `available` rows to simulate in `block`, and the score of the first."""
+        for outlook in self._outlooks:
+            outlook.prepare(self._rivals, block, replications)
+        chosen: list[int] = []
+        available, best = available.copy(), 0.0
+        while len(chosen) < count and available.any():
+            for outlook in self._outlooks if chosen else ():
+                outlook.take(chosen[-1])
+            scores = np.where(available, self._scores(), -1)
+            chosen.append(int(np.argmax(scores)))
+            available[chosen[-1]], best = False, max(best, float(scores.max()))
+        return chosen, best

@@ -6,6 +6,8 @@ correlated, and those of different blocks are not.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 from simopt.problem.history import UNKNOWN_STREAM, History, Sample
 from simopt.problem.requests import Request, Steps
 from simopt.problem.space import Point
-from simopt.problem.variables import Array
+from simopt.problem.variables import Array, Real, Variable
 
 INDEPENDENT = -1
 """The block of an observation that shares its seeds with no other."""
@@ -40,6 +42,19 @@ class Observation:
     def count(self) -> int:
         return len(self.streams)
 
+    @property
+    def loss(self) -> float:
+        return float(self.means[0])
+
+    @cached_property
+    def excess(self) -> float:
+        """By how much the means miss the output constraints, summed."""
+        return float(self.means[1:].clip(0).sum())
+
+    def __lt__(self, other: "Observation") -> bool:
+        """The feasible come first, by loss, and then the rest by how far they miss."""
+        return (not self.allowed, self.excess, self.loss) < (not other.allowed, other.excess, other.loss)
+
 
 class Ledger:
     def __init__(self, history: History) -> None:
@@ -50,6 +65,8 @@ class Ledger:
         # A block of an earlier leg began wherever some point's run of consecutive seeds did.
         self._starts = sorted({int(s) for sample in samples for s in _first_of_runs(sample.streams)})
         self._fresh = max((sample.next_stream for sample in samples), default=0)
+        self.in_block: dict[Point, int] = {}
+        """How many of the open block's seeds each point has had."""
         self._record(samples)
 
     @property
@@ -77,13 +94,19 @@ class Ledger:
 
     def open_block(self) -> None:
         """Go on with seeds that no point has used."""
+        self.in_block = {}
         if self._fresh not in self._starts[-1:]:
             self._starts.append(self._fresh)
 
     def simulate(self, points: Sequence[Point], replications: int) -> Steps[None]:
-        """Run `points`, none of which has had it yet, on the first seeds of the open block."""
+        """Bring `points` up to the first `replications` seeds of the open block."""
         if points and self.history.remaining > 0:
-            yield [Request(point, replications, first_stream=self._starts[-1]) for point in points]
+            first = 0 if self.problem.deterministic else self._starts[-1]
+            had = [self.in_block.get(point, 0) for point in points]
+            yield [
+                Request(p, replications - n, first_stream=first + n) for p, n in zip(points, had, strict=True)
+            ]
+            self.in_block |= dict.fromkeys(points, replications)
             self._fresh = max(self._fresh, self._starts[-1] + replications)
             self._record([self.history[point] for point in points if point in self.history])
 
@@ -120,14 +143,16 @@ class Ledger:
     def _slopes(self, sample: Sample) -> Array | None:
         if (gradients := sample.gradients) is None:
             return None
-        stretch = np.full(len(sample.point), np.nan)
-        for j, (variable, value) in enumerate(
-            zip(self.problem.space.variables.values(), sample.point, strict=True)
-        ):
-            if not self.problem.space.categorical[j]:
-                nudge = 1e-6 * (value if variable.log else variable.high - variable.low or 1)  # type: ignore
-                stretch[j] = nudge / np.ptp(variable.to_unit([value, value + nudge]))
-        return self.problem.sign * gradients * stretch
+        variables = self.problem.space.variables.values()
+        return self.problem.sign * gradients * np.array(list(map(_stretch, variables, sample.point)))
+
+
+def _stretch(variable: Variable, value: Any) -> float:
+    """How fast the variable's value grows with its place in the unit interval."""
+    if not isinstance(variable, Real):
+        return np.nan
+    nudge = 1e-6 * (value if variable.log else variable.high - variable.low or 1)
+    return float(nudge / np.ptp(variable.to_unit([value, value + nudge])))
 
 
 def _first_of_runs(streams: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -26,15 +26,20 @@ class Link:
     def set_bend(self, bend: float) -> None:
         self._knee = self._gentlest * (self._sharpest / self._gentlest) ** bend
         bent = np.log1p((self.values - self.origin) / self._knee)
-        self._centre = bent.sum() / len(bent)
-        spread = np.sqrt(np.square(bent - self._centre).sum() / len(bent))
+        self._center = bent.sum() / len(bent)
+        spread = np.sqrt(np.square(bent - self._center).sum() / len(bent))
         self._spread = max(spread, self._least_spread / self._knee) or 1.0
 
+    @property
+    def offset(self) -> float:
+        """The link is linear in log(y + offset)."""
+        return float(self._knee - self.origin)
+
     def __call__(self, y: ArrayLike) -> Array:
-        return (np.log1p((np.asarray(y) - self.origin) / self._knee) - self._centre) / self._spread
+        return (np.log1p((np.asarray(y) - self.origin) / self._knee) - self._center) / self._spread
 
     def slope(self, y: Array) -> Array:
         return 1 / (self._spread * (self._knee + y - self.origin))
 
     def inverse(self, z: Array) -> Array:
-        return self.origin + self._knee * np.expm1(np.clip(self._centre + self._spread * z, -0.7, 100))
+        return self.origin + self._knee * np.expm1(np.clip(self._center + self._spread * z, -0.7, 100))

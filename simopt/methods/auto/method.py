@@ -24,9 +24,11 @@ class Auto(Method):
     where the output is skewed."""
 
     def minimum_budget(self, problem: Problem) -> int:
+        """Enough points to see a slope in each variable, and for a noisy simulator an interval."""
+        points = int(min(problem.space.dimension + 1, problem.space.size))
         if problem.deterministic:
-            return 0 if problem.warm_start else 1
-        return (self.confirmations or 0) + (not problem.warm_start)
+            return 0 if problem.warm_start else points
+        return self.confirmations or 0 if problem.warm_start else points + 2 + (self.confirmations or 3)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         # The models need most of scipy, and listing the methods should not wait for it.

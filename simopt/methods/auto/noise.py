@@ -14,9 +14,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import digamma
 
+from simopt.methods.auto.fitting import Targets, fit_prior
 from simopt.methods.auto.ledger import INDEPENDENT, Observation
 from simopt.methods.auto.posterior import Posterior
-from simopt.methods.auto.prior import MATERN, Prior, Targets, fit_prior
+from simopt.methods.auto.prior import MATERN, Prior
 from simopt.problem.variables import Array
 
 _GROUP = 16
@@ -45,12 +46,12 @@ class Spread:
         half = freedom[kept] / 2
         # Replications that happen to agree are evidence of little noise, not of none.
         logs = np.log(variances[kept] / self._typical + 0.02) - digamma(half) + np.log(half)
-        self._centre, self._scale = logs.mean(), max(logs.std(), 0.1)
-        z = (logs - self._centre) / self._scale
+        self._center, self._scale = logs.mean(), max(logs.std(), 0.1)
+        z = (logs - self._center) / self._scale
         shared = ((blocks[kept, None] == blocks[kept]) & (blocks[kept] != INDEPENDENT)).astype(float)
         inputs, targets = self._inputs(x[kept], levels[kept]), Targets(z, None, np.zeros(len(z)))
         self.prior = fit_prior(inputs, lambda _: targets, start, [shared, np.eye(len(z))], evaluations=12)
-        noise = self.prior.variances[4] * shared + (self.prior.variances[5] + 0.02) * np.eye(len(z))
+        noise = self.prior.extra[0] * shared + (self.prior.extra[1] + 0.02) * np.eye(len(z))
         self._posterior = Posterior(self.prior, inputs, z, noise)
         fitted = self._posterior.fitted()
         self._limits = fitted.min(), fitted.max()
@@ -61,7 +62,7 @@ class Spread:
 
     def __call__(self, x: Array, levels: Array) -> Array:
         logs = np.clip(self._posterior.mean(self._inputs(x, levels)), *self._limits)
-        return np.sqrt(self._typical) * np.exp((self._centre + self._scale * logs) / 2)
+        return np.sqrt(self._typical) * np.exp((self._center + self._scale * logs) / 2)
 
 
 class Noise:
@@ -73,7 +74,9 @@ class Noise:
         levels: Array,
         previous: "Noise | None" = None,
     ) -> None:
-        self.spread: Spread = Spread(observations, output, x, levels, previous and previous.spread.prior)
+        self.spread: Spread = Spread(
+            observations, output, x, levels, previous.spread.prior if previous else None
+        )
         self._diameter = np.sqrt(x.shape[1])
         self._shares = self._fit_shares(observations, output, x, self.spread(x, levels))
         self.total = float(self._shares.sum())
@@ -90,7 +93,7 @@ class Noise:
         covariance = np.zeros((len(counts), len(counts)))
         for block in np.unique(blocks[blocks != INDEPENDENT]):
             members = np.flatnonzero(blocks == block)
-            seeds = np.concatenate([observations[i].streams for i in members])
+            seeds = np.concatenate([observations[i].streams for i in members.tolist()])
             weights = np.zeros((len(members), np.ptp(seeds) + 1))
             owners = np.repeat(np.arange(len(members)), counts[members])
             weights[owners, seeds - seeds.min()] = 1 / counts[members][owners]
@@ -120,6 +123,8 @@ class Noise:
             inverse = np.linalg.inv((shares @ flat).reshape(scatter.shape) + padding)
             ratio = (flat @ (inverse @ scatter @ inverse).ravel()) / (flat @ (freedom * inverse).ravel())
             shares = np.maximum(shares * np.maximum(ratio, 0) ** 0.8, 1e-7 * variance)
+        # Without some scatter, the model would trust itself to subtract a seed's noise exactly.
+        shares[-1] += 0.03 * shares[1:-1].sum()
         return shares
 
 

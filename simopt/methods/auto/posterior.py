@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag, lapack
 
 from simopt.methods.auto.prior import Prior, cholesky
@@ -15,10 +14,10 @@ _DISTRUST = (1e-7, 1e-4, 1e-2, 1.0)
 
 @dataclass(frozen=True)
 class Slopes:
-    """Observed derivatives: the kth is that along input `axes[k]` at the row `x[k]`."""
+    """Observed derivatives: the kth is that along the unit vector `directions[k]` at the row `x[k]`."""
 
     x: Array
-    axes: NDArray[np.intp]
+    directions: Array
     values: Array
     noise: Array
 
@@ -33,11 +32,12 @@ class Posterior:
         self.prior, self.x, self.z, self.noise, self.slopes = prior, x, z, noise, slopes
         self._rows, self._count = x, 0
         if slopes is not None:
-            self._spacing = _SPACING * np.minimum(prior.length_scales[slopes.axes], 1)[:, None]
-            step = self._spacing * np.eye(x.shape[1])[slopes.axes]
+            self._spacing = _SPACING * min(prior.length_scales.min(), 1)
+            step = self._spacing * slopes.directions
             self._rows, self._count = np.vstack([slopes.x + step, slopes.x - step, x]), len(step)
             z, noise = np.r_[slopes.values, z], block_diag(slopes.noise, noise)
-        self.signal = self._combine(self._combine(prior(self._rows, self._rows)).T)
+        self._covariance = prior.against(self._rows)
+        self.signal = self._combine(self._combine(self._covariance(self._rows)).T)
         self._factor = cholesky(self.signal + noise)
         self._alpha = lapack.dpotrs(self._factor, z, lower=True)[0]
 
@@ -48,7 +48,7 @@ class Posterior:
         return np.vstack([differences, covariances[2 * count :]])
 
     def _cross(self, a: Array) -> Array:
-        return self._combine(self.prior(a, self._rows).T)
+        return self._combine(self._covariance(a).T)
 
     def mean(self, a: Array) -> Array:
         return self._alpha @ self._cross(a)
@@ -59,6 +59,11 @@ class Posterior:
 
     def fitted(self) -> Array:
         return self.signal[self._count :] @ self._alpha
+
+    def explained(self) -> float:
+        """The share of the values' variance that is predicted when each is left out in turn."""
+        errors = self._alpha / lapack.dpotri(self._factor, lower=True)[0].diagonal()
+        return float(1 - np.mean(np.square(errors[self._count :])) / (self.z.var() or np.inf))
 
     def project(self, a: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance, and w(a) with a column for each row of `a`."""
@@ -86,7 +91,7 @@ class Posterior:
             noise = slopes.noise + distrust * size * np.eye(count)
             factor = cholesky(signal + block_diag(noise, self.noise))
             if (surprise := _surprise(factor, np.r_[slopes.values, self.z], count)) < least:
-                best, least = Slopes(slopes.x, slopes.axes, slopes.values, noise), surprise
+                best, least = Slopes(slopes.x, slopes.directions, slopes.values, noise), surprise
         return self if best is None else Posterior(self.prior, self.x, self.z, self.noise, best)
 
 

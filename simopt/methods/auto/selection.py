@@ -27,8 +27,8 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
         yield from ledger.simulate(points, budget // len(points))
         search.update()
     fresh = {each.point: each for each in ledger.observations if each not in before}
-    # The model has now seen the finalists too, and may have moved its choice a little.
-    points = [point for point in points if ledger.history[point].count] or search.points(search.known()[:1])
+    failed = set(ledger.history.failed_points)
+    points = [point for point in points if point not in failed] or search.points(search.known()[:1])
     rows = ledger.problem.space.to_unit(points)
     order = np.argsort(-search.merit(rows), kind="stable")
     ranked = [points[i] for i in order if _plausible(search, rows[i], fresh.get(points[i]))]
@@ -38,9 +38,9 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
             winner = point
     table = [
         {
-            **ledger.problem.space.as_dict(points[i]),
+            **{f"x.{name}": value for name, value in ledger.problem.space.as_dict(points[i]).items()},
             "model_mean": search.estimate(rows[i]),
-            "sample_mean": ledger.history[points[i]].mean,
+            "sample_mean": ledger.history[points[i]].mean if ledger.history[points[i]].count else None,
             "replications": ledger.history[points[i]].count,
             "selected": points[i] == winner,
         }
@@ -63,15 +63,15 @@ def _finalists(search: NoisySearch, count: int) -> Array:
 
 def _plausible(search: NoisySearch, row: Array, fresh: Observation | None) -> bool:
     """Whether the model, or else the fresh replications, put the point within every output constraint."""
-    if fresh is not None and (fresh.means[1:] <= 0).all():
+    if fresh is not None and fresh.excess == 0:
         return True
     return all(model.margin(row[None])[0] > 0 for model in search.models[1:])
 
 
-def _beats(rival: Observation, favourite: Observation) -> bool:
+def _beats(rival: Observation, favorite: Observation) -> bool:
     """A paired test at 1%, strict enough that only a model that is plainly wrong is overruled."""
-    count = min(rival.count, favourite.count)
-    if count < 3 or (rival.means[1:] > np.minimum(favourite.means[1:], 0)).any():
+    count = min(rival.count, favorite.count)
+    if count < 3 or (rival.means[1:] > np.minimum(favorite.means[1:], 0)).any():
         return False
-    gains = favourite.outputs[-count:, 0] - rival.outputs[-count:, 0]
+    gains = favorite.outputs[-count:, 0] - rival.outputs[-count:, 0]
     return bool(gains.mean() > stdtrit(count - 1, 0.99) * gains.std(ddof=1) / np.sqrt(count))

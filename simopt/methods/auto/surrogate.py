@@ -1,16 +1,17 @@
 """The model of one output's mean: a link, a noise model and a Gaussian process, fitted together."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simopt.methods.auto.domain import Domain
+from simopt.methods.auto.fitting import Targets, fit_prior
 from simopt.methods.auto.ledger import INDEPENDENT, Observation
 from simopt.methods.auto.link import Link
 from simopt.methods.auto.noise import Noise
 from simopt.methods.auto.posterior import Posterior, Slopes
-from simopt.methods.auto.prior import Prior, Targets, fit_prior
+from simopt.methods.auto.prior import Prior, rippled_bowl
 from simopt.problem.variables import Array
 
 _MOST_SLOPES = 160
@@ -18,7 +19,13 @@ _MOST_SLOPES = 160
 
 class Surrogate:
     """Output 0 is the loss, and output k the excess over the kth constraint. Predictions are on the link's
-    scale. With `refit` false, the parameters of `previous` are kept and only the data are new.
+    scale.
+
+    previous  an earlier model of this output, from whose parameters the fit sets out
+    refit     if false, those parameters are kept and only the data are new
+    restarts  the chance of also fitting from a fixed start, lest the parameters be stuck at a poor peak
+    rotate    whether to work along the principal axes of the points, which suits a narrow valley
+    start     where the fit sets out from without `previous`
     """
 
     def __init__(
@@ -27,27 +34,31 @@ class Surrogate:
         observations: Sequence[Observation],
         output: int,
         previous: "Surrogate | None" = None,
+        *,
         refit: bool = True,
+        restarts: float = 0.2,
+        rotate: bool = False,
+        start: Prior | None = None,
     ) -> None:
         self.domain, self.observations, self.output = domain, observations, output
         self.unit = np.array([each.unit for each in observations])
         self.features = domain.features(self.unit)
         self.means = np.array([each.means[output] for each in observations])
-        low, high = self.features.min(axis=0), self.features.max(axis=0)
-        self._middle: Array = (low + high) / 2
-        self._reach: Array = np.maximum(high - low, 0.02 * (high - low).max() or 1.0) / 2
-        self._x = (self.features - self._middle) / self._reach
+        self._middle, self._frame = _frame(self.features, rotate)
+        self._x = self.inputs(self.unit)
         self.limit = _limit(self.means) if output else np.inf
 
         levels = self.means if previous is None else self._levels(previous)
         self.noise: Noise | None = previous.noise if previous and not refit else None
         if self.noise is None and any(each.variances[output] > 0 for each in observations):
-            self.noise = Noise(observations, output, self.features, levels, previous and previous.noise)
+            self.noise = Noise(
+                observations, output, self.features, levels, previous.noise if previous else None
+            )
         self._pattern = self.noise.among(observations, self.features) if self.noise else None
         self._set_sigma(levels)
         errors = self.standard_errors[np.argsort(levels)[: 1 + len(levels) // 4]]
         self.link: Link = Link(self.means, 4 * float(np.median(errors)), self.limit)
-        self.prior: Prior = previous.prior if previous and not refit else self._fit(previous)
+        self.prior: Prior = previous.prior if previous and not refit else self._fit(previous, restarts, start)
         self.link.set_bend(self.prior.bend)
         self.posterior: Posterior = self._condition(levels)
 
@@ -70,13 +81,17 @@ class Surrogate:
         # The least value is the link's origin, and left in would reward ever sharper bends.
         return Targets(self.link(self.means), noise, np.log(np.minimum(slopes, _second_largest(slopes))))
 
-    def _fit(self, previous: "Surrogate | None") -> Prior:
+    def _fit(self, previous: "Surrogate | None", restarts: float, start: Prior | None) -> Prior:
         if previous is None:
-            return fit_prior(self._x, self._targets)
+            return fit_prior(self._x, self._targets, start)
         warm = fit_prior(self._x, self._targets, previous.prior, evaluations=10)
-        if self.domain.rng.random() > 0.15:
+        draw = self.domain.rng.random()
+        if draw > restarts:
             return warm
-        return min(warm, fit_prior(self._x, self._targets), key=lambda prior: prior.cost)
+        start = rippled_bowl(self._x.shape[1]) if draw < restarts / 2 else None
+        return min(
+            warm, fit_prior(self._x, self._targets, start, evaluations=20), key=lambda prior: prior.cost
+        )
 
     def _condition(self, levels: Array) -> Posterior:
         """As in a generalised linear model, noisy means enter through the link's tangent at the fitted level.
@@ -115,7 +130,8 @@ class Surrogate:
         owners, axes = np.nonzero(np.isfinite(means))
         if not means[owners, axes].any():
             return None
-        stretch = link_slopes[rows[owners]] * self._reach[axes]
+        lengths = np.linalg.norm(self._frame[axes], axis=1)
+        stretch = link_slopes[rows[owners]] / lengths
         noise = np.zeros((len(axes), len(axes)))
         if self.noise and self._pattern is not None:
             squares = np.array([each.var(axis=0) * len(each) / self._sigma[i] ** 2 for i, each in given])
@@ -124,10 +140,12 @@ class Surrogate:
             scales = stretch * self._sigma[rows[owners]] * np.sqrt(pooled[axes])
             noise = self._pattern[np.ix_(rows[owners], rows[owners])] * np.outer(scales, scales)
             noise *= axes[:, None] == axes
-        return Slopes(self._x[rows[owners]], axes, means[owners, axes] * stretch, noise)
+        return Slopes(
+            self._x[rows[owners]], self._frame[axes] / lengths[:, None], means[owners, axes] * stretch, noise
+        )
 
     def inputs(self, unit: Array) -> Array:
-        return (self.domain.features(unit) - self._middle) / self._reach
+        return (self.domain.features(unit) - self._middle) @ self._frame
 
     def mean(self, unit: Array) -> Array:
         return self.posterior.mean(self.inputs(unit))
@@ -157,9 +175,22 @@ class Surrogate:
             return noise.shared(features[[index]], features)[0] * scales[index] * scales / count
 
         if block != INDEPENDENT and (old := [i for i, o in enumerate(self.observations) if o.block == block]):
-            with_old[old] = noise.shared(self.features[old], features) * np.outer(self._scales[old], scales)
+            seeds = np.maximum([self.observations[i].count for i in old], count)
+            with_old[old] = noise.shared(self.features[old], features) * np.outer(
+                self._scales[old] / seeds, scales
+            )
         own = self.prior.nugget + noise.total * scales**2 / count - shared(None)
-        return FutureNoise(shared, own, with_old / count)
+        return FutureNoise(shared, own, with_old)
+
+
+def fit_outputs(
+    domain: Domain, observations: Sequence[Observation], previous: Sequence[Surrogate], **options: Any
+) -> list[Surrogate]:
+    """The model of the loss, then that of each output constraint."""
+    return [
+        Surrogate(domain, observations, k, previous[k] if previous else None, **options)
+        for k in range(len(observations[0].means))
+    ]
 
 
 class FutureNoise(NamedTuple):
@@ -169,6 +200,17 @@ class FutureNoise(NamedTuple):
     """The variance of the rest."""
     with_old: Array
     """The covariances with the noise of the observations already made."""
+
+
+def _frame(features: Array, rotate: bool) -> tuple[Array, Array]:
+    """The shift and the matrix that take the points onto [-1, 1], along their principal axes if `rotate`."""
+    axes = np.eye(features.shape[1])
+    if rotate:
+        centered = features - features.mean(axis=0)
+        axes = np.linalg.eigh(centered.T @ centered)[1]
+    low, high = (features @ axes).min(axis=0), (features @ axes).max(axis=0)
+    reach = np.maximum(high - low, 0.02 * (high - low).max() or 1.0) / 2
+    return axes @ (low + high) / 2, axes / reach
 
 
 def _second_largest(values: Array) -> float:
