@@ -88,7 +88,7 @@ class ResamplingDesign(EqualEffortDesign):
         peaks = nodes.unit[[at_nodes.argmax(), classic.argmax()]]
         stage.notes |= {
             "resampled_mse": float(at_nodes.mean()),
-            "resampled_ratio": float(at_nodes.mean() / classic.mean()) if classic.any() else math.nan,
+            "resampled_excess": float(at_nodes.mean() - classic.mean()),
             "peak_distance": float(stage.region.distances(peaks, peaks)[0, 1]),
         }
         return self._requests(stage, gaps.unit[np.argsort(-at_gaps, kind="stable")[:count]])

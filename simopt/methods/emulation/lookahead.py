@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from simopt.kriging import Kriging
 from simopt.problem.variables import Array
@@ -59,7 +60,9 @@ class Lookahead:
         between = self._between(index).reshape(c * q, q) - self._added @ self._added[rows].T
         root = _inverse_root(self._own[index] + self._noise[index] / replications + self._floor, self._floor)
         step = between @ root
-        self._cross -= (step @ (root.T @ self._cross[index])).reshape(self._cross.shape)
+        # In place, since this update is most of the cost of a large batch.
+        cross = self._cross.reshape(c * q, -1).T
+        blas.dgemm(-1.0, self._cross[index].T @ root, step.T, 1.0, cross, overwrite_c=True)
         self._own -= step.reshape(c, q, q) @ step.reshape(c, q, q).mT
         self._added = np.hstack([self._added, step])
 

@@ -26,7 +26,7 @@ def emulate(method, simulator=wave, space=LINE, **options):
 
 
 def error(result, upto=1.0):
-    grid = GRID[GRID <= upto]
+    grid = GRID[np.less_equal(GRID, upto)]
     return np.mean((result.model.predict(grid) - np.sin(5 * grid)) ** 2)
 
 
