@@ -69,14 +69,20 @@ def _problem_section(result: Result, problem: pd.Series, drawn: bool) -> Section
     return Section(str(label), about, pictures, [_means(result, label), *_paired(result, label)])
 
 
+def _deciding_measure(result: Result) -> str:
+    """Runs that are stopped at the tolerance all end about equally well, and differ in the effort."""
+    stopped = (result.tables["runs"]["stop_reason"] == "tolerance").any()
+    return "replications_to_tolerance" if stopped else comparisons.main_measure(result)
+
+
 def _pictures(result: Result, label: Any) -> Iterator[Picture]:
     def picture(name: str, title: str, caption: str, draw: Any, *arguments: str) -> Picture:
         return Picture(f"{label}-{name}", title, caption, partial(draw, result, label, *arguments))
 
     if result.summary["goal"] == "optimize":
         yield picture("progress", "Progress", _BAND, comparisons.curves)
-        stopped = (result.tables["runs"]["stop_reason"] == "tolerance").any()
-        measure = "replications_to_tolerance" if stopped else "gap"
+        measure = _deciding_measure(result)
+        stopped = measure != "gap"
         caption = f"Every {'successful ' * int(stopped)}run, and the mean with its 95% interval."
         yield picture(
             "scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure
@@ -127,7 +133,7 @@ def _mean(measure: str, row: pd.Series) -> str:
 def _paired(result: Result, label: Any) -> Iterator[Table]:
     if (paired := result.tables.get("paired")) is None:
         return
-    measure = comparisons.main_measure(result)
+    measure = _deciding_measure(result)
     paired = paired[(paired["problem"] == label) & (paired["measure"] == measure)]
     better = paired["method"].where(
         paired["high"] < 0, paired["versus"].where(paired["low"] > 0, "not clear")

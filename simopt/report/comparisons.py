@@ -128,7 +128,8 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     """The share of runs, over all problems, that have solved their problem by each stage of the budget.
 
     Solved is within the problem's tolerance or, where it has none, within `share` of the runs' median first
-    gap (or AISE). Problems count equally. The budget is the most that any run spent on the problem.
+    gap (or AISE). The problems that a method ran count equally. A problem's budget is the most that any run
+    spent on it.
     """
     _of_problem(result, "progress", None, main_measure(result))
     by_method: dict[Any, list[Array]] = {}
