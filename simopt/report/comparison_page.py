@@ -79,20 +79,24 @@ def _pictures(result: Result, label: Any) -> Iterator[Picture]:
     def picture(name: str, title: str, caption: str, draw: Any, *arguments: str) -> Picture:
         return Picture(f"{label}-{name}", title, caption, partial(draw, result, label, *arguments))
 
+    measure = _deciding_measure(result)
+    stopped = measure == "replications_to_tolerance"
+    caption = f"Every {'successful ' * stopped}run, and the mean with its 95% interval."
+    scores = picture("scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure)
     if result.summary["goal"] == "optimize":
-        yield picture("progress", "Progress", _BAND, comparisons.curves)
-        measure = _deciding_measure(result)
-        stopped = measure != "gap"
-        caption = f"Every {'successful ' * int(stopped)}run, and the mean with its 95% interval."
-        yield picture(
-            "scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure
-        )
+        yield from [picture("progress", "Progress", _BAND, comparisons.curves), scores]
         return
-    yield picture("aise", "True error by points", _BAND, comparisons.curves, "aise", "points")
-    yield picture("mse", "Estimated error by points", _BAND, comparisons.curves, "estimated_mse", "points")
-    runs = result.tables["runs"].query("problem == @label")
-    if (runs["replications"] / runs["points"]).nunique() > 1:
-        yield picture("replications", "True error by replications", _BAND, comparisons.curves)
+    steps = result.tables.get("progress")
+    steps = None if steps is None else steps[steps["problem"] == label]
+    if steps is None or steps["added_points"].max() < 2:
+        yield scores
+    else:
+        yield picture("aise", "True error by points", _BAND, comparisons.curves, "aise", "points")
+        yield picture(
+            "mse", "Estimated error by points", _BAND, comparisons.curves, "estimated_mse", "points"
+        )
+        if (steps["replications"] / steps["points"]).nunique() > 1:
+            yield picture("replications", "True error by replications", _BAND, comparisons.curves)
     caption = "Each method's last model, averaged over its runs."
     yield picture("predictions", "Fitted curves", caption, comparisons.predictions)
 

@@ -138,6 +138,8 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
             by_method.setdefault(method, []).append(times)
     every = np.concatenate([times for problems in by_method.values() for times in problems])
     solved_at = np.unique(every[np.isfinite(every)])
+    if not len(solved_at):
+        raise InputError("No run solved its problem. Raise share, or the tolerance.")
     grid = np.union1d(solved_at[:: max(1, len(solved_at) // 300)], [0, *solved_at[-1:], 1])
     ax, entries = style.axes(ax, "share of the budget", "share of runs solved"), []
     for method, problems in by_method.items():
@@ -149,7 +151,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
         style.band(ax, grid, low, high, look["color"], step="post")
         entries.append((method, ax.step(grid, mean, where="post", **look)[0]))
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
-    if len(solved_at) and 0 < np.quantile(solved_at, 0.25) < 0.05:
+    if 0 < np.quantile(solved_at, 0.25) < 0.05:
         ax.set_xlim(left=solved_at[solved_at > 0][0] / 1.5)
         style.log_scale(ax, "x")
     style.legend(ax, entries)

@@ -7,13 +7,15 @@ import pytest
 
 import simopt
 from simopt.report import runs, write_report
+from simopt.studies.experiment import load_experiment
+from simopt.studies.running import run_experiment
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 COMPARE = """
     study = "compare"
     macro_replications = 3
-    tolerance = 0.5
+    tolerance = 5
     method.budget = 30
     methods = { "_$a$" = { name = "random" }, 2 = { name = "es" } }
     problems = { 1.simulator.name = "camel", "<b>".simulator.name = "b2" }
@@ -79,9 +81,6 @@ def test_a_stopped_run_has_a_page_that_says_so(tmp_path, cli, page):
 
 
 def test_a_comparison_read_back_from_its_folder_gives_the_same_page(tmp_path, write, cli, page):
-    from simopt.studies.experiment import load_experiment
-    from simopt.studies.running import run_experiment
-
     write_report(run_experiment(load_experiment(write("study.toml", COMPARE)), tmp_path / "run"))
     fresh = page(tmp_path / "run")
     assert cli("report", "run").exit_code == 0
@@ -89,6 +88,14 @@ def test_a_comparison_read_back_from_its_folder_gives_the_same_page(tmp_path, wr
     assert {"_$a$", "2"} <= set(fresh.figures["Solvability profile"])
     assert "b" not in fresh.tags
     assert "macro_replications = 3" in fresh.text
+
+
+def test_a_comparison_of_emulations_shows_errors_and_fitted_curves(tmp_path, write, page):
+    text = 'study = "compare"\nmacro_replications = 2\nsimulator.name = "quartic"\nmethods.smse.budget = 14'
+    write_report(run_experiment(load_experiment(write("study.toml", text)), tmp_path / "run"))
+    figures = page(tmp_path / "run").figures
+    assert "true mean squared error (AISE)" in figures["True error by points"]
+    assert {"truth", "smse"} <= set(figures["Fitted curves"])
 
 
 def test_a_figure_that_fails_is_named_and_costs_no_result(tmp_path, monkeypatch):
