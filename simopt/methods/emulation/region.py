@@ -95,7 +95,10 @@ class Region:
 
     def candidates(self, count: int) -> Sites:
         """New points to choose `count` from, faces and corners included; none if the region is exhausted."""
-        inside = self.block(CANDIDATES if count <= CANDIDATES // 8 else 4 * CANDIDATES).unit
+        size = CANDIDATES if count <= CANDIDATES // 8 else 4 * CANDIDATES
+        if count == 1 and self.space.dimension <= 2:
+            size //= 2  # A single choice is refined afterwards.
+        inside = self.block(size).unit
         moved = inside[: len(inside) // 4]
         on_faces = np.where(self._rng.random(moved.shape) < 0.6, moved.round(), moved)
         found = self.open_sites(np.vstack([inside, on_faces]))
