@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from simopt.kriging import Kriging
 from simopt.kriging.kernels import KERNELS
 from simopt.methods.emulation.results import Results
@@ -28,8 +30,6 @@ MOST_EQUATIONS = 3000
 """Points times (1 + slopes). A fit takes seconds beyond these sizes."""
 MANY_POINTS = 100
 """Beyond this, one more point or resample moves the parameters too little to be worth a search."""
-OFFSET_SHARE = 0.01
-"""Outputs that reach 0 are raised by this share of their average before their logarithm is taken."""
 
 
 @dataclass
@@ -117,9 +117,8 @@ class Modeler:
         means = self.results.means[:, 0]
         if self.transform == "none" or means.min() < 0 or not means.any():
             return {}
-        offset = OFFSET_SHARE * float(means.mean())
-        near_zero = means.min() < offset if self.transform == "auto" else means.min() == 0
-        logarithm = {"transform": "log", "offset": offset * bool(near_zero)}
+        plain_logarithm = self.transform == "log" and means.min() > 0
+        logarithm = {"transform": "log", "offset": 0.0 if plain_logarithm else _offset(self.results)}
         if self.transform == "log":
             return logarithm
         kernel = "matern52" if self.kernel == "auto" else self.kernel
@@ -131,3 +130,14 @@ class Modeler:
         smooth = self.kernel == "auto" or KERNELS[self.kernel].smooth
         fits = len(samples) * (1 + self.history.problem.space.dimension) <= MOST_EQUATIONS
         return Results.of(self.history, samples, self.weight, self.gradients and smooth and fits)
+
+
+def _offset(results: Results) -> float:
+    """For outputs that come near 0: a hundredth of their average, or the level at which some are 0.
+
+    Where only some replications are 0, as with counts, the logarithm of a small mean is mostly noise.
+    """
+    means = results.means[:, 0]
+    patchy = (np.bincount(results.point_of_row, results.rows[:, 0] <= 0) > 0) & (means > 0)
+    offset = max(0.01 * means.mean(), means[patchy].mean() if patchy.any() else 0.0)
+    return float(offset) if means.min() < offset else 0.0
