@@ -33,6 +33,11 @@ def main():
     show("30 points, `matern52`", lambda: Kriging("matern52").fit(X[:30], y[:30]))
     show("the same from a `start`", lambda: Kriging("matern52").fit(X[:30], y[:30], start=earlier))
     show("the same by `update`", lambda: earlier.update(X[29], y[29]))
+    tenfold = np.repeat(X[:30], 10, axis=0)
+    outputs = rng.normal(ishigami(tenfold), 0.2 + tenfold[:, 0])
+    before = Kriging().fit(tenfold[:290], outputs[:290])
+    show("30 points with 10 replications each", lambda: Kriging().fit(tenfold, outputs))
+    show("the same from a `start`", lambda: Kriging().fit(tenfold, outputs, start=before))
 
     rows = rng.permutation(np.repeat(X, 500, axis=0))
     noisy, means = rng.normal(ishigami(rows)), rng.normal(y, 500**-0.5)
