@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import orth
 
 from simopt.errors import InputError
 from simopt.kriging import newton
@@ -50,6 +51,8 @@ class Objective:
         n, q = whole.data.values.shape
         chosen = np.random.default_rng(0).permutation(n)[:size]
         F = whole.F.reshape(n, q, -1)[chosen].reshape(size * q, -1)
+        if F.size:  # A subset may not determine every term of the trend.
+            F = orth(F)
         part = replace(whole, data=whole.data.take(chosen), F=F, shares=whole.shares[chosen])
         return replace(self, likelihood=part)
 

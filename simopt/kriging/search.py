@@ -69,33 +69,34 @@ def _enter(objective: Objective, theta: Array, kernel: str | None = None) -> Can
 
 
 def _candidates(objective: Objective, any_kernel: bool) -> list[Candidate]:
+    first = _enter(objective, _first_guess(objective)).descended()
+    if first.noisy:
+        exact = _exact_rival(first, PATIENCE)
+        if 0 < exact.cost - first.cost < 2 * PATIENCE:  # A close call deserves a second start.
+            second = _enter(objective, _without_nugget(objective.usual_start())).descended(
+                first.cost + PATIENCE
+            )
+            exact = _best([exact, second])
+        found = [exact, first]
+    else:
+        # More points can reveal noise that the first guess did not.
+        exact, found = first, [first, *(_noisy_rival(first) if objective.nugget_optional else [])]
+    best = _best(found).cost
+    if any_kernel and exact.cost < best + len(objective.likelihood.F) / 2:  # Else the noise is plain.
+        found += _other_kernels(exact, best)
+    return found
+
+
+def _first_guess(objective: Objective) -> Array:
+    """For many points, the answer on a third of them, which costs little and lies near."""
     n = len(objective.likelihood.data.X)
     size = max(n // 3, PILOT_POINTS, 3 * objective.likelihood.F.shape[1])
-    if n >= 2.5 * size:
-        return _from_pilot(objective, _candidates(objective.on_subset(size), any_kernel))
-    found = [_enter(objective, objective.usual_start()).descended()]
-    if found[0].noisy:
-        found.append(_exact_rival(found[0], PATIENCE))
-        if 0 < found[1].cost - found[0].cost < 2 * PATIENCE:  # A close call deserves a second start.
-            second = _enter(objective, _without_nugget(objective.usual_start())).descended()
-            found[1] = _best([found[1], second])
-    if any_kernel:
-        found += _other_kernels(found[-1], _best(found).cost)
-    return found
-
-
-def _from_pilot(objective: Objective, pilots: list[Candidate]) -> list[Candidate]:
-    """Carry on, with all the points, from the leaders of a search on a third of them."""
-    leader = _best(pilots)
-    margin = PATIENCE + 0.12 * len(leader.objective.likelihood.F)
-    found: list[Candidate] = []
-    for pilot in sorted(pilots, key=lambda candidate: candidate.cost):
-        if pilot is leader or (pilot.cost < leader.cost + margin and not pilot.noisy):
-            rival = _best(found).cost + PATIENCE if found else math.inf
-            found.append(_enter(objective, pilot.point.theta, pilot.kernel).descended(rival))
-    if objective.nugget_optional and not any(candidate.noisy for candidate in found):
-        found += _noisy_rival(_best(found))  # More points can reveal noise that fewer hid.
-    return found
+    if n >= 2.5 * size and np.ptp((pilot := objective.on_subset(size)).likelihood.data.values[:, 0]) > 0:
+        theta = search(pilot).point.theta.copy()
+        # An input that fewer points found idle must stay within reach.
+        theta[LENGTHS] = np.minimum(theta[LENGTHS], theta[LENGTHS].min() + 5)
+        return theta
+    return objective.usual_start()
 
 
 def _without_nugget(theta: Array) -> Array:

@@ -56,6 +56,23 @@ def test_a_smooth_response_earns_a_smoother_kernel_and_a_kinked_one_does_not(hil
     assert Kriging().fit(X, np.abs(X[:, 0] - X[:, 1])).kernel_ == "matern52"
 
 
+def test_a_large_sample_is_not_bound_by_what_a_subset_suggests(rng):
+    X = rng.random((300, 10))
+    model = Kriging().fit(
+        X, np.exp(X @ 0.5 ** np.arange(10))
+    )  # To a subset, the weak inputs look like noise.
+    assert model.nugget_ == 0
+    assert model.kernel_ != "matern52"
+
+
+def test_a_trend_term_that_one_row_of_many_determines(hill, rng):
+    X = rng.random((260, 2))
+    for row in range(4):
+        flagged = np.column_stack([X, np.arange(260) == row])
+        model = Kriging("matern52", 1).fit(flagged, hill.f(X) + flagged[:, 2])
+        assert_allclose(model.predict(np.insert(hill.new, 2, 0, axis=1)), hill.f(hill.new), atol=0.02)
+
+
 def test_an_input_without_effect_gets_a_long_length_scale(hill, rng):
     X = rng.random((40, 3))
     scales = Kriging().fit(X, hill.f(X)).length_scale_
