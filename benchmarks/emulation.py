@@ -22,7 +22,7 @@ from simopt.problem.history import History
 from simopt.problem.outputs import GRADIENT_PREFIX
 from simopt.problem.space import Space
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 
 
 def wang(number, **parameters):

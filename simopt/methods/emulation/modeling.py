@@ -46,8 +46,7 @@ class Modeler:
     results: Results = field(init=False)
     kriging: Kriging = field(init=False)
     _reviewed_at: tuple[int, int] = (0, 0)
-    _cautious: Kriging | None = None
-    _cautious_at: tuple[int, int] = (0, 0)
+    _rough: Kriging | None = None
 
     @property
     def _size(self) -> tuple[int, int]:
@@ -63,7 +62,7 @@ class Modeler:
         outgrown = self.refit and (points >= 1.4 * points_then or rows >= 2 * rows_then)
         if review or outgrown or not points_then or not self._suits(self.results):
             self.kriging = self._fit(self.results, self.kernel, self._choose_scale())
-            self._reviewed_at, self._cautious = self._size, None
+            self._reviewed_at, self._rough = self._size, None
         else:
             self.kriging = self.refitted(self.results, keep_parameters=not self.refit)
 
@@ -78,10 +77,13 @@ class Modeler:
 
     def cautious(self) -> Kriging:
         """The same results seen as a rough surface, which trusts no gap in the design to be dull."""
-        if self._cautious is None or self._cautious_at != self._size:
-            self._cautious = self._fit(self.results, "matern32", self._scale, self._cautious)
-            self._cautious_at = self._size
-        return self._cautious
+        rough = self._rough = self._fit(self.results, "matern32", self._scale, self._rough)
+        spread = float(np.var(np.log(rough.y_ + rough.offset_) if rough.transform_ else rough.y_))
+        if rough.variance_ >= spread:
+            return rough
+        # The likelihood writes off high, noisy means as noise; they would then never get another replication.
+        bold = {"length_scale": rough.length_scale_, "variance": spread, "nugget": rough.nugget_}
+        return self._fit(self.results, "matern32", self._scale | bold, rough)
 
     def warnings(self) -> list[str]:
         found = []

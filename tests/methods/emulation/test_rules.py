@@ -1,12 +1,14 @@
 """What sets each method apart."""
 
 import math
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import simopt
 from simopt import InputError, Kriging
+from simopt.methods.emulation.modeling import KernelName
 from simopt.methods.emulation.results import Results
 from simopt.methods.emulation.simplices import ranked_centroids
 from simopt.methods.metamodel import Metamodel
@@ -141,6 +143,23 @@ def test_auto_keeps_its_bands_near_zero_for_an_output_that_vanishes():
     low, high = simopt.emulate(wait, LINE, budget=200).model.interval([0.1])
     assert -0.3 < low[0] <= 0.05
     assert high[0] < 0.3
+
+
+def test_auto_does_not_write_off_a_high_and_noisy_corner():
+    def losses(x, rng):
+        return (rng.random() < 0.5) * 2 * math.exp(4 * x["a"] * x["b"]) * rng.exponential()
+
+    for seed in range(4):
+        runs = simopt.emulate(losses, {"a": (0, 1), "b": (0, 1)}, budget=200, seed=seed).history
+        assert (runs.a * runs.b > 0.5).mean() > 0.2  # The corner is 15% of the square.
+
+
+@pytest.mark.parametrize("kernel", get_args(KernelName))
+def test_every_kernel_that_is_offered_runs(kernel):
+    result = simopt.emulate("wang2", parameters={"gradients": True}, method="ask", kernel=kernel, budget=30)
+    used = result.summary["details"]["gradients"]
+    assert result.replications_used == 30
+    assert used != any("gradient estimates are not used" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("transform", [None, "log"])
