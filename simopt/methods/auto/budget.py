@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt.methods.auto.ledger import Ledger, Observation
 
-_MOST_OBSERVATIONS = 420
+_MOST_OBSERVATIONS = 400
 
 
 class Budget:
@@ -23,7 +23,9 @@ class Budget:
         )
         self.usual = max(round(search / observations), 2) if search >= 6 * (dimension + 1) else 1
         """The replications of an observation halfway through the search."""
-        self.design_points = min(max(4 + 2 * dimension, observations // 5), 1 + search // self.usual // 2)
+        self.design_replications = max(min(self.usual, 2), round(0.35 * self.usual))
+        generous = min(search // (5 * self.design_replications), 12 * (dimension + 1), observations // 2)
+        self.design_points = min(max(4 + 2 * dimension, generous), 1 + search // self.usual // 2)
 
     def replications(self, progress: float) -> int:
         """Few while the search looks for the basin, and more as the differences that matter get small."""

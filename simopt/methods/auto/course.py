@@ -37,12 +37,14 @@ class Course:
         if budget.room <= 0 and (earlier := self._earlier_answer()):
             yield from self._confirm(earlier, self.history.remaining)
             return Answer(earlier, "budget")
-        yield from self._design(budget.design_points, budget.replications(0), budget.confirmations)
+        yield from self._design(budget.design_points, budget.design_replications, budget.confirmations)
         if budget.usual == 1:
             # A second seed at three points shows how large the noise is, and whether they share it.
             yield from self.ledger.simulate(self._best_points(min(3, max(budget.room // 3, 1))), 2)
         yield from self._look_for_noise(budget.confirmations)
-        if not self.ledger.noisy:
+        if not self.history.samples:
+            return Answer(None, "no feasible point")
+        if not self.ledger.noisy and any(sample.count > 1 for sample in self.history.samples):
             reserve = self.options.confirmations or min(budget.confirmations, _CONFIRMATIONS_WITHOUT_NOISE)
             answer = yield from self._search_exactly(reserve)
             if not self.ledger.noisy:
@@ -104,8 +106,9 @@ class Course:
                 checked_at = history.spent
                 if self.ledger.noisy:
                     break
-        repeated = not declared and any(sample.count > 2 for sample in history.samples)
-        return Answer(point, reason if point else "no feasible point", warnings=[UNDECLARED] * repeated)
+        return Answer(
+            point, reason if point else "no feasible point", warnings=[] if declared else [UNDECLARED]
+        )
 
     def _recommend(self, search: ExactSearch) -> Point | None:
         best = search.landscape.best

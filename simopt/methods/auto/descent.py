@@ -29,7 +29,7 @@ class Descent:
         landscape, domain, d = self.landscape, self.landscape.domain, self.dimension
         distances = landscape.distances(self.center)
         inside = int((distances < 3 * self.radius * np.sqrt(d)).sum())
-        size = min(max(inside, 3 + 3 * d), 8 + 5 * d, MOST_MODELED)
+        size = min(max(inside, 3 + 3 * d + d * d // 2), 8 + 5 * d + d * d, MOST_MODELED)
         nearest = [landscape.ranked[i] for i in np.argsort(distances, kind="stable")[:size]]
         self._models = fit_outputs(
             domain, nearest, self._models, restarts=0.15, rotate=domain.continuous.all()

@@ -38,7 +38,7 @@ class ExactSearch:
         """Simulate one batch of at most `room` points. False if the space has none left."""
         landscape = self.landscape
         # Batches grow in a long run, which keeps the time spent on deciding in proportion.
-        size = min(room, self.batch_size * (1 + landscape.size // (250 * self.batch_size)))
+        size = min(room, self.batch_size * (1 + landscape.size // (150 * self.batch_size)))
         descent = self._whose_turn(room, size)
         local = descent.propose((size + 1) // 2) if descent else []
         points = local

@@ -43,7 +43,8 @@ def fit_prior(
     width, beliefs = x.shape[1], _beliefs(x.shape[1], len(extra))
     first = beliefs[:, 0]
     if start is not None:
-        first = np.r_[np.log(start.length_scales), np.log(start.variances), start.bend]
+        known = np.log(np.r_[start.length_scales, start.variances])[: len(first) - 1]
+        first = np.r_[known, first[len(known) : -1], start.bend]
     # The optimiser works in prior standard deviations, where the curvatures are more alike.
     units = np.minimum(beliefs[:, 1], 2) * np.r_[np.ones(len(beliefs) - 1), 0.3]
     objective = NegativeLogPosterior(x, targets, extra)

@@ -17,7 +17,7 @@ class Link:
         self.values, self.origin = values, min(float(values.min()), origin)
         heights = np.sort(values[values > self.origin]) - self.origin
         if not len(heights):
-            heights = np.array([floor or 1.0])
+            heights = np.array([floor or abs(self.origin) or 1.0])
         self._gentlest = 10 * max(heights[-1], floor)
         self._sharpest = max(0.1 * heights[len(heights) // 4], floor, 1e-30 * heights[-1])
         self._least_spread = floor / 10
@@ -39,7 +39,7 @@ class Link:
         return (np.log1p((np.asarray(y) - self.origin) / self._knee) - self._center) / self._spread
 
     def slope(self, y: Array) -> Array:
-        return 1 / (self._spread * (self._knee + y - self.origin))
+        return 1 / (self._spread * (y - self.origin + self._knee))
 
     def inverse(self, z: Array) -> Array:
         return self.origin + self._knee * np.expm1(np.clip(self._center + self._spread * z, -0.7, 100))

@@ -10,6 +10,7 @@ from simopt.methods.auto.domain import Domain
 from simopt.methods.auto.hazard import Hazard
 from simopt.methods.auto.learning import Lesson
 from simopt.methods.auto.ledger import INDEPENDENT, Ledger, Observation
+from simopt.methods.auto.probes import Probes
 from simopt.methods.auto.surrogate import Surrogate, fit_outputs
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
@@ -32,7 +33,7 @@ class NoisySearch:
 
     def run(self, budget: Budget) -> Steps[None]:
         ledger, history, usual = self.ledger, self.ledger.history, budget.usual
-        replications = 1
+        replications, probes = 1, Probes(self.domain, ledger)
         # One replication a point cannot tell a seed's offset from the surface, so it keeps to one block.
         longest = 2 * (self.domain.dimension + 1) if usual > 1 else math.inf
         if usual > 1:
@@ -40,9 +41,13 @@ class NoisySearch:
         while (room := budget.room) >= min(usual, 2):
             progress = history.spent / (history.spent + room)
             self.update()
+            known = self.known()
+            rows = self._candidates(known)
+            if ledger.in_block and len(due := probes.due(self.models[0], known, rows, progress)):
+                yield from ledger.simulate(self.points(due[: max(room // replications, 1)]), replications)
+                continue
             if len(ledger.in_block) >= longest:
                 ledger.open_block()
-            rows = self._candidates()
             # Bold at first, the search comes to weigh only the rivals that it has the budget to settle.
             lesson = Lesson(self.models, rows, boldness=0.9 - 0.5 * progress)
             planned = budget.replications(progress)
@@ -81,7 +86,8 @@ class NoisySearch:
         self._refitted_at = seen if refit else self._refitted_at
         observations = self._modeled(observations)
         first = not self.models
-        self.models = fit_outputs(self.domain, observations, self.models, refit=refit)
+        scatter = all(each.count == 1 for each in observations)
+        self.models = fit_outputs(self.domain, observations, self.models, refit=refit, scatter=scatter)
         self.hazard.update()
         known = self.known()
         rows = known if first else np.vstack([self.incumbent, known])
@@ -122,9 +128,9 @@ class NoisySearch:
         loss = model.link.inverse(model.mean(row[None]))[0]
         return self.ledger.problem.sign * float(max(loss, model.means.min()))
 
-    def _candidates(self) -> Array:
+    def _candidates(self, known: Array) -> Array:
         """The incumbent, then rows around it at every distance, around other good points, and anywhere."""
-        domain, known = self.domain, self.known()
+        domain = self.domain
         region, size = domain.region(self.incumbent), 60 + 10 * min(domain.dimension, 30)
         rows = np.vstack(
             [

@@ -1,5 +1,7 @@
 """The model that goes with the answer: a plain `Kriging`, which can be saved, plotted and explained."""
 
+from typing import Any
+
 import numpy as np
 
 from simopt.errors import InputError
@@ -23,10 +25,9 @@ def overview(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
     shares = counts / np.bincount(owners, counts)[owners]
     means = problem.sign * np.bincount(owners, shares * surrogate.means)
     variances = np.bincount(owners, np.square(shares * surrogate.standard_errors))
-    offset = surrogate.link.offset
     # A logarithm compresses high values, which are the far ones only when minimising.
-    is_bent = not problem.maximize and means.max() + offset > 2 * (means.min() + offset)
-    kriging = Kriging("matern52", transform="log", offset=offset) if is_bent else Kriging("matern52")
+    link: dict[str, Any] = {} if problem.maximize else {"transform": "log", "offset": surrogate.link.offset}
+    kriging = Kriging("matern52", **link)
     try:
         return Metamodel(space, kriging.fit(space.encode(list(places)), means, noise_variance=variances))
     except InputError:

@@ -10,6 +10,7 @@ from simopt.problem.variables import Array
 
 _SPACING = 1e-3
 _DISTRUST = (1e-7, 1e-4, 1e-2, 1.0)
+"""Variances that may be added to the slopes, as shares of their mean square; each needs more evidence."""
 
 
 @dataclass(frozen=True)
@@ -83,16 +84,34 @@ class Posterior:
         return Posterior(self.prior, np.vstack([self.x, a]), np.r_[self.z, self.mean(a)], noise, self.slopes)
 
     def with_slopes(self, slopes: Slopes) -> "Posterior":
-        """Slopes are trusted as far as they help to predict the values, so a wrong gradient is ignored."""
+        """Slopes are trusted until the values contradict them, so a wrong gradient is ignored."""
         signal = Posterior(self.prior, self.x, self.z, self.noise, slopes).signal
-        best, least = None, _surprise(self._factor, self.z, 0)
+        best, least = None, _surprise(self._factor, self.z, 0) + len(_DISTRUST)
         count, size = len(slopes.values), np.mean(np.square(slopes.values))
-        for distrust in _DISTRUST:
+        for penalty, distrust in enumerate(_DISTRUST):
             noise = slopes.noise + distrust * size * np.eye(count)
             factor = cholesky(signal + block_diag(noise, self.noise))
-            if (surprise := _surprise(factor, np.r_[slopes.values, self.z], count)) < least:
+            if (surprise := penalty + _surprise(factor, np.r_[slopes.values, self.z], count)) < least:
                 best, least = Slopes(slopes.x, slopes.directions, slopes.values, noise), surprise
         return self if best is None else Posterior(self.prior, self.x, self.z, self.noise, best)
+
+    def retuned(self) -> "Posterior":
+        """The prior was fitted to the values alone; a few coarse moves fit it to the slopes as well."""
+        if self.slopes is None:
+            return self
+        data = np.r_[self.slopes.values, self.z]
+
+        def better(best: Posterior, prior: Prior) -> Posterior:
+            other = Posterior(prior, self.x, self.z, self.noise, self.slopes)
+            return (
+                other if _surprise(other._factor, data, 0) < _surprise(best._factor, data, 0) - 0.5 else best
+            )
+
+        best = better(self, self.prior.smoothed())
+        for move in ((1, 0.1, 1), (2, 1, 1), (1, 1, 4), (0.5, 1, 1), (1, 10, 1)):
+            if (moved := better(best, best.prior.scaled(*move))) is not best:
+                best = better(moved, moved.prior.scaled(*move))
+        return best
 
 
 def _surprise(factor: Array, z: Array, given: int) -> float:

@@ -9,7 +9,7 @@ variance 1.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,17 @@ class Prior:
     def is_bowl(self) -> bool:
         """Whether the trend along the axes outweighs the detail."""
         return bool(self.variances[1] > self.variances[0])
+
+    def scaled(self, lengths: float, detail: float, trend: float) -> "Prior":
+        """With the length scales, the variances of the detail and those of the trend multiplied."""
+        factors = np.r_[detail, trend, trend, detail, 1, np.full(len(self.extra), detail)]
+        return replace(self, length_scales=lengths * self.length_scales, variances=factors * self.variances)
+
+    def smoothed(self) -> "Prior":
+        """Mostly trend, with a little gentle detail."""
+        width = len(self.length_scales)
+        variances = np.r_[0.03, 0.3, 0.03, 0.003, self.nugget, np.full(len(self.extra), 0.003)]
+        return replace(self, length_scales=np.full(width, np.sqrt(width)), variances=variances)
 
     def __call__(self, a: Array, b: Array) -> Array:
         return self.against(b)(a)

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from simopt.methods.auto.ledger import Observation
 from simopt.methods.auto.noisy import NoisySearch
+from simopt.methods.auto.surrogate import Surrogate
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -34,7 +35,7 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
     ranked = [points[i] for i in order if _plausible(search, rows[i], fresh.get(points[i]))]
     winner = ranked[0] if ranked else None
     for point in ranked[1:]:
-        if winner in fresh and point in fresh and _beats(fresh[point], fresh[winner]):
+        if winner in fresh and point in fresh and _beats(fresh[point], fresh[winner], search.models[0]):
             winner = point
     table = [
         {
@@ -68,10 +69,12 @@ def _plausible(search: NoisySearch, row: Array, fresh: Observation | None) -> bo
     return all(model.margin(row[None])[0] > 0 for model in search.models[1:])
 
 
-def _beats(rival: Observation, favorite: Observation) -> bool:
+def _beats(rival: Observation, favorite: Observation, model: Surrogate) -> bool:
     """A paired test at 1%, strict enough that only a model that is plainly wrong is overruled."""
     count = min(rival.count, favorite.count)
     if count < 3 or (rival.means[1:] > np.minimum(favorite.means[1:], 0)).any():
         return False
     gains = favorite.outputs[-count:, 0] - rival.outputs[-count:, 0]
-    return bool(gains.mean() > stdtrit(count - 1, 0.99) * gains.std(ddof=1) / np.sqrt(count))
+    # A few seeds may all miss a rare loss that the search has seen.
+    error = max(gains.std(ddof=1) / np.sqrt(count), model.error_of_difference(rival, favorite))
+    return bool(gains.mean() > stdtrit(count - 1, 0.99) * error)

@@ -1,6 +1,7 @@
 """The model of one output's mean: a link, a noise model and a Gaussian process, fitted together."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from simopt.methods.auto.link import Link
 from simopt.methods.auto.noise import Noise
 from simopt.methods.auto.posterior import Posterior, Slopes
 from simopt.methods.auto.prior import Prior, rippled_bowl
+from simopt.methods.auto.uneven import Unevenness, UnevenPrior
 from simopt.problem.variables import Array
 
 _MOST_SLOPES = 160
@@ -25,6 +27,7 @@ class Surrogate:
     refit     if false, those parameters are kept and only the data are new
     restarts  the chance of also fitting from a fixed start, lest the parameters be stuck at a poor peak
     rotate    whether to work along the principal axes of the points, which suits a narrow valley
+    scatter   whether noise is expected though no replications show it; the nugget then stands for it
     start     where the fit sets out from without `previous`
     """
 
@@ -38,9 +41,11 @@ class Surrogate:
         refit: bool = True,
         restarts: float = 0.2,
         rotate: bool = False,
+        scatter: bool = False,
         start: Prior | None = None,
     ) -> None:
         self.domain, self.observations, self.output = domain, observations, output
+        self._scatter = scatter
         self.unit = np.array([each.unit for each in observations])
         self.features = domain.features(self.unit)
         self.means = np.array([each.means[output] for each in observations])
@@ -58,9 +63,12 @@ class Surrogate:
         self._set_sigma(levels)
         errors = self.standard_errors[np.argsort(levels)[: 1 + len(levels) // 4]]
         self.link: Link = Link(self.means, 4 * float(np.median(errors)), self.limit)
-        self.prior: Prior = previous.prior if previous and not refit else self._fit(previous, restarts, start)
+        self.prior: Prior = self._choose_prior(previous, refit, restarts, start, levels)
         self.link.set_bend(self.prior.bend)
         self.posterior: Posterior = self._condition(levels)
+        if refit:
+            self.posterior = self.posterior.retuned()
+            self.prior = self.posterior.prior
 
     def _levels(self, previous: "Surrogate") -> Array:
         """The previous model's smoothed means for the observations it had, and the raw means for the rest."""
@@ -81,17 +89,30 @@ class Surrogate:
         # The least value is the link's origin, and left in would reward ever sharper bends.
         return Targets(self.link(self.means), noise, np.log(np.minimum(slopes, _second_largest(slopes))))
 
-    def _fit(self, previous: "Surrogate | None", restarts: float, start: Prior | None) -> Prior:
-        if previous is None:
-            return fit_prior(self._x, self._targets, start)
-        warm = fit_prior(self._x, self._targets, previous.prior, evaluations=10)
-        draw = self.domain.rng.random()
-        if draw > restarts:
+    def _choose_prior(
+        self, previous: "Surrogate | None", refit: bool, restarts: float, start: Prior | None, levels: Array
+    ) -> Prior:
+        earlier = previous.prior if previous else None
+        if self.noise is None and self._scatter:
+            fitted = self._fit(None, 0, [np.eye(len(levels))])
+            return replace(fitted, variances=np.r_[fitted.variances[:4], fitted.nugget + fitted.extra[0]])
+        if self.noise is None and earlier is None:
+            return self._fit(start, 0, [])
+        if self.noise is None:
+            return earlier if earlier and not refit else self._fit(earlier, restarts, [])
+        self.link.set_bend(earlier.bend if earlier else 0.5)
+        scales = self._sigma * np.sqrt(self.noise.total) * self.link.slope(levels.clip(self.link.origin))
+        unevenness = Unevenness(self._x, scales)
+        if refit or not isinstance(earlier, UnevenPrior):
+            earlier = self._fit(earlier, restarts, [unevenness.against(self._x)(self._x)])
+        return UnevenPrior(earlier.length_scales, earlier.variances, earlier.bend, unevenness=unevenness)
+
+    def _fit(self, start: Prior | None, restarts: float, extra: list[Array]) -> Prior:
+        warm = fit_prior(self._x, self._targets, start, extra, evaluations=10 if start and restarts else 40)
+        if not start or not restarts or (draw := self.domain.rng.random()) > restarts:
             return warm
         start = rippled_bowl(self._x.shape[1]) if draw < restarts / 2 else None
-        return min(
-            warm, fit_prior(self._x, self._targets, start, evaluations=20), key=lambda prior: prior.cost
-        )
+        return min(warm, fit_prior(self._x, self._targets, start, extra, 20), key=lambda prior: prior.cost)
 
     def _condition(self, levels: Array) -> Posterior:
         """As in a generalised linear model, noisy means enter through the link's tangent at the fitted level.
@@ -159,6 +180,14 @@ class Surrogate:
         """By how many standard deviations a constraint holds."""
         mean, std = self.predict(unit)
         return (self.link(self.limit) - mean) / std
+
+    def error_of_difference(self, one: Observation, other: Observation) -> float:
+        """The standard error of the difference between two observations' means, by the noise model."""
+        if self._pattern is None or one not in self.observations or other not in self.observations:
+            return 0.0
+        pair = [self.observations.index(one), self.observations.index(other)]
+        weights = self._sigma[pair] * np.array([1, -1])
+        return float(np.sqrt(abs(weights @ self._pattern[np.ix_(pair, pair)] @ weights)))
 
     def future_noise(self, unit: Array, mean: Array, block: int, count: int) -> "FutureNoise":
         """The noise of new observations at `unit`, each on the first `count` seeds of `block`."""
