@@ -5,9 +5,11 @@ from collections import Counter
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from simopt.methods.emulation.lookahead import Lookahead
 from simopt.methods.emulation.modeling import KernelName, Modeler, TransformName
+from simopt.methods.emulation.region import Region
 from simopt.methods.emulation.sequential import FEWEST_POINTS, SequentialDesign
 from simopt.methods.emulation.stage import Stage
 from simopt.methods.emulation.validation import calibration
@@ -47,8 +49,12 @@ class AutoEmulation(SequentialDesign):
     def least_points(self, problem: Problem) -> int:
         return self.min_points or 3 * self.design_size(problem) // 2
 
-    def widening(self, modeler: Modeler) -> float:
-        return calibration(modeler.kriging)
+    def widening(self, modeler: Modeler, region: Region) -> float:
+        counts = modeler.results.counts
+        if len(counts) < len(region.pool):
+            return calibration(modeler.kriging)
+        # Every point has been simulated, so only the estimate of the noise is in doubt: Student's t.
+        return float(stdtrit(max(counts.sum() - len(counts), 1), 0.975) / ndtri(0.975))
 
     def next_requests(self, stage: Stage) -> list[Request]:
         return self.propose(stage, self.batch_size or max(8, stage.points // 5))

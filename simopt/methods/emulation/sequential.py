@@ -135,7 +135,7 @@ class SequentialDesign(Method):
             requests = within([each for each in rest if each.replications > 0], history.remaining)
         yield requests
 
-    def widening(self, modeler: Modeler) -> float:
+    def widening(self, modeler: Modeler, region: Region) -> float:
         """The factor on the model's standard errors."""
         return 1.0
 
@@ -185,7 +185,7 @@ class SequentialDesign(Method):
     ) -> Stage:
         region.survey()
         modeler.update(review)
-        model = Metamodel(region.space, modeler.kriging, self.widening(modeler))
+        model = Metamodel(region.space, modeler.kriging, self.widening(modeler, region))
         return Stage(region.history, region, modeler, model, rng)
 
     def _stop_reason(self, stage: Stage) -> str | None:

@@ -18,14 +18,14 @@ def residuals(kriging: Kriging) -> tuple[Array, Array]:
 
 
 def calibration(kriging: Kriging) -> float:
-    """√(max(Σ z², n) / χ²): an upper limit for the factor by which the standard errors are too small.
+    """√(max(Σ z² / n, 1) min(n / χ², 3)): an upper limit for how much too small the standard errors are.
 
     z are the n standardised misses, and χ² the 5% point for n degrees of freedom less the model's parameters.
     """
     misses, variances = residuals(kriging)
     n = len(misses)
-    degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n, 2)
-    return float(np.sqrt(max(np.sum(misses**2 / variances), n) / chdtri(degrees, 0.95)))
+    degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n)
+    return float(np.sqrt(max(np.mean(misses**2 / variances), 1.0) * min(n / chdtri(degrees, 0.95), 3.0)))
 
 
 def logarithm_is_better(plain: Kriging, logged: Kriging) -> bool:

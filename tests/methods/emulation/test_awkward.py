@@ -68,6 +68,7 @@ def test_a_small_noisy_space_is_replicated(method):
     result = emulate(method, lambda x, rng: x["a"] ** 2 + rng.normal(), {"a": Integer(1, 4)}, budget=200)
     assert result.replications_used == 200
     assert np.allclose(result.model.predict([1, 2, 3, 4]), [1, 4, 9, 16], atol=0.8)
+    assert result.summary["details"]["estimated_mse"] == pytest.approx(1 / 50, rel=0.5)
 
 
 def test_mixed_variables_under_a_constraint(method):
