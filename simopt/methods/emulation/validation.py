@@ -25,7 +25,8 @@ def calibration(kriging: Kriging) -> float:
     misses, variances = residuals(kriging)
     n = len(misses)
     degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n)
-    return float(np.sqrt(max(np.mean(misses**2 / variances), 1.0) * min(n / chdtri(degrees, 0.95), 3.0)))
+    surprise, doubt = float(np.mean(misses**2 / variances)), n / float(chdtri(degrees, 0.95))
+    return (max(surprise, 1.0) * min(doubt, 3.0)) ** 0.5
 
 
 def logarithm_is_better(plain: Kriging, logged: Kriging) -> bool:
