@@ -127,8 +127,8 @@ def headline(summary: Mapping[str, Any]) -> str:
     else:
         effort = f"The run used {used} and stopped ({reason})."
     if summary["study"] != "optimize":
-        fit = summary.get("cross_validation")
-        quality = f"; its leave-one-out error is {fit['rmse']:.3g} (root mean square)" if fit else ""
+        mse = summary["details"].get("estimated_mse", math.nan)
+        quality = f", with an estimated error of {mse**0.5:.2g} (root mean square)" if mse >= 0 else ""
         return f"Modelled the mean {output} from {summary['points']:,} points{quality}. {effort}"
     if best is None:
         return f"There are no settings to recommend. {effort}"
