@@ -120,9 +120,13 @@ class Modeler:
         if self.transform == "none" or means.min() < 0 or not means.any():
             return {}
         plain_logarithm = self.transform == "log" and means.min() > 0
-        logarithm = {"transform": "log", "offset": 0.0 if plain_logarithm else _offset(self.results)}
+        offset = 0.0 if plain_logarithm else _offset(self.results)
+        logarithm = {"transform": "log", "offset": offset}
         if self.transform == "log":
             return logarithm
+        if means.max() < 4 * offset:
+            # As with a probability. The logarithm would bend little, and only understate the noise near 0.
+            return {}
         kernel = "matern52" if self.kernel == "auto" else self.kernel
         plain, logged = (self._fit(self.results, kernel, scale) for scale in ({}, logarithm))
         return logarithm if logarithm_is_better(plain, logged) else {}
