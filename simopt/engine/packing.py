@@ -52,5 +52,5 @@ def pack(job: Job, same_machine: bool) -> bytes:
 
 def _on_the_path(name: str, module: ModuleType) -> bool:
     spec = PathFinder.find_spec(name.partition(".")[0])
-    places = (spec.submodule_search_locations or [spec.origin]) if spec else []
-    return str(module.__file__).startswith(tuple(map(str, places)))
+    places = (spec.submodule_search_locations or [str(spec.origin)]) if spec else []
+    return str(module.__file__).startswith(tuple(places))

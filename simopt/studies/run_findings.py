@@ -108,7 +108,7 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
     return {
         "rmse": squared_error**0.5,
         "r2": 1 - squared_error / float(observed.var()),
-        "rank_correlation": float(np.corrcoef(ranks)[0, 1]),
+        "rank_correlation": float(np.corrcoef(ranks).flat[1]),
     }
 
 

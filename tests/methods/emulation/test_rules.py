@@ -145,6 +145,21 @@ def test_auto_keeps_its_bands_near_zero_for_an_output_that_vanishes():
     assert high[0] < 0.3
 
 
+def test_the_bands_of_auto_hold_a_probability():
+    def chance(a):
+        return 1 / (1 + np.exp(4 - 8 * a))
+
+    nodes, held = np.linspace(0, 1, 100), []
+    for seed in range(6):
+        run = simopt.emulate(
+            lambda x, rng: rng.random() < chance(x["a"]), {"a": (0, 1)}, budget=400, seed=seed
+        )
+        low, high = run.model.interval(nodes)
+        held.append(np.mean((low <= chance(nodes)) & (chance(nodes) <= high)))
+        assert run.model.kriging.transform_ is None
+    assert np.mean(held) > 0.9
+
+
 def test_auto_does_not_write_off_a_high_and_noisy_corner():
     def losses(x, rng):
         return (rng.random() < 0.5) * 2 * math.exp(4 * x["a"] * x["b"]) * rng.exponential()
