@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from simopt.analysis import output
 from simopt.analysis.sensitivity import sobol_indices
 from simopt.errors import InputError, unknown
+from simopt.kriging.residuals import residuals as left_out_residuals
 from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
 from simopt.report import style
@@ -24,35 +25,36 @@ _MOST_BARS = 12
 _MOST_SERIES_POINTS = 2000
 
 
-def _left_out(fitted: Fitted, transformed: bool) -> tuple[Array, Array, Array]:
-    """Each point's mean, its prediction from the other points, and the standard deviation of the miss."""
+def _left_out(fitted: Fitted) -> tuple[Array, Array]:
+    """On the modelled scale, each point's miss when it is left out, and that miss's standard deviation."""
     kriging = fitted.kriging
-    predicted, std = kriging.leave_one_out(transformed=transformed)
-    std = std * getattr(fitted.model, "widening", 1.0)
+    misses, variances = left_out_residuals(kriging)
     noise = kriging.noise_variance_ + kriging.nugget_
-    if kriging.transform_ is None:
-        return kriging.y_, predicted, np.sqrt(std**2 + noise)
-    if transformed:
-        return np.log(kriging.y_), predicted, np.sqrt(std**2 + noise)
-    return kriging.y_, predicted, np.sqrt(std**2 + noise * predicted**2)
+    return misses, np.sqrt(
+        noise + np.maximum(variances - noise, 0) * getattr(fitted.model, "widening", 1.0) ** 2
+    )
 
 
 def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
     """Each point's mean against its prediction from the other points. `source` is a result or a model."""
     fitted = Fitted.of(source)
-    observed, predicted, std = _left_out(fitted, transformed=False)
+    kriging, reach = fitted.kriging, _Z * _left_out(fitted)[1]
+    observed, predicted = kriging.y_, kriging.leave_one_out()[0]
+    low, high = predicted - reach, predicted + reach
+    if kriging.transform_:
+        low, high = (predicted + kriging.offset_) * np.exp(
+            np.clip([-reach, reach], -50, 50)
+        ) - kriging.offset_
     ax = style.axes(ax, f"observed {fitted.output}", "predicted from the other points")
     entries = [("point", style.dots(ax, observed, predicted, zorder=3))]
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     entries.append(("perfect", ax.plot(ends, ends, color=style.GREY, linewidth=1)[0]))
-    if fitted.kriging.transform_ and style.spans_decades(ends):
+    if kriging.transform_ and style.spans_decades(ends):
         style.log_scale(ax, "x")
         style.log_scale(ax, "y")
     if len(observed) <= style.MOST_VECTOR_MARKS:
         ax.set_ylim(ax.get_ylim())
-        bars = ax.vlines(
-            observed, predicted - _Z * std, predicted + _Z * std, color=style.BLUE, alpha=0.3, linewidth=1
-        )
+        bars = ax.vlines(observed, low, high, color=style.BLUE, alpha=0.3, linewidth=1)
         entries.insert(1, ("95% range", bars))
     style.legend(ax, entries)
     return ax
@@ -62,10 +64,10 @@ def residuals(source: Any, *, ax: Axes | None = None) -> Axes:
     """Leave-one-out errors, in the model's own standard deviations, against the normal quantiles."""
     from scipy.special import ndtri
 
-    observed, predicted, std = _left_out(Fitted.of(source), transformed=True)
+    misses, std = _left_out(Fitted.of(source))
     if not (known := std > 0).any():
         raise InputError("The model claims no uncertainty anywhere, so its errors cannot be standardised.")
-    errors = np.sort((observed - predicted)[known] / std[known])
+    errors = np.sort(misses[known] / std[known])
     quantiles = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
     ax = style.axes(ax, "normal quantile", "standardised error")
     inside = ax.axhspan(-_Z, _Z, color=style.BLUE, alpha=0.08, linewidth=0)

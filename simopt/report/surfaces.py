@@ -131,7 +131,7 @@ def _curve(fitted: Fitted, name: str, ax: Axes | None) -> Axes:
         best = _positions(variable, [fitted.best[name]])[0]
         entries.append(("best", ax.axvline(best, color=style.ORANGE, linewidth=1.2, linestyle="--")))
     _label_axis(ax, "x", variable)
-    if fitted.kriging.transform_ and style.spans_decades(mean):
+    if fitted.kriging.transform_ and style.spans_decades([*low, *mean, *fitted.kriging.y_]):
         style.log_scale(ax, "y")
     style.legend(ax, entries)
     return ax

@@ -15,6 +15,7 @@ from simopt.analysis.sensitivity import local_sensitivities, sobol_indices
 from simopt.engine.store import FILE_NAME
 from simopt.errors import InputError, located
 from simopt.kriging import Kriging
+from simopt.kriging.residuals import residuals
 from simopt.problem.variables import Array
 from simopt.studies.folder import SUMMARY, TABLES, write_findings
 from simopt.studies.modeling.appraisal import leading_inputs, normalized
@@ -154,10 +155,9 @@ def _cross_validate(
 
 def _coverage(model: Kriging) -> float:
     """The share of points left out whose means lie within their 95% intervals, their own noise included."""
-    mean, std = model.leave_one_out(transformed=True)
-    observed = np.log(model.y_) if model.transform_ else model.y_
-    spread = np.sqrt(std**2 + model.noise_variance_ + model.nugget_)
-    return float(np.mean(np.abs(observed - mean) <= _Z * spread + 1e-9 * np.abs(observed).max()))
+    misses, variances = residuals(model)
+    rounding = 1e-9 * (1.0 if model.transform_ else np.abs(model.y_).max())
+    return float(np.mean(np.abs(misses) <= _Z * np.sqrt(variances) + rounding))
 
 
 def _parameters(model: Kriging, inputs: list[str]) -> dict[str, Any]:

@@ -48,15 +48,15 @@ def test_the_bars_are_the_shares_of_the_variance(plane, ax):
     )
 
 
-def test_standardised_errors_allow_for_the_noise(ax):
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize("options", [{}, {"transform": "log", "offset": 20.0}])
+def test_left_out_errors_allow_for_noise_and_offset(ax, options):
     X = np.repeat(np.linspace(0, 6, 150), 8)[:, None]
-    errors = (
-        plot.residuals(Kriging().fit(X, np.sin(X[:, 0]) + rng.normal(size=len(X))), ax=ax)
-        .lines[-1]
-        .get_ydata()
-    )
-    assert errors.std() == pytest.approx(1, abs=0.2)
+    model = Kriging(**options).fit(X, np.sin(X[:, 0]) + np.random.default_rng(1).normal(size=len(X)))
+    errors = plot.residuals(model, ax=ax).lines[-1].get_ydata()
+    assert [errors.mean(), errors.std()] == pytest.approx([0, 1], abs=0.2)
+    bars = np.array(plot.leave_one_out(model, ax=ax).collections[-1].get_segments())
+    observed, low, high = bars[:, 0, 0], bars[:, 0, 1], bars[:, 1, 1]
+    assert np.mean((low <= observed) & (observed <= high)) == pytest.approx(0.95, abs=0.04)
 
 
 def test_the_design_is_drawn_in_the_users_units(ax):

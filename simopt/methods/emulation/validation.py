@@ -4,17 +4,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from simopt.kriging import Kriging
-from simopt.problem.variables import Array
+from simopt.kriging.residuals import residuals
 
 _LEAST_EVIDENCE = 2.0
-
-
-def residuals(kriging: Kriging) -> tuple[Array, Array]:
-    """On the modelled scale, each mean's miss when it is left out, and the variance expected of that miss."""
-    predicted, std = kriging.leave_one_out(transformed=True)
-    noise = kriging.noise_variance_ + kriging.nugget_
-    observed = np.log(kriging.y_ + kriging.offset_) + noise / 2 if kriging.transform_ else kriging.y_
-    return observed - predicted, std**2 + noise + 1e-16 * kriging.variance_
 
 
 def calibration(kriging: Kriging) -> float:
