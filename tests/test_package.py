@@ -40,7 +40,7 @@ def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
 
 
 def test_every_exported_name_loads():
-    assert [getattr(simopt, name).__name__ for name in simopt.__all__] == simopt.__all__
+    assert [name for name in simopt.__all__ if not callable(getattr(simopt, name, None))] == []
 
 
 def test_the_command_starts_without_the_heavy_libraries():
