@@ -9,6 +9,7 @@ from simopt.engine.loop import recall
 from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.kriging import Kriging
+from simopt.kriging.residuals import residuals
 from simopt.methods.metamodel import Metamodel
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
@@ -39,13 +40,7 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
         "details": answer.details,
     }
     warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
-    fit = summary["cross_validation"]
-    # An optimiser needs the points in the right order, not the height of a far-off peak.
-    if (
-        fit
-        and fit["r2"] < POOR_R2
-        and (setting["study"] != "optimize" or fit["rank_correlation"] < _POOR_RANKING)
-    ):
+    if (fit := summary["cross_validation"]) and _is_poor(fit, setting["study"]):
         warnings.append(
             f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
             "near simulated points, or raise budget."
@@ -104,12 +99,22 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
     squared_error = float(np.mean((predicted - observed) ** 2))
     if not np.isfinite(squared_error) or np.ptp(observed) == 0:
         return None
+    misses, _ = residuals(model.kriging)
+    noise = model.kriging.noise_variance_.sum()
     ranks = np.argsort(np.argsort([predicted, observed]))
     return {
         "rmse": squared_error**0.5,
         "r2": 1 - squared_error / float(observed.var()),
         "rank_correlation": float(np.corrcoef(ranks).flat[1]),
+        "noise_share": float(noise / max(misses @ misses, noise)) if noise else 0.0,
     }
+
+
+def _is_poor(fit: dict[str, float], study: str) -> bool:
+    # An optimiser needs its points in the right order, as far as their own noise allows, and not the height
+    # of a far-off peak.
+    serves_a_search = fit["rank_correlation"] >= _POOR_RANKING or fit["noise_share"] >= 0.5
+    return fit["r2"] < POOR_R2 and not (study == "optimize" and serves_a_search)
 
 
 def _failure_warnings(store: Store, faults: Counter[str]) -> list[str]:

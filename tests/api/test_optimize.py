@@ -146,6 +146,15 @@ def test_an_answer_that_fresh_replications_show_infeasible_is_not_presented():
     assert (result.x, result.stop_reason) == (None, "no feasible point")
 
 
+def test_a_model_is_called_poor_for_its_misses_and_not_for_noise():
+    def warned(simulator, **options):
+        result = simopt.optimize(simulator, {"a": (0, 1)}, method="evaluate", design_points=20, **options)
+        return any("cross-validates poorly" in warning for warning in result.warnings)
+
+    assert warned(lambda x, rng: np.sin(1e6 * x["a"]), deterministic=True)
+    assert not warned(lambda x, rng: 0.1 * x["a"] + rng.normal(), common_random_numbers=False)
+
+
 def test_variables_may_share_a_name_with_an_output_or_a_column_of_ours():
     result = simopt.optimize(
         lambda x, rng: {"step": x["step"], "seed": 1.0}, {"step": (0, 1)}, output="step", **RANDOM
