@@ -53,11 +53,14 @@ class Picture:
             figure.savefig(
                 stream, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
             )
-        svg = re.sub(r"'DejaVu Sans'[^;\"]*", _FONT, stream.getvalue())
-        # A hundredth of a point is finer than any screen, and halves the size.
-        return re.sub(
-            r' d="[^"]*"', lambda path: " ".join(["", *re.sub(r"(\.\d\d)\d+", r"\1", path[0]).split()]), svg
-        )
+        return re.sub(r"<[^>]*>(?:\n *)?", _compact, stream.getvalue())
+
+
+def _compact(found: re.Match[str]) -> str:
+    """An SVG tag at half the size. A user's text lies between tags, so it is never touched."""
+    tag = re.sub(r' id="[\w.]+_\d+"| transform="rotate\(-0 [^"]*"|font-family: [^;"]*;? ?', "", found[0])
+    tag = re.sub(r' (?:d|x|y)="[^"]*"', lambda part: re.sub(r"(\.\d)\d+", r"\1", part[0]), tag)
+    return " ".join(tag.split()).replace("<svg ", f'<svg font-family="{_FONT}" ')
 
 
 @dataclass(frozen=True)

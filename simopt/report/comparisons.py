@@ -140,9 +140,9 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     solved_at = np.unique(every[np.isfinite(every)])
     if not len(solved_at):
         raise InputError("No run solved its problem. Raise share, or the tolerance.")
-    grid = np.union1d(solved_at[:: max(1, len(solved_at) // 300)], [0, *solved_at[-1:], 1])
     ax, entries = style.axes(ax, "share of the budget", "share of runs solved"), []
     for method, problems in by_method.items():
+        grid = _jumps(np.concatenate(problems))
         shares = np.array([np.mean(times[:, None] <= grid, axis=0) for times in problems])
         variances = shares * (1 - shares) / np.array([[len(times)] for times in problems])
         mean, half_width = shares.mean(axis=0), 1.96 * np.sqrt(variances.sum(axis=0)) / len(problems)
@@ -156,6 +156,12 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
         style.log_scale(ax, "x")
     style.legend(ax, entries)
     return ax
+
+
+def _jumps(times: Array) -> Array:
+    """Where a profile steps up, thinned to what a figure can show."""
+    solved = np.sort(times[np.isfinite(times)])
+    return np.unique([0, *solved[:: len(solved) // _GRID + 1], *solved[-1:], 1])
 
 
 def _solve_times(result: Result, problem: Any, tolerance: float, share: float) -> dict[Any, Array]:

@@ -13,7 +13,7 @@ from simopt.studies.reproduction.running import COMPARISON
 from simopt.studies.result import Result
 from simopt.tables import write_csv
 
-_MOST_CELLS = 3000
+_MOST_CELLS = 2500
 """Larger tables, with a row for each step of each run, stay in the run's own folder."""
 
 
