@@ -30,11 +30,6 @@ class Link:
         spread = np.sqrt(np.square(bent - self._center).sum() / len(bent))
         self._spread = max(spread, self._least_spread / self._knee) or 1.0
 
-    @property
-    def offset(self) -> float:
-        """The link is linear in log(y + offset)."""
-        return float(self._knee - self.origin)
-
     def __call__(self, y: ArrayLike) -> Array:
         return (np.log1p((np.asarray(y) - self.origin) / self._knee) - self._center) / self._spread
 

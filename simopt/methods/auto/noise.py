@@ -30,17 +30,14 @@ def _correlations(distances: Array) -> Array:
 
 
 class Spread:
-    """σ up to a factor: log sample variances kriged over the inputs and the level of the mean."""
+    """σ up to a factor, kriged from the log sample variances. Observations on the same seeds err alike."""
 
     def __init__(
-        self, observations: Sequence[Observation], output: int, x: Array, levels: Array, start: Prior | None
+        self, observations: Sequence[Observation], output: int, x: Array, start: Prior | None
     ) -> None:
         variances = np.array([each.variances[output] for each in observations])
         freedom = np.array([each.count - 1 for each in observations])
-        blocks = np.array([each.block for each in observations])
         self._typical = float(np.median(variances[variances > 0]))
-        self._lowest, self._knee = levels.min(), 3 * np.sqrt(self._typical)
-        self._highest = max(float(np.log1p(np.ptp(levels) / self._knee)), 1.0)
         kept = np.flatnonzero(freedom)
         kept = np.r_[kept[:-_MOST_FOR_SPREAD][: _MOST_FOR_SPREAD // 4], kept[-_MOST_FOR_SPREAD:]]
         half = freedom[kept] / 2
@@ -48,37 +45,28 @@ class Spread:
         logs = np.log(variances[kept] / self._typical + 0.02) - digamma(half) + np.log(half)
         self._center, self._scale = logs.mean(), max(logs.std(), 0.1)
         z = (logs - self._center) / self._scale
-        shared = ((blocks[kept, None] == blocks[kept]) & (blocks[kept] != INDEPENDENT)).astype(float)
-        inputs, targets = self._inputs(x[kept], levels[kept]), Targets(z, None, np.zeros(len(z)))
+        shared = np.zeros((len(z), len(z)))
+        for group in _same_seeds([observations[i] for i in kept], largest=len(z)):
+            shared[np.ix_(group, group)] = 1
+        inputs, targets = 2 * x[kept] - 1, Targets(z, None, np.zeros(len(z)))
         self.prior = fit_prior(inputs, lambda _: targets, start, [shared, np.eye(len(z))], evaluations=12)
         noise = self.prior.extra[0] * shared + (self.prior.extra[1] + 0.02) * np.eye(len(z))
         self._posterior = Posterior(self.prior, inputs, z, noise)
         fitted = self._posterior.fitted()
         self._limits = fitted.min(), fitted.max()
 
-    def _inputs(self, x: Array, levels: Array) -> Array:
-        height = np.log1p(np.maximum(levels - self._lowest, 0) / self._knee) / self._highest
-        return np.column_stack([2 * x - 1, np.sqrt(x.shape[1]) * (2 * np.minimum(height, 1) - 1)])
-
-    def __call__(self, x: Array, levels: Array) -> Array:
-        logs = np.clip(self._posterior.mean(self._inputs(x, levels)), *self._limits)
+    def __call__(self, x: Array) -> Array:
+        logs = np.clip(self._posterior.mean(2 * x - 1), *self._limits)
         return np.sqrt(self._typical) * np.exp((self._center + self._scale * logs) / 2)
 
 
 class Noise:
     def __init__(
-        self,
-        observations: Sequence[Observation],
-        output: int,
-        x: Array,
-        levels: Array,
-        previous: "Noise | None" = None,
+        self, observations: Sequence[Observation], output: int, x: Array, previous: "Noise | None"
     ) -> None:
-        self.spread: Spread = Spread(
-            observations, output, x, levels, previous.spread.prior if previous else None
-        )
+        self.spread: Spread = Spread(observations, output, x, previous.spread.prior if previous else None)
         self._diameter = np.sqrt(x.shape[1])
-        self._shares = self._fit_shares(observations, output, x, self.spread(x, levels))
+        self._shares = self._fit_shares(observations, output, x, self.spread(x))
         self.total = float(self._shares.sum())
         """One replication's variance is this times σ²."""
 
@@ -103,7 +91,7 @@ class Noise:
 
     def _fit_shares(self, observations: Sequence[Observation], output: int, x: Array, sigma: Array) -> Array:
         """Maximise the Wishart likelihood of the residuals by θ_k ← θ_k tr(C⁻¹SC⁻¹ρ_k) / ν tr(C⁻¹ρ_k)."""
-        groups = _same_seeds(observations)
+        groups = _same_seeds(observations, _GROUP)
         size = max(map(len, groups))
         parts = np.zeros((5, len(groups), size, size))
         scatter, padding = np.zeros(parts.shape[1:]), np.tile(np.eye(size), (len(groups), 1, 1))
@@ -128,10 +116,10 @@ class Noise:
         return shares
 
 
-def _same_seeds(observations: Sequence[Observation]) -> list[list[int]]:
-    """Small groups of replicated observations that ran on the very same seeds."""
+def _same_seeds(observations: Sequence[Observation], largest: int) -> list[list[int]]:
+    """Groups of replicated observations that ran on the very same seeds."""
     groups = defaultdict(list)
     for i, each in enumerate(observations):
         if each.count > 1:
             groups[i if each.block == INDEPENDENT else each.streams.tobytes()].append(i)
-    return [group[i : i + _GROUP] for group in groups.values() for i in range(0, len(group), _GROUP)]
+    return [group[i : i + largest] for group in groups.values() for i in range(0, len(group), largest)]

@@ -49,7 +49,7 @@ class NoisySearch:
             if len(ledger.in_block) >= longest:
                 ledger.open_block()
             # Bold at first, the search comes to weigh only the rivals that it has the budget to settle.
-            lesson = Lesson(self.models, rows, boldness=0.9 - 0.5 * progress)
+            lesson = Lesson(self.models, rows, boldness=1.2 - 0.7 * progress)
             planned = budget.replications(progress)
             chosen = self._choose(lesson, rows, replications if ledger.in_block else planned, room, usual > 1)
             replications = replications if ledger.in_block else planned

@@ -1,7 +1,5 @@
 """The model that goes with the answer: a plain `Kriging`, which can be saved, plotted and explained."""
 
-from typing import Any
-
 import numpy as np
 
 from simopt.errors import InputError
@@ -12,7 +10,7 @@ from simopt.problem.definition import Problem
 
 
 def overview(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
-    """Kriging of each point's mean, with the noise and the link that the search has learnt.
+    """Kriging of each point's mean, with the noise that the search has learnt, on the scale that predicts best.
 
     None where the points are too few to carry a model.
     """
@@ -25,10 +23,27 @@ def overview(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
     shares = counts / np.bincount(owners, counts)[owners]
     means = problem.sign * np.bincount(owners, shares * surrogate.means)
     variances = np.bincount(owners, np.square(shares * surrogate.standard_errors))
-    # A logarithm compresses high values, which are the far ones only when minimising.
-    link: dict[str, Any] = {} if problem.maximize else {"transform": "log", "offset": surrogate.link.offset}
-    kriging = Kriging("matern52", **link)
+    # log(y + offset) bends at a height above the least mean, which must exceed the noise there.
+    lowest = max(3 * np.sqrt(variances[np.argmin(means)]), 0.1 * (np.median(means) - means.min()))
+    heights = [height for height in lowest * np.array([1, 4, 16]) if 0 < height < np.ptp(means)]
+    kinds = [Kriging("matern52", transform="log", offset=height - means.min()) for height in heights]
+    # Unbent, the model would write off a towering peak as noise.
+    if not kinds or means.max() - np.median(means) < 10 * (np.median(means) - means.min()):
+        kinds.append(Kriging("matern52"))
+    x = space.encode(list(places))
     try:
-        return Metamodel(space, kriging.fit(space.encode(list(places)), means, noise_variance=variances))
+        fitted = [kind.fit(x, means, noise_variance=variances) for kind in kinds]
+        return Metamodel(space, min(fitted, key=_misfit))
     except InputError:
         return None
+
+
+def _misfit(kriging: Kriging) -> float:
+    """-Σ log density of each mean when it is left out, on the original scale."""
+    predicted, std = kriging.leave_one_out(transformed=True)
+    variances = np.square(std) + kriging.noise_variance_ + kriging.nugget_
+    observed, stretch = kriging.y_, 0.0
+    if kriging.transform_ == "log":
+        observed = np.log(kriging.y_ + kriging.offset)
+        stretch = observed.sum()
+    return float(np.sum(np.square(observed - predicted) / variances + np.log(variances)) / 2 + stretch)

@@ -10,7 +10,9 @@ from simopt.problem.variables import Array
 
 _SPACING = 1e-3
 _DISTRUST = (1e-7, 1e-4, 1e-2, 1.0)
-"""Variances that may be added to the slopes, as shares of their mean square; each needs more evidence."""
+"""Variances that may be added to the slopes, as shares of their mean square."""
+_EVIDENCE = 3.0
+"""The gain in log density that each further level of distrust must bring."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,13 @@ class Posterior:
     def with_slopes(self, slopes: Slopes) -> "Posterior":
         """Slopes are trusted until the values contradict them, so a wrong gradient is ignored."""
         signal = Posterior(self.prior, self.x, self.z, self.noise, slopes).signal
-        best, least = None, _surprise(self._factor, self.z, 0) + len(_DISTRUST)
+        best, least = None, _surprise(self._factor, self.z, 0) + _EVIDENCE * len(_DISTRUST)
         count, size = len(slopes.values), np.mean(np.square(slopes.values))
-        for penalty, distrust in enumerate(_DISTRUST):
+        data = np.r_[slopes.values, self.z]
+        for level, distrust in enumerate(_DISTRUST):
             noise = slopes.noise + distrust * size * np.eye(count)
             factor = cholesky(signal + block_diag(noise, self.noise))
-            if (surprise := penalty + _surprise(factor, np.r_[slopes.values, self.z], count)) < least:
+            if (surprise := _EVIDENCE * level + _surprise(factor, data, count)) < least:
                 best, least = Slopes(slopes.x, slopes.directions, slopes.values, noise), surprise
         return self if best is None else Posterior(self.prior, self.x, self.z, self.noise, best)
 

@@ -56,11 +56,12 @@ class Surrogate:
         levels = self.means if previous is None else self._levels(previous)
         self.noise: Noise | None = previous.noise if previous and not refit else None
         if self.noise is None and any(each.variances[output] > 0 for each in observations):
-            self.noise = Noise(
-                observations, output, self.features, levels, previous.noise if previous else None
-            )
+            self.noise = Noise(observations, output, self.features, previous.noise if previous else None)
         self._pattern = self.noise.among(observations, self.features) if self.noise else None
-        self._set_sigma(levels)
+        self._sigma = self.standard_errors = np.zeros(len(levels))
+        if self.noise and self._pattern is not None:
+            self._sigma = self.noise.spread(self.features)
+            self.standard_errors = self._sigma * np.sqrt(self._pattern.diagonal())
         errors = self.standard_errors[np.argsort(levels)[: 1 + len(levels) // 4]]
         self.link: Link = Link(self.means, 4 * float(np.median(errors)), self.limit)
         self.prior: Prior = self._choose_prior(previous, refit, restarts, start, levels)
@@ -74,12 +75,6 @@ class Surrogate:
         """The previous model's smoothed means for the observations it had, and the raw means for the rest."""
         known = dict(zip(previous.observations, previous.levels, strict=True))
         return np.array([known.get(each, each.means[self.output]) for each in self.observations])
-
-    def _set_sigma(self, levels: Array) -> None:
-        self._sigma = self.standard_errors = np.zeros(len(levels))
-        if self.noise and self._pattern is not None:
-            self._sigma = self.noise.spread(self.features, levels)
-            self.standard_errors = self._sigma * np.sqrt(self._pattern.diagonal())
 
     def _targets(self, bend: float) -> Targets:
         self.link.set_bend(bend)
@@ -119,10 +114,8 @@ class Surrogate:
 
         So it is the mean that is linked, and noise, however skewed, averages out on the original scale.
         """
-        for turn in range(2 if self.noise else 1):
-            if turn:
-                self._set_sigma(levels)
-            leeway = 4 * self.standard_errors
+        leeway = 4 * self.standard_errors
+        for _ in range(2 if self.noise else 1):
             anchors = np.clip(levels, self.means - leeway, self.means + leeway).clip(self.link.origin)
             slopes = self.link.slope(anchors)
             self._scales = slopes * self._sigma
@@ -196,7 +189,7 @@ class Surrogate:
         if noise is None:
             return FutureNoise(lambda _: np.zeros(size), np.full(size, self.prior.nugget), with_old)
         features, levels = self.domain.features(unit), self.link.inverse(mean)
-        scales = noise.spread(features, levels) * self.link.slope(levels.clip(self.link.origin))
+        scales = noise.spread(features) * self.link.slope(levels.clip(self.link.origin))
 
         def shared(index: int | None) -> Array:
             if index is None:

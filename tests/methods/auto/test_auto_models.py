@@ -119,6 +119,16 @@ def test_the_noise_model_follows_uneven_noise():
     assert model.standard_errors == pytest.approx(truth, rel=0.4)
 
 
+def test_a_point_on_fewer_of_a_blocks_seeds_does_not_make_even_noise_look_uneven():
+    def simulate(a, rng):
+        return 1 / (a + 0.1) + rng.normal()
+
+    ledger, model = in_blocks(simulate, blocks=6)
+    serve(ledger, [(0.999,)], 2, simulate)
+    sigma = Surrogate(model.domain, ledger.observations, 0, model).noise.spread(np.linspace(0, 1, 9)[:, None])
+    assert sigma.max() < 1.05 * sigma.min()
+
+
 def test_skewed_noise_under_a_link_leaves_the_mean_unbiased():
     """The mean logarithm of these pairs of replications lies 24% below the mean."""
 
