@@ -114,6 +114,6 @@ def claim(folder: Path) -> sqlite3.Connection:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
             raise InputError(
-                f"Another run is already using {folder}. Wait for it, or use another folder (--out)."
+                f"Another run is already using {folder}. Let it end, or use another folder (--out)."
             ) from None
     return lock
