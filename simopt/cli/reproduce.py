@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simopt.cli.options import Jobs, Out, Quick, Scheduler
+from simopt.cli.options import Out, Quick, Scheduler
 
 if TYPE_CHECKING:
     from simopt.studies.experiment import Experiment
     from simopt.studies.result import Result
 
 _PAPER = "balaban2018, liu2009, wang2016 or kleijnen2007; by default all four."
+_JOBS = "Worker processes: by default every core, or one for --quick."
 _EXPORT = "Also write the tables and figures there, as Markdown, CSV and SVG."
 
 
@@ -20,7 +21,7 @@ def reproduce(
     paper: Annotated[str | None, typer.Argument(metavar="[PAPER]", help=_PAPER)] = None,
     quick: Quick = False,
     out: Out = None,
-    jobs: Jobs = -1,
+    jobs: Annotated[int | None, typer.Option("--jobs", metavar="N", help=_JOBS)] = None,
     scheduler: Scheduler = None,
     export: Annotated[Path | None, typer.Option("--export", metavar="DIR", help=_EXPORT)] = None,
 ) -> None:
@@ -32,9 +33,12 @@ def reproduce(
     from simopt.studies.reproduction.running import COMPARISON, reproduce_papers
     from simopt.studies.running import RUNS, run_experiment
 
+    # The reduced experiments are over sooner than workers can start.
+    n_jobs = jobs if jobs is not None else 1 if quick else -1
+
     def run(experiment: "Experiment", folder: Path) -> "Result":
         with show_progress(experiment.name) as progress:
-            return run_experiment(experiment, folder, jobs, scheduler=scheduler, progress=progress)
+            return run_experiment(experiment, folder, n_jobs, scheduler=scheduler, progress=progress)
 
     if quick:
         print("This is the reduced run.", file=sys.stderr)

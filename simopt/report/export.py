@@ -13,8 +13,9 @@ from simopt.studies.reproduction.running import COMPARISON
 from simopt.studies.result import Result
 from simopt.tables import write_csv
 
+_SUMMARIES = ("means", "ranking")
 _MOST_CELLS = 2500
-"""Larger tables, with a row for each step of each run, stay in the run's own folder."""
+"""Larger tables, unless they are summaries, stay in the run's own folder."""
 
 
 def export_reproduction(result: Result, folder: Path) -> Path:
@@ -64,17 +65,22 @@ def _experiment(own: Result, figures: Section, folder: Path) -> Iterator[str]:
     name = own.summary["name"]
     make_folder(folder / name)
     yield from [f"## Experiment {name}", _literal(figures.text)]
-    if small := {key: table for key, table in own.tables.items() if table.size <= _MOST_CELLS}:
+    small = {key: t for key, t in own.tables.items() if t.size <= _MOST_CELLS or key in _SUMMARIES}
+    if small:
         yield "Tables: " + ", ".join(f"[{key}]({name}/{key}.csv)" for key in small) + "."
     for key, table in small.items():
         with replacing(folder / name / f"{key}.csv") as stream:
-            write_csv(table, stream)
+            write_csv(table.map(_shortened), stream)
     for picture in figures.pictures:
         if svg := picture.svg():
             path = f"{name}/{re.sub(r'[^a-z0-9]+', '-', picture.name.lower())}.svg"
             _write(folder / path, [svg.strip()])
             yield f"**{_literal(picture.title)}** {_literal(picture.caption)}"
             yield f"![{_literal(picture.title)}]({path})"
+
+
+def _shortened(value: object) -> object:
+    return float(f"{value:.7g}") if isinstance(value, float) else value
 
 
 def _grid(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> str:

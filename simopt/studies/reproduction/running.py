@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COMPARISON, EXPERIMENTS = "comparison.csv", "experiments"
-UNEXPLAINED = "None is on file, as this cell does not differ in the full run that the project keeps."
+UNEXPLAINED = "None is on file: the cell does not differ in the committed full run, so this may be chance."
 REDUCED = (
     "This is the reduced run. Its few macro-replications and smaller experiments leave the verdicts on "
     "random cells unreliable; the full run, without --quick, is the one to cite."
