@@ -43,16 +43,22 @@ def comparison_contents(result: Result) -> Contents:
         f"Solved is within the tolerance, or else within a tenth of the typical first {_MEASURES[measure]}."
     )
     profile = Picture("solvability", "Solvability profile", caption, partial(comparisons.solvability, result))
+    profiles = [profile] if _has_stages(result) else []
     sections = [_problem_section(result, row, n < _MOST_PROBLEMS_DRAWN) for n, row in problems.iterrows()]
     if len(sections) == 1:
-        sections[0].pictures.append(profile)
+        sections[0].pictures.extend(profiles)
     else:
         from simopt.studies.comparison.standings import leaders
 
         note = "By the means alone: the paired differences below say which leads are more than noise."
         best = [Table.of("Who did best", leaders(runs, measure), note)] if measure in runs else []
-        sections.insert(0, Section("All problems", pictures=[profile], tables=best, side_by_side=True))
+        sections.insert(0, Section("All problems", pictures=profiles, tables=best, side_by_side=True))
     return Contents([(label, f"{count:,}") for label, count in facts.items()], sections)
+
+
+def _has_stages(result: Result) -> bool:
+    """False where every run answers at the same moment, which leaves no course to draw."""
+    return "progress" in result.tables and result.tables["progress"]["replications"].nunique() > 1
 
 
 def _problem_section(result: Result, problem: pd.Series, drawn: bool) -> Section:
@@ -84,7 +90,9 @@ def _pictures(result: Result, label: Any) -> Iterator[Picture]:
     caption = f"Every {'successful ' * stopped}run, and the mean with its 95% interval."
     scores = picture("scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure)
     if result.summary["goal"] == "optimize":
-        yield from [picture("progress", "Progress", _BAND, comparisons.curves), scores]
+        if _has_stages(result):
+            yield picture("progress", "Progress", _BAND, comparisons.curves)
+        yield scores
         return
     steps = result.tables.get("progress")
     steps = None if steps is None else steps[steps["problem"] == label]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import simopt
 from simopt import Answer, InputError, Kriging, Metamodel, Method, Request
 from simopt.plugins.registry import Entry, registry
 from simopt.studies.experiment import load_experiment
@@ -234,3 +235,14 @@ def test_more_macro_replications_reuse_the_stored_ones(compare, tmp_path):
 def test_mistakes_are_named_before_anything_runs(compare, text, message):
     with pytest.raises(InputError, match=message):
         compare(text)
+
+
+def test_warnings_that_differ_only_in_their_figures_are_given_once(write):
+    study = """
+        study = "compare"
+        simulator.name = "wang1"
+        macro_replications = 3
+        methods.smse = { budget = 120, target_mse = 1e-9 }
+        """
+    (warning,) = simopt.run(write("study.toml", study)).warnings
+    assert warning.startswith("smse, in 3 of its runs, for example: The estimated MSE")

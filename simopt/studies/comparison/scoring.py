@@ -1,6 +1,6 @@
 """Runs every method on every problem as cells of a session, and gathers the findings."""
 
-from collections import Counter
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +21,7 @@ from simopt.studies.study import Findings
 
 _NODES_PER_CELL = 128
 _SIMULATED_NODES_PER_CELL = 4
+_FIGURE = re.compile(r"(?<!\w)-?\d[\d.,]*(?:e[+-]?\d+)?")
 _MOST_WARNINGS = 8
 
 Target = Nodes | float | None
@@ -146,10 +147,13 @@ def _true_means(truth: Truth, points: Sequence[Point]) -> list[Score]:
 def _warnings(scored: Sequence[Any]) -> Iterator[str]:
     if failures := sum(run.result["run"]["failures"] for run in scored):
         yield f"{failures:,} replications failed and are left out; the table of runs says where."
-    said = Counter(
-        (run.method, warning) for run in scored for warning in dict.fromkeys(run.result["warnings"])
-    )
-    for (method, warning), count in said.most_common(_MOST_WARNINGS):
-        yield f"{method}, in {count} of its runs: {warning}"
+    said: dict[tuple[str, str], list[str]] = {}
+    for run in scored:
+        # Warnings that differ only in their figures are one warning.
+        for form, warning in {_FIGURE.sub("", text): text for text in run.result["warnings"]}.items():
+            said.setdefault((run.method, form), []).append(warning)
+    for (method, _), alike in sorted(said.items(), key=lambda item: -len(item[1]))[:_MOST_WARNINGS]:
+        example = ", for example" if len(set(alike)) > 1 else ""
+        yield f"{method}, in {len(alike)} of its runs{example}: {alike[0]}"
     if len(said) > _MOST_WARNINGS:
         yield f"The methods gave {len(said) - _MOST_WARNINGS} rarer warnings too."
