@@ -60,7 +60,7 @@ class Case:
 
 
 CASES = {
-    "routing": Case("routing", 220, 10, slow_seeds=40, peer_seeds=40),
+    "routing": Case("routing", 220, 10, slow_seeds=40, peer_seeds=40, own_seeds=200),
     "routing, independent": Case("routing", 220, 10, slow_seeds=10, common=False),
     "newsvendor": Case(NEWSVENDOR, 100, 5, slow_seeds=10),
     "inventory": Case("inventory", 300, 10, slow_seeds=10),
@@ -181,7 +181,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="*", choices=CASES, default=list(CASES))
     parser.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--seeds", type=int, default=40, help="at most this many for each")
+    parser.add_argument("--seeds", type=int, default=200, help="at most this many for each")
     parser.add_argument("--results", type=Path, default=RESULTS)
     arguments = parser.parse_args()
     run_missing(arguments.problems, arguments.methods, arguments.seeds, arguments.results)

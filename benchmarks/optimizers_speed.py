@@ -6,6 +6,7 @@ import numpy as np
 from optimizers import CASES, FIRST_SEED, METHODS, Case, measure
 
 import simopt
+from simopt.methods.auto import Auto
 
 SPACE = {f"x{i}": (-2.0, 2.0) for i in range(10)}
 
@@ -30,6 +31,7 @@ def main():
         result = simopt.optimize(
             valley,
             SPACE,
+            method=Auto,
             parameters={"noise": noise},
             budget=10_000,
             deterministic=not noise,

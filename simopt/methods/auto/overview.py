@@ -10,7 +10,7 @@ from simopt.problem.definition import Problem
 
 
 def overview(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
-    """Kriging of each point's mean, with the noise that the search has learnt, on the scale that predicts best.
+    """Kriging of each point's mean, with the noise that the search has learnt, on the best scale.
 
     None where the points are too few to carry a model.
     """
