@@ -60,17 +60,24 @@ def run(function: str, total: int, jobs: int = 1, peer: bool = False) -> tuple[f
 
 
 def main() -> None:
-    print("| replications | seconds | µs each | peak MB |\n|---|---|---|---|")
+    fixed = statistics.median(run("trivial", 100)[0] for _ in range(3))
+    print(f"A run of 100 replications, nearly all of it start-up and the report: {fixed:.1f} s\n")
+    print(
+        "| replications | seconds | µs each | µs each, less that fixed cost | peak MB |\n|--:|--:|--:|--:|--:|"
+    )
     seconds = {}
-    for total in (100, 100_000, 300_000, 1_000_000):
+    for total in (100_000, 300_000, 1_000_000):
         seconds[total], peak = run("trivial", total)
-        print(f"| {total:,} | {seconds[total]:.1f} | {seconds[total] / total * 1e6:.0f} | {peak:.0f} |")
+        whole, net = (1e6 * (seconds[total] - less) / total for less in (0, fixed))
+        print(f"| {total:,} | {seconds[total]:.1f} | {whole:.0f} | {net:.0f} | {peak:.0f} |")
     bare = run("trivial", 100_000, peer=True)[0]
     print(f"\n100,000 replications take {seconds[100_000] / bare:.1f} times as long as a bare joblib loop")
 
-    for label, peer in (("simopt", False), ("joblib alone", True)):
+    for label, peer, less in (("simopt", False, fixed), ("joblib alone", True, 0.0)):
         one, two = (run("busy", 1200, jobs, peer)[0] for jobs in (1, 2))
         print(f"{label}, 1,200 × 50 ms: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times")
+        if less:
+            print(f"  less the fixed cost: {(one - less) / (two - less):.2f} times")
 
     commands = [SIMOPT, "--help"], [sys.executable, "-c", "import numpy"]
     ours, numpy = map(

@@ -1,16 +1,21 @@
 """Worker processes on this machine, replaced when they hang or die."""
 
 import contextlib
+import math
 import selectors
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from simopt.engine.process import WorkerProcess
 from simopt.engine.workers import Batcher, Lost
 from simopt.errors import RunError
 
+_MANY = 100
+_NEVER_BLOCKS = 3000
+"""Bytes that fit any socket's buffer. More, sent to a worker that is itself sending, could stall both."""
 _PATIENCE = 0.25
 """How often to look at a silent worker: a child of its own can keep its socket open after it has died."""
 
@@ -42,22 +47,32 @@ class Pool:
             worker = WorkerProcess(self._packed_job)
             self._workers.append(worker)
             self._selector.register(worker.channel.socket, selectors.EVENT_READ, worker)
-        for worker in list(self._workers):
-            if not waiting or not worker.ready or worker.assigned:
-                continue
-            positions = [waiting.popleft() for _ in range(self._batcher.size(len(waiting), self._size))]
-            try:
-                worker.channel.send([items[position] for position in positions])
-            except ConnectionError:  # it died while idle, through no fault of these items
-                waiting.extendleft(reversed(positions))
-                continue
-            worker.assigned.extend(positions)
-            worker.heard_at = time.monotonic()
-            worker.batch = (len(positions), worker.heard_at)
+        for worker in self._workers:
+            if waiting and worker.ready and not worker.assigned:
+                worker.heard_at = time.monotonic()
+                worker.stint = (0, worker.heard_at)
+                self._send(worker, items, waiting)
+        for worker in self._workers:
+            # A batch in hand keeps a worker busy while the caller waits for the disk. Slow items gain nothing
+            # by it, and the last ones are better left to whoever is free first.
+            size = self._batcher.size(len(waiting), self._size)
+            worthwhile = 0.001 < self._batcher.seconds_each < 1 and len(waiting) > 2 * size * self._size
+            if worthwhile and 0 < len(worker.assigned) <= size:
+                self._send(worker, items, waiting, most_bytes=_NEVER_BLOCKS)
+
+    def _send(
+        self, worker: WorkerProcess, items: Sequence[Any], waiting: deque[int], most_bytes: float = math.inf
+    ) -> None:
+        positions = list(islice(waiting, self._batcher.size(len(waiting), self._size)))
+        with contextlib.suppress(ConnectionError):  # it has died, through no fault of these items
+            if worker.channel.send([items[position] for position in positions], most_bytes):
+                worker.assigned.extend(waiting.popleft() for _ in positions)
 
     def _collect(self, waiting: deque[int]) -> list[tuple[int, Any]]:
         finished: list[tuple[int, Any]] = []
         patience = min(_PATIENCE, (self._timeout or _PATIENCE) / 4)
+        if all(len(worker.assigned) > _MANY for worker in self._workers):
+            time.sleep(0.001)  # being woken for each cheap result would cost more than the result did
         speaking = [key.data for key, _ in self._selector.select(patience)]
         for worker in list(self._workers):
             silence = time.monotonic() - worker.heard_at
@@ -91,8 +106,9 @@ class Pool:
                 )
             worker.ready = True
         finished = [(worker.assigned.popleft(), message) for message in messages]
-        if finished and not worker.assigned:
-            self._batcher.timed(worker.batch[0], worker.heard_at - worker.batch[1])
+        if finished:
+            done, since = worker.stint = (worker.stint[0] + len(finished), worker.stint[1])
+            self._batcher.timed(done, worker.heard_at - since)
         return finished
 
     def _retire(self, worker: WorkerProcess, grace: float = 0.0) -> str:

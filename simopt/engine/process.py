@@ -5,6 +5,7 @@ the others again: joblib's own `Parallel` fails every pending task instead.
 """
 
 import contextlib
+import math
 import os
 import pickle
 import signal
@@ -41,9 +42,13 @@ class Channel:
         self.socket = end
         self._buffer = bytearray()
 
-    def send(self, message: Any) -> None:
+    def send(self, message: Any, most_bytes: float = math.inf) -> bool:
+        """False, and nothing sent, if the message is longer than `most_bytes`."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        if len(data) > most_bytes:
+            return False
         self.socket.sendall(len(data).to_bytes(_HEADER) + data)
+        return True
 
     def receive(self) -> list[Any]:
         """The messages completed by one read. Raises EOFError once the other side has gone."""
@@ -115,8 +120,8 @@ class WorkerProcess:
         self.assigned: deque[int] = deque()
         """Positions of the items sent and not yet answered; the first is the one running."""
         self.heard_at = 0.0
-        self.batch = (0, 0.0)
-        """The size of the current batch, and when it was sent."""
+        self.stint = (0, 0.0)
+        """How many items it has finished since it was last idle, and when that was."""
         ours, theirs = socket.socketpair()
         self.channel = Channel(ours)
         self._process = get_context("loky").Process(target=_serve, args=(theirs, packed_job), env=_ONE_THREAD)

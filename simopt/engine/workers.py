@@ -50,9 +50,11 @@ class Batcher:
     def __init__(self, seconds_per_batch: float = _BATCH_SECONDS) -> None:
         self._target = seconds_per_batch
         self._size = 1
+        self.seconds_each = math.inf
 
     def timed(self, items: int, seconds: float) -> None:
-        fitting = int(self._target * items / max(seconds, 1e-9))
+        self.seconds_each = max(seconds, 1e-9) / items
+        fitting = round(self._target / self.seconds_each)
         self._size = max(1, min(fitting, 2 * self._size, _LARGEST_BATCH))
 
     def size(self, waiting: int, workers: int) -> int:

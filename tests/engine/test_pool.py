@@ -10,7 +10,8 @@ from simopt.engine.drive import Resources
 from simopt.engine.workers import Batcher
 
 
-def test_a_hang_and_a_crash_cost_only_their_own_item_and_nothing_runs_twice(tmp_path):
+@pytest.mark.parametrize("seconds", [0, 0.004], ids=["in large batches", "with a batch in hand"])
+def test_a_hang_and_a_crash_cost_only_their_own_item_and_nothing_runs_twice(tmp_path, seconds):
     log = tmp_path / "log"
 
     def job(item):
@@ -18,8 +19,7 @@ def test_a_hang_and_a_crash_cost_only_their_own_item_and_nothing_runs_twice(tmp_
             stream.write(f"{item}\n")
         if item == 120:
             os.kill(os.getpid(), signal.SIGKILL)
-        if item == 210:
-            time.sleep(600)
+        time.sleep(600 if item == 210 else seconds)
         return item * item
 
     with Resources(2).workers(job, timeout=2) as workers:
