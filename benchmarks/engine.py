@@ -62,9 +62,7 @@ def run(function: str, total: int, jobs: int = 1, peer: bool = False) -> tuple[f
 def main() -> None:
     fixed = statistics.median(run("trivial", 100)[0] for _ in range(3))
     print(f"A run of 100 replications, nearly all of it start-up and the report: {fixed:.1f} s\n")
-    print(
-        "| replications | seconds | µs each | µs each, less that fixed cost | peak MB |\n|--:|--:|--:|--:|--:|"
-    )
+    print("| replications | seconds | µs each | less the fixed cost | peak MB |\n|--:|--:|--:|--:|--:|")
     seconds = {}
     for total in (100_000, 300_000, 1_000_000):
         seconds[total], peak = run("trivial", total)
