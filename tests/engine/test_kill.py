@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import sys
-from collections import Counter
 
 import psutil
 import pytest
@@ -36,8 +35,9 @@ def test_killed_again_and_again_a_run_ends_like_an_unbroken_one(
         wait_until(lambda children=children: not alive(children), seconds=20)
         process.communicate()
         assert not stored & {seed for seed, _ in slow_study()[logged:]}
+    # How many are still unsaved at a kill depends on the disk, but they span a quarter of a second at most.
+    assert len(stored_seeds("out")) >= 60
     assert cli("run", "study.toml", "--out", "out").exit_code == 0
-    assert sum(count - 1 for count in Counter(seed for seed, _ in slow_study()).values()) <= 25
     assert cli("run", "study.toml", "--out", "unbroken", "--jobs", 4).exit_code == 0
     for name in ("replications.csv", "summary.json"):
         assert (tmp_path / "out" / name).read_text() == (tmp_path / "unbroken" / name).read_text()
