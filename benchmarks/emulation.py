@@ -15,7 +15,7 @@ import simopt
 from simopt import Kriging, Simulator
 from simopt.designs import sobol
 from simopt.methods.emulation.auto import AutoEmulation
-from simopt.methods.emulation.wang import Ask
+from simopt.methods.published.wang import Ask
 from simopt.plugins.registry import registry
 from simopt.problem.definition import Problem
 from simopt.problem.history import History

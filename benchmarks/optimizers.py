@@ -22,8 +22,8 @@ from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
 from simopt.methods.auto import Auto
-from simopt.studies.plan import as_simulator, make_plan, make_problem
-from simopt.studies.verdict import judge
+from simopt.runs.answer import judge
+from simopt.runs.plan import as_simulator, make_plan, make_problem
 
 RESULTS = Path(__file__).parent / "results" / "optimizers.csv"
 COLUMNS = [

@@ -7,8 +7,8 @@ Run with: python benchmarks/selection.py
 import numpy as np
 
 from simopt import Integer, Simulator
-from simopt.studies.plan import make_method, make_plan, make_problem
-from simopt.studies.solve import solve
+from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.solve import solve
 
 RUNS = 400
 BEST = 1

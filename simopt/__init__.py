@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from simopt.errors import InputError, RunError, SimoptError, SimoptWarning
     from simopt.kriging import Kriging
     from simopt.methods.base import Method
-    from simopt.methods.metamodel import Metamodel
     from simopt.plugins.hooks import hookimpl
     from simopt.problem.requests import Answer, Request
     from simopt.problem.simulator import Simulator, integer_seed
     from simopt.problem.variables import Categorical, Integer, Real
-    from simopt.studies.result import Result, load
+    from simopt.runs.result import Result, load
+    from simopt.surrogates.metamodel import Metamodel
 
 __all__ = [
     "Answer",
@@ -47,12 +47,12 @@ _HOMES = {
     "errors": ["InputError", "RunError", "SimoptError", "SimoptWarning"],
     "kriging": ["Kriging"],
     "methods.base": ["Method"],
-    "methods.metamodel": ["Metamodel"],
+    "surrogates.metamodel": ["Metamodel"],
     "plugins.hooks": ["hookimpl"],
     "problem.requests": ["Answer", "Request"],
     "problem.simulator": ["Simulator", "integer_seed"],
     "problem.variables": ["Categorical", "Integer", "Real"],
-    "studies.result": ["Result", "load"],
+    "runs.result": ["Result", "load"],
 }
 
 

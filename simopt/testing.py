@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from simopt.checking.checks import CheckReport, run_checks
 from simopt.errors import InputError
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.space import InputConstraint
-from simopt.studies.check import CheckReport, run_checks
-from simopt.studies.plan import MAX_SEED, as_simulator, make_problem
+from simopt.runs.plan import MAX_SEED, as_simulator, make_problem
 
 __all__ = ["CheckReport", "assert_simulator", "check_simulator"]
 

@@ -15,9 +15,9 @@ from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
 from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint
-from simopt.studies.plan import make_method, make_plan, make_problem
-from simopt.studies.result import Result
-from simopt.studies.session import Session
+from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.result import Result
+from simopt.runs.session import Session
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from simopt.engine.drive import Resources
 from simopt.errors import SimoptWarning, unknown
 from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint
-from simopt.studies.plan import (
+from simopt.runs.plan import (
     AnySimulator,
     as_simulator,
     make_method,
@@ -19,9 +19,9 @@ from simopt.studies.plan import (
     method_class,
     require_simulator,
 )
-from simopt.studies.progress import show_progress
-from simopt.studies.result import Result
-from simopt.studies.session import Session
+from simopt.runs.progress import show_progress
+from simopt.runs.result import Result
+from simopt.runs.session import Session
 
 
 def optimize(

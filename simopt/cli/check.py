@@ -20,8 +20,9 @@ def check(
     ] = None,
 ) -> None:
     """Try an experiment's simulator before a long run."""
-    from simopt.studies.check import plans_in, run_checks
+    from simopt.checking.checks import run_checks
     from simopt.studies.experiment import load_experiment
+    from simopt.studies.kinds import plans_in
 
     plans = plans_in(load_experiment(file_or_name).study)
     print(

@@ -71,10 +71,10 @@ def fit(
     trend and transform are chosen by cross-validation.
     """
     from simopt.report import write_report
-    from simopt.studies.fit import check_folder, describe_fit, fit_model, write_fit
-    from simopt.studies.fit_predictions import add_predictions, check_explainable, explanation_tables
-    from simopt.studies.fit_text import fit_text
     from simopt.studies.modeling.data import points_to_predict, read_data
+    from simopt.studies.modeling.fit import check_folder, describe_fit, fit_model, write_fit
+    from simopt.studies.modeling.fit_predictions import add_predictions, check_explainable, explanation_tables
+    from simopt.studies.modeling.fit_text import fit_text
     from simopt.studies.running import RUNS
     from simopt.tables import write_csv
 

@@ -27,8 +27,8 @@ def replay(
 ) -> None:
     """Run one stored replication again, to debug it."""
     from simopt.engine.replicate import describe_exception
+    from simopt.runs.answer import settings_text
     from simopt.studies.replay import prepare_replay
-    from simopt.studies.verdict import settings_text
 
     again = prepare_replay(folder, id_, experiment)
     print(f"Replication {again.replication.id}: {settings_text(again.x)}, seed {again.replication.seed}")

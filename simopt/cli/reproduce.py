@@ -9,8 +9,8 @@ import typer
 from simopt.cli.options import Out, Quick, Scheduler
 
 if TYPE_CHECKING:
+    from simopt.runs.result import Result
     from simopt.studies.experiment import Experiment
-    from simopt.studies.result import Result
 
 _PAPER = "balaban2018, liu2009, wang2016 or kleijnen2007; by default all four."
 _JOBS = "Worker processes: by default every core, or one for --quick."
@@ -28,7 +28,7 @@ def reproduce(
     """Recompute the papers' tables, and set each printed value beside ours."""
     from simopt.report import write_report
     from simopt.report.export import export_reproduction
-    from simopt.studies.progress import show_progress
+    from simopt.runs.progress import show_progress
     from simopt.studies.reproduction.printed import PAPERS
     from simopt.studies.reproduction.running import COMPARISON, reproduce_papers
     from simopt.studies.running import RUNS, run_experiment

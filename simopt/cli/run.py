@@ -26,8 +26,8 @@ def run(
 ) -> None:
     """Run an experiment, or resume it."""
     from simopt.plugins.registry import registry
+    from simopt.runs.progress import show_progress
     from simopt.studies.experiment import load_experiment
-    from simopt.studies.progress import show_progress
     from simopt.studies.running import RUNS, run_experiment
 
     experiment = load_experiment(file_or_name, quick, seed)

@@ -4,12 +4,12 @@ from simopt.methods.auto import Auto
 from simopt.methods.base import Method
 from simopt.methods.baselines import Evolution, ParticleSwarm, RandomSearch, SimulatedAnnealing
 from simopt.methods.emulation.auto import AutoEmulation
-from simopt.methods.emulation.kleijnen import Bootstrap, Jackknife, QuasiRandom
-from simopt.methods.emulation.wang import Aees, Ask, Smse
-from simopt.methods.evaluate import Evaluate
-from simopt.methods.lok import LognormalKriging
-from simopt.methods.select import Select
-from simopt.methods.soakea import Soakea
+from simopt.methods.published.kleijnen import Bootstrap, Jackknife, QuasiRandom
+from simopt.methods.published.lok import LognormalKriging
+from simopt.methods.published.soakea import Soakea
+from simopt.methods.published.wang import Aees, Ask, Smse
+from simopt.methods.selection.evaluate import Evaluate
+from simopt.methods.selection.select import Select
 from simopt.plugins.hooks import hookimpl
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simopt.report import comparisons
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
-from simopt.studies.result import Result
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from simopt.errors import InputError, unknown
 from simopt.problem.variables import Array
 from simopt.report import style
 from simopt.report.runs import intervals
-from simopt.studies.result import Result
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

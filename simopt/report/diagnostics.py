@@ -15,7 +15,7 @@ from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
 from simopt.report import style
 from simopt.report.fitted import Fitted
-from simopt.studies.result import Result
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

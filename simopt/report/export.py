@@ -7,10 +7,10 @@ from pathlib import Path
 from simopt.report.blocks import Section, Table
 from simopt.report.page import contents_of
 from simopt.report.reproduction_page import RULE, experiment_figures, paper_tables
-from simopt.studies.folder import make_folder, replacing
+from simopt.runs.folder import make_folder, replacing
+from simopt.runs.result import Result
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import COMPARISON
-from simopt.studies.result import Result
 from simopt.tables import write_csv
 
 _SUMMARIES = ("means", "ranking")

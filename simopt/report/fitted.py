@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from simopt.errors import InputError, located, unknown
 from simopt.kriging import Kriging
-from simopt.methods.metamodel import Metamodel
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical, Real, Variable
+from simopt.surrogates.metamodel import Metamodel
 
 Columns = dict[str, NDArray[Any]]
 

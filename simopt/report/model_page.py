@@ -5,7 +5,7 @@ from functools import partial
 from simopt.report import diagnostics, models, style
 from simopt.report.blocks import Contents, Picture, Section, Table
 from simopt.report.run_page import fit_facts, model_sections, pairs
-from simopt.studies.result import Result
+from simopt.runs.result import Result
 
 _MOST_PROBLEMS_DRAWN, _MODELS_LISTED = 16, 8
 _SLOPES = "Slopes, in the output's units for each unit of the input"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from simopt.errors import InputError
 from simopt.report import style
 from simopt.report.runs import intervals
-from simopt.studies.result import Result
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from simopt.report.comparison_page import comparison_contents
 from simopt.report.model_page import fit_contents, models_contents, sensitivity_contents
 from simopt.report.reproduction_page import reproduction_contents
 from simopt.report.run_page import run_contents
-from simopt.studies.folder import replacing
-from simopt.studies.result import Result
+from simopt.runs.folder import replacing
+from simopt.runs.result import Result
 
 PAGE = "report.html"
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from simopt.report.blocks import Contents, Section, Table, text
+from simopt.runs.result import Result, load
 from simopt.studies.reproduction.judging import FEWEST_RUNS, VERDICTS
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import EXPERIMENTS
-from simopt.studies.result import Result, load
 
 if TYPE_CHECKING:
     import pandas as pd

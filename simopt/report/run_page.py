@@ -7,8 +7,8 @@ from typing import Any
 from simopt.report import diagnostics, runs, surfaces
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
 from simopt.report.fitted import Fitted
-from simopt.studies.result import Result
-from simopt.studies.verdict import settings_text
+from simopt.runs.answer import settings_text
+from simopt.runs.result import Result
 
 _MOST_CROSS_SECTIONS = 4
 _MOST_SOBOL_VARIABLES = 30

@@ -8,8 +8,8 @@ import numpy as np
 
 from simopt.errors import InputError, unknown
 from simopt.report import style
-from simopt.studies.replications import column_names
-from simopt.studies.result import Result
+from simopt.runs.replications import column_names
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

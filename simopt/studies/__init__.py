@@ -1,1 +1,1 @@
-"""Experiment files, the Python entry points and their results."""
+"""Experiment files, and studies of many runs."""

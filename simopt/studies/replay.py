@@ -9,7 +9,7 @@ from simopt.engine.store import FILE_NAME, Store
 from simopt.errors import InputError
 from simopt.problem.outputs import split_vectorized
 from simopt.studies.experiment import load_experiment
-from simopt.studies.kinds.single import Optimization
+from simopt.studies.single import Optimization
 
 
 class Replay(NamedTuple):

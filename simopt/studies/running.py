@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from simopt.engine.drive import Progress, Resources
+from simopt.runs.result import Result
+from simopt.runs.session import Session
 from simopt.studies.experiment import Experiment
-from simopt.studies.result import Result
-from simopt.studies.session import Session
 
 RUNS = Path("results", "runs")
 

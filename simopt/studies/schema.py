@@ -14,7 +14,7 @@ from simopt.plugins.registry import registry
 from simopt.problem.definition import Problem
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import Simulator
-from simopt.studies.plan import (
+from simopt.runs.plan import (
     MAX_RETRIES,
     Plan,
     check_variable_names,

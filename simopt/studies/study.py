@@ -1,26 +1,10 @@
-"""What every kind of study is and gives."""
-
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+"""The base class of every kind of study."""
 
 from pydantic import Field
 
 from simopt.problem.options import Options
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from simopt.studies.session import Session
-
-
-@dataclass
-class Findings:
-    summary: dict[str, Any]
-    """JSON, with at least `headline` (the answer in a sentence), `replications_used` and `stop_reason`."""
-    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    model: Any = None
-    """A `Metamodel` or a `Kriging`."""
+from simopt.runs.findings import Findings
+from simopt.runs.session import Session
 
 
 class Study(Options):
@@ -35,7 +19,7 @@ class Study(Options):
         """Raise InputError for every mistake that can be found without simulating."""
         raise NotImplementedError
 
-    def run(self, session: "Session") -> Findings:
+    def run(self, session: Session) -> Findings:
         raise NotImplementedError
 
     @classmethod

@@ -5,8 +5,8 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.kriging import Kriging
 from simopt.methods.auto.surrogate import Surrogate
-from simopt.methods.metamodel import Metamodel
 from simopt.problem.definition import Problem
+from simopt.surrogates.metamodel import Metamodel
 
 
 def overview(surrogate: Surrogate, problem: Problem) -> Metamodel | None:

@@ -21,11 +21,11 @@ from simopt.methods.emulation.modeling import (
 )
 from simopt.methods.emulation.region import Region
 from simopt.methods.emulation.stage import Journal, Stage
-from simopt.methods.metamodel import Metamodel
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
+from simopt.surrogates.metamodel import Metamodel
 
 FEWEST_POINTS = 3
 

@@ -9,10 +9,10 @@ import numpy as np
 from simopt.kriging import Kriging
 from simopt.methods.emulation.modeling import Modeler
 from simopt.methods.emulation.region import Region
-from simopt.methods.metamodel import Metamodel
 from simopt.problem.history import History
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
+from simopt.surrogates.metamodel import Metamodel
 
 
 @dataclass

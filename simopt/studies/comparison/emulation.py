@@ -8,14 +8,14 @@ import numpy as np
 
 from simopt.designs import sobol
 from simopt.engine.streams import generator
-from simopt.methods.metamodel import Metamodel
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
+from simopt.runs.plan import Plan
+from simopt.runs.summary import default_model
 from simopt.studies.comparison.trial import Row, Trial
-from simopt.studies.plan import Plan
-from simopt.studies.run_findings import default_model
+from simopt.surrogates.metamodel import Metamodel
 
 _MOST_SURFACE_POINTS = 128
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
+from simopt.runs.answer import judge
+from simopt.runs.plan import Plan
 from simopt.studies.comparison.trial import Row, Trial
 from simopt.studies.comparison.truth import Score, Truth
-from simopt.studies.plan import Plan
-from simopt.studies.verdict import judge
 
 _CHECKPOINTS = 10
 """Without a formula each recommendation costs fresh replications, so only this many are scored."""

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from simopt.plugins.fingerprint import describe, digest
 from simopt.problem.options import Options
-from simopt.studies.plan import Plan
+from simopt.runs.plan import Plan
 
 Keys = dict[str, Any]
 

@@ -10,14 +10,14 @@ import numpy as np
 from simopt.errors import InputError, RunError
 from simopt.methods.base import Goal
 from simopt.problem.space import Point
+from simopt.runs.findings import Findings
+from simopt.runs.plan import Plan
+from simopt.runs.session import Cell, Session
 from simopt.studies.comparison.emulation import EmulationTrial, Nodes, node_points
 from simopt.studies.comparison.optimization import OptimizationTrial
 from simopt.studies.comparison.schema import Contest
 from simopt.studies.comparison.trial import Row
 from simopt.studies.comparison.truth import Score, Truth
-from simopt.studies.plan import Plan
-from simopt.studies.session import Cell, Session
-from simopt.studies.study import Findings
 
 _NODES_PER_CELL = 128
 _SIMULATED_NODES_PER_CELL = 4

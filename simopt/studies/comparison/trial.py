@@ -14,8 +14,8 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
-from simopt.studies.folder import plain
-from simopt.studies.plan import Plan
+from simopt.runs.folder import plain
+from simopt.runs.plan import Plan
 
 Row = dict[str, Any]
 

@@ -17,7 +17,7 @@ from simopt.problem.outputs import objective_name, read_outputs
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical, Real, Variable
-from simopt.studies.solve import simulate
+from simopt.runs.solve import simulate
 
 
 class Score(NamedTuple):

@@ -12,11 +12,11 @@ from simopt.analysis.regression import Regression, baselines
 from simopt.analysis.sensitivity import sobol_indices, summarize_slopes
 from simopt.errors import located
 from simopt.problem.space import Space
+from simopt.runs.findings import Findings
+from simopt.runs.session import Cell, Session
 from simopt.studies.modeling.candidates import Candidate, Fitted, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.validation import Trial, error_measures, poor_fit_warnings, relative_errors
-from simopt.studies.session import Cell, Session
-from simopt.studies.study import Findings
 
 if TYPE_CHECKING:
     import pandas as pd

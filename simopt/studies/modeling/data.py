@@ -13,7 +13,7 @@ import numpy as np
 
 from simopt.errors import InputError, SimoptWarning
 from simopt.problem.variables import Array
-from simopt.studies.folder import REPLICATIONS, SUMMARY
+from simopt.runs.folder import REPLICATIONS, SUMMARY
 from simopt.tables import find_column, numeric_columns, read_table
 from simopt.tables.columns import input_columns, locate, source
 

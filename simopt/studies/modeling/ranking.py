@@ -11,11 +11,11 @@ import numpy as np
 from simopt.analysis.diagnostics import paired_t_test
 from simopt.errors import InputError, located, unknown
 from simopt.problem.options import Options
+from simopt.runs.findings import Findings
+from simopt.runs.session import Cell, Session
 from simopt.studies.modeling.candidates import Candidate, ModelKeys
 from simopt.studies.modeling.sampling import Case
 from simopt.studies.modeling.validation import MEASURES, Trial, error_measures
-from simopt.studies.session import Cell, Session
-from simopt.studies.study import Findings
 
 if TYPE_CHECKING:
     import pandas as pd

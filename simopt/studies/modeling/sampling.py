@@ -13,11 +13,11 @@ from simopt.errors import InputError, RunError
 from simopt.problem.definition import MAX_BUDGET
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
+from simopt.runs.session import Session
 from simopt.studies.comparison.truth import Truth
 from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.subject import Bench, DataTable, DesignKeys
 from simopt.studies.modeling.validation import Trial
-from simopt.studies.session import Session
 
 _LEAST_POINTS = 3
 

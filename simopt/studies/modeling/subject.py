@@ -15,12 +15,12 @@ from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Categorical
+from simopt.runs.plan import problem_identity
+from simopt.runs.session import Cell
+from simopt.runs.solve import simulate
 from simopt.studies.modeling.data import Data, input_values, read_data
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.plan import problem_identity
 from simopt.studies.schema import ProblemTables
-from simopt.studies.session import Cell
-from simopt.studies.solve import simulate
 from simopt.tables import numeric_columns, read_table
 
 MAX_POINTS = 100_000

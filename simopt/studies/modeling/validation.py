@@ -8,9 +8,9 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.problem.variables import Array
+from simopt.runs.summary import POOR_R2
 from simopt.studies.modeling.candidates import Fitted, GivenKeys, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.run_findings import POOR_R2
 
 Measure = Literal["rmse", "l2", "aare", "max_are"]
 MEASURES = ("rmse", "l2", "r2", "aare", "min_are", "max_are")

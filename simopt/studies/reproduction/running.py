@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simopt.errors import located
+from simopt.runs.findings import Findings
+from simopt.runs.folder import replacing, write_findings
+from simopt.runs.result import Result
 from simopt.studies.experiment import Experiment, load_experiment, packaged_experiments
-from simopt.studies.folder import replacing, write_findings
 from simopt.studies.reproduction.judging import AGREEING, VERDICTS, judge
 from simopt.studies.reproduction.printed import Printed, printed_values
-from simopt.studies.result import Result
-from simopt.studies.study import Findings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ import pytest
 
 from simopt import Kriging
 from simopt.methods.emulation.lookahead import Lookahead
-from simopt.methods.emulation.wang import replications_for
+from simopt.methods.published.wang import replications_for
 
 RNG = np.random.default_rng(0)
 X, NODES, CANDIDATES = RNG.random((7, 2)), RNG.random((60, 2)), RNG.random((5, 2))

@@ -10,8 +10,8 @@ import simopt
 from simopt import InputError, Kriging
 from simopt.methods.emulation.modeling import KernelName
 from simopt.methods.emulation.results import Results
-from simopt.methods.emulation.simplices import ranked_centroids
-from simopt.methods.metamodel import Metamodel
+from simopt.methods.published.simplices import ranked_centroids
+from simopt.surrogates.metamodel import Metamodel
 
 LINE = {"x": (0.0, 1.0)}
 GRID = np.linspace(0, 1, 201)

@@ -1,0 +1,1 @@
+"""Tries a simulator before a run depends on it."""

@@ -1,0 +1,148 @@
+"""Tries a simulator on a few replications before a long run depends on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt.checking import findings as judge
+from simopt.checking.findings import Finding
+from simopt.checking.probe import Probe, Trial, run_trials
+from simopt.engine.drive import Resources
+from simopt.engine.replicate import ResultReader
+from simopt.engine.streams import Streams
+from simopt.engine.workers import Workers
+from simopt.errors import InputError
+from simopt.problem.definition import Problem, whole_number
+from simopt.problem.feasible import feasible_sample
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import Point, Space
+
+_SURVEY_POINTS = 4
+_REPEATS = 3
+_FEWEST, _MOST, _SECONDS_TO_SPEND = 3, 30, 10.0
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport:
+    findings: tuple[Finding, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether a run can be trusted. A warning does not count against it."""
+        return all(finding.status != "failed" for finding in self.findings)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __getitem__(self, name: str) -> Finding:
+        return {finding.name: finding for finding in self.findings}[name]
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.findings))
+
+
+def run_checks(
+    simulator: Simulator,
+    problem: Problem,
+    *,
+    seed: int = 0,
+    replications: int | None = None,
+    timeout: float | None = None,
+    isolate: bool = False,
+) -> CheckReport:
+    """`replications` are run at each of two near points; by default as many as fit in about ten seconds.
+
+    With `isolate` the simulator runs in a worker process, and once more in a second one.
+    """
+    if replications is not None:
+        replications = whole_number("replications", replications, _FEWEST, 100_000)
+    probe, resources = Probe(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
+    streams = Streams(seed)
+    space, rng = problem.space, streams.for_method()
+    points = _spread(problem, _candidates(simulator, space, rng))
+    seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
+    with resources.workers(probe.observe, timeout) as workers:
+        survey = run_trials(workers, [(point, seeds[:1]) for point in points])
+        working = [trial for trial in survey if trial.outcome.outputs is not None]
+        if not working:
+            return CheckReport((judge.failures(survey, problem),))
+        base = working[0].point
+        seeds = seeds[: replications or _affordable(working, problem)]
+        more = run_trials(workers, [(trial.point, seeds[1:2]) for trial in working[1:]])
+        here = [working[0], *run_trials(workers, [(base, [each]) for each in seeds[1:]])]
+        other = _neighbour(space, base, _candidates(simulator, space, rng, base))
+        near = run_trials(workers, [(point, [each]) for point in other for each in seeds])
+        repeats = _repeated(workers, here)
+        batch = run_trials(workers, [(base, seeds)]) if simulator.vectorized else []
+    elsewhere = None
+    if isolate:
+        with resources.workers(probe.observe, timeout) as workers:
+            (elsewhere,) = run_trials(workers, [(survey[0].point, seeds[:1])])
+    trials = [*survey, *more, *here[1:], *near]
+    findings = [
+        judge.failures(trials, problem),
+        judge.outputs(trials, problem),
+        judge.same_seed(repeats, elsewhere and (survey[0], elsewhere), problem),
+        judge.different_seeds(trials, problem),
+        judge.global_generators(trials),
+        judge.vectorized(here, batch) if batch else None,
+        None if problem.deterministic else judge.common_random_numbers(here, near, problem),
+        judge.time(batch or trials[1:], problem.budget, timeout),
+    ]
+    return CheckReport(tuple(filter(None, findings)))
+
+
+def _repeated(workers: Workers, trials: list[Trial]) -> list[tuple[Trial, Trial]]:
+    """After other calls have been made, so that anything a simulator keeps between calls shows."""
+    first = trials[:_REPEATS]
+    return list(zip(first, run_trials(workers, [(t.point, [t.entropy]) for t in first]), strict=True))
+
+
+def _affordable(trials: list[Trial], problem: Problem) -> int:
+    if problem.deterministic:
+        return _FEWEST
+    seconds = max(float(np.median([trial.outcome.seconds for trial in trials])), 1e-6)
+    return int(np.clip(_SECONDS_TO_SPEND / (2 * seconds), _FEWEST, _MOST))
+
+
+def _candidates(
+    simulator: Simulator, space: Space, rng: np.random.Generator, near: Point = ()
+) -> list[Point]:
+    """Points that may be simulated, some of them around `near`."""
+    if simulator.points:
+        held = [space.point(x) for x in simulator.points(**simulator.parameters) if _within(space, x)]
+        if not held:
+            raise InputError("None of the simulator's points lies within the ranges. Widen them.")
+        return held
+    rows = feasible_sample(space, 64, rng)
+    if near:
+        moves = space.snap(
+            np.clip(space.to_unit([near]) + 0.1 * rng.standard_normal((64, space.dimension)), 0, 1)
+        )
+        rows = np.vstack([rows, moves[space.feasible(moves)]])
+    return space.from_unit(rows)
+
+
+def _within(space: Space, x: Mapping[str, Any]) -> bool:
+    try:
+        return bool(space.allows([space.point(x)]).all())
+    except InputError:
+        return False
+
+
+def _spread(problem: Problem, points: list[Point]) -> list[Point]:
+    """The start or a central point, then each time the point furthest from those chosen."""
+    rows = problem.space.to_unit(points)
+    chosen = [problem.start or points[np.argmin(np.linalg.norm(rows - 0.5, axis=1))]]
+    while len(chosen) < _SURVEY_POINTS:
+        gaps = np.linalg.norm(rows[:, None] - problem.space.to_unit(chosen), axis=2).min(axis=1)
+        chosen.append(points[np.argmax(gaps)])
+    return list(dict.fromkeys(chosen))
+
+
+def _neighbour(space: Space, base: Point, points: list[Point]) -> list[Point]:
+    """The point most nearly a tenth of the ranges away, as a search would compare, if there is another."""
+    distances = np.sqrt(np.mean((space.to_unit(points) - space.to_unit([base])) ** 2, axis=1))
+    return [points[i] for i in np.argsort(np.abs(distances - 0.1)) if points[i] != base][:1]

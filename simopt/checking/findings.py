@@ -1,0 +1,208 @@
+"""What the trial replications of a simulator show, with the remedy for each fault."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simopt.checking.probe import Trial
+from simopt.problem.definition import Problem
+from simopt.problem.outputs import objective_name
+from simopt.problem.simulator import seed_from_entropy
+from simopt.problem.space import Point
+from simopt.runs.answer import settings_text
+
+Status = Literal["ok", "warning", "failed"]
+Pair = tuple[Trial, Trial]
+
+_MARGIN = 28
+_RANDOMNESS = "Take all randomness from rng, or seed other generators with simopt.integer_seed(rng)."
+
+
+class Finding(NamedTuple):
+    name: str
+    status: Status
+    message: str
+    detail: str = ""
+    """A traceback, shown as it is."""
+
+    def __str__(self) -> str:
+        label = f"{self.status:<9}{self.name}".ljust(_MARGIN)
+        text = textwrap.fill(self.message, 100, initial_indent=label, subsequent_indent=" " * _MARGIN)
+        return f"{text}\n\n{self.detail.rstrip()}\n" if self.detail else text
+
+
+def failures(trials: Sequence[Trial], problem: Problem) -> Finding:
+    failed = [trial for trial in trials if trial.outcome.outputs is None]
+    if not failed:
+        points = len({trial.point for trial in trials})
+        return Finding("replications", "ok", f"All {len(trials)} ran, at {points} point{'s' * (points > 1)}.")
+    # A run goes on past failures in part of the space, but a malformed result is always a mistake.
+    malformed = [trial for trial in failed if trial.outcome.fault == "bad result"]
+    first = (malformed or failed)[0]
+    return Finding(
+        "replications",
+        "failed" if malformed or len(failed) == len(trials) else "warning",
+        f"{len(failed)} of {len(trials)} failed. At {_settings(first.point, problem)} with seed "
+        f"{seed_from_entropy(first.entropy)}: {'' if first.outcome.traceback else first.outcome.error}",
+        first.outcome.traceback or "",
+    )
+
+
+def outputs(trials: Sequence[Trial], problem: Problem) -> Finding:
+    good = [trial for trial in trials if trial.outcome.outputs is not None]
+    seen = defaultdict(list)
+    for trial in good:
+        for name, kind in trial.types.items():
+            seen[name].append(kind)
+    listed = ", ".join(f"{name} ({' or '.join(dict.fromkeys(kinds))})" for name, kinds in seen.items())
+    message = f"{listed}. The objective is {_needed(good[0], problem)[0]}."
+    if patchy := [name for name, kinds in seen.items() if len(kinds) < len(good)]:
+        return Finding("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
+    return Finding("outputs", "ok", message)
+
+
+def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: Problem) -> Finding:
+    """`across_processes` holds the first call of two processes, which tells the causes apart."""
+    needed = _needed(repeats[0][0], problem)
+    within = [name for pair in repeats for name in _differing(*pair)]
+    across = _differing(*across_processes) if across_processes else []
+    if not within and not across:
+        where = ", also in a new process" if across_processes else ""
+        return Finding("same seed", "ok", f"The outputs repeat{where}.")
+    changed = list(dict.fromkeys([*within, *across]))
+    if not set(changed) & set(needed):
+        return Finding("same seed", "warning", f"The objective repeats, but not {', '.join(changed)}.")
+    kept = "keeps something between calls, such as a generator or a list made outside the function"
+    unseeded = "draws from an unseeded generator, such as default_rng() or Random(), or reads the clock"
+    if not set(within) & set(needed):
+        cause = "differs from process to process, as when it loops over a set of texts or draws on import"
+    elif not across_processes:
+        cause = f"{unseeded}; or it {kept}"
+    else:
+        cause = unseeded if set(across) & set(needed) else kept
+    return Finding(
+        "same seed",
+        "failed",
+        f"The same seed gave different values of {', '.join(changed)}, so no run could be repeated. "
+        f"It seems that the simulator {cause}. {_RANDOMNESS} A program must use the seed that it is given.",
+    )
+
+
+def different_seeds(trials: Sequence[Trial], problem: Problem) -> Finding | None:
+    values = defaultdict(list)
+    for trial in trials:
+        if (found := trial.outcome.outputs) is not None:
+            values[trial.point].append(tuple(found[name] for name in _needed(trial, problem)))
+    if max(map(len, values.values())) < 2:
+        return None
+    varies = any(len(set(results)) > 1 for results in values.values())
+    if varies and problem.deterministic:
+        message = "The results differ, though the simulator is declared deterministic. Drop deterministic."
+        return Finding("different seeds", "failed", message)
+    if not varies and not problem.deterministic:
+        message = (
+            "Every seed gave the same result. If the simulator fixes a seed of its own, remove that. "
+            f"{_RANDOMNESS} If it has no randomness, set deterministic = true, which saves replications."
+        )
+        return Finding("different seeds", "failed", message)
+    return Finding(
+        "different seeds", "ok", "The results differ." if varies else "Deterministic, as declared."
+    )
+
+
+def global_generators(trials: Sequence[Trial]) -> Finding:
+    used = sorted({name for trial in trials for name in trial.global_generators})
+    if not used:
+        return Finding("global generators", "ok", "Neither random nor numpy.random is used.")
+    return Finding(
+        "global generators",
+        "warning",
+        f"The simulator uses the global {' and '.join(used)}. simopt reseeds it for each replication, so "
+        "that works. Streams from rng.spawn are safer, and keep different settings in step.",
+    )
+
+
+def vectorized(alone: Sequence[Trial], together: Sequence[Trial]) -> Finding:
+    if failed := [b for a, b in zip(alone, together, strict=True) if a.outcome.outputs and b.outcome.error]:
+        message = f"A call with {len(together)} generators failed: {failed[0].outcome.error}"
+        return Finding("vectorised", "failed", message, failed[0].outcome.traceback or "")
+    if any(_differing(a, b, tolerance=1e-9) for a, b in zip(alone, together, strict=True)):
+        message = (
+            "A replication's result depends on the others in its call, which spoils replay and common random "
+            "numbers. Draw each replication from its own generator."
+        )
+        return Finding("vectorised", "warning", message)
+    return Finding("vectorised", "ok", "A replication gives the same alone as among others.")
+
+
+def common_random_numbers(here: Sequence[Trial], near: Sequence[Trial], problem: Problem) -> Finding | None:
+    """The gain is (var A + var B) / var(A - B), for A and B on the same seeds."""
+    name = _needed(here[0], problem)[0]
+    pairs = [(a.outcome.outputs, b.outcome.outputs) for a, b in zip(here, near, strict=False)]
+    values = np.array([(a[name], b[name]) for a, b in pairs if a and b])
+    if len(values) < 3 or not np.ptp(values, axis=0).any():
+        return None
+    apart, paired = values.var(axis=0).sum(), np.var(values[:, 0] - values[:, 1])
+    if paired < apart / 1000:
+        effect = "remove nearly all the noise when comparing"
+    elif paired < apart / 1.5:
+        effect = f"save a factor of about {_rounded(apart / paired)} in replications when comparing"
+    else:
+        effect = "help little when comparing"
+    message = (
+        f"Common random numbers {effect} ({_settings(here[0].point, problem)}) with "
+        f"({_settings(near[0].point, problem)}), judged on {len(values)} seeds."
+    )
+    if paired >= apart / 1.5:
+        message += " A stream for each source of randomness, from rng.spawn, often helps."
+    return Finding("common numbers", "ok", message)
+
+
+def time(trials: Sequence[Trial], budget: int, timeout: float | None) -> Finding:
+    seconds = [trial.outcome.seconds for trial in trials]
+    mean = float(np.mean(seconds))
+    message = f"A replication takes {_duration(mean)}."
+    if budget:
+        message += (
+            f" The budget of {budget:,} will take about {_duration(mean * budget)} on one worker, "
+            "plus the method's own time."
+        )
+    if timeout and max(seconds) > timeout / 2:
+        message += (
+            f" The slowest took {_duration(max(seconds))}: the timeout of {timeout:g} s may be too short."
+        )
+        return Finding("time", "warning", message)
+    return Finding("time", "ok", message)
+
+
+def _needed(trial: Trial, problem: Problem) -> list[str]:
+    """The objective first, then the constrained outputs."""
+    objective = objective_name(trial.outcome.outputs or {}, problem.output)
+    return [objective, *(constraint.output for constraint in problem.output_constraints)]
+
+
+def _differing(first: Trial, second: Trial, tolerance: float = 0.0) -> list[str]:
+    a, b = first.outcome.outputs or {}, second.outcome.outputs or {}
+    return [
+        name
+        for name in a | b
+        if not np.isclose(a.get(name, np.nan), b.get(name, np.nan), rtol=tolerance, atol=0, equal_nan=True)
+    ]
+
+
+def _settings(point: Point, problem: Problem) -> str:
+    return settings_text(problem.space.as_dict(point))
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.1f}" if number < 10 else f"{number:,.0f}"
+
+
+def _duration(seconds: float) -> str:
+    for size, unit in ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "s"), (1e-3, "ms")):
+        if seconds >= size:
+            return f"{_rounded(seconds / size)} {unit}"
+    return f"{seconds * 1e3:.2g} ms"

@@ -1,0 +1,121 @@
+"""The kriging model that stands in for the simulator in `soakea`: choosing it, and keeping it up to date."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from simopt.errors import InputError, RunError, SimoptWarning
+from simopt.kriging import Kriging
+from simopt.problem.definition import Problem
+from simopt.problem.history import History, Sample
+from simopt.problem.variables import Array
+from simopt.surrogates.metamodel import Metamodel
+
+Candidate = dict[str, Any]
+"""Arguments of `Kriging`."""
+ValidationError = Literal["rmse", "aare"]
+
+
+def candidates(kernels: Sequence[str], trends: Sequence[int | str], sds: Sequence[float]) -> list[Candidate]:
+    return [
+        {"kernel": kernel, "trend": None if trend == "none" else trend, "influence_sd": sd}
+        for kernel in kernels
+        for sd, trend in product(sds if sds and kernel != "nugget" else [None], trends)
+    ]
+
+
+def labels(candidate: Candidate) -> dict[str, Any]:
+    return candidate | {"trend": "none" if candidate["trend"] is None else candidate["trend"]}
+
+
+def _fit(problem: Problem, candidate: Candidate, samples: Sequence[Sample], start: Kriging | None) -> Kriging:
+    X = problem.space.encode([sample.point for sample in samples])
+    values = [sample.values for sample in samples]
+    model = Kriging(**candidate, nugget=0.0 if problem.deterministic else None)
+    with warnings.catch_warnings():
+        # The warning is about an indefinite kernel's variances, and only the means are used here.
+        warnings.simplefilter("ignore", SimoptWarning)
+        return model.fit(np.repeat(X, list(map(len, values)), axis=0), np.concatenate(values), start=start)
+
+
+def validate(
+    problem: Problem,
+    options: list[Candidate],
+    fitting: list[Sample],
+    held_out: list[Sample],
+    by: ValidationError,
+) -> tuple[Candidate, list[dict[str, Any]]]:
+    """The candidate that best predicts `held_out` from `fitting`, and a row of errors for each candidate."""
+    X = problem.space.encode([sample.point for sample in held_out])
+    observed = np.array([sample.mean for sample in held_out])
+    nonzero = observed != 0
+    rows: list[dict[str, Any]] = []
+    for candidate in options:
+        try:
+            errors = _fit(problem, candidate, fitting, None).predict(X) - observed
+        except InputError as error:
+            rows.append(labels(candidate) | {"rmse": None, "aare": None, "refused": str(error)})
+            continue
+        aare = 100 * float(np.abs(errors[nonzero] / observed[nonzero]).mean()) if nonzero.any() else 0.0
+        rows.append(labels(candidate) | {"rmse": float(np.sqrt(np.mean(errors**2))), "aare": aare})
+    usable = [i for i, row in enumerate(rows) if row[by] is not None]
+    if not usable:
+        raise RunError(f"No candidate model could be fitted to the design. {rows[0]['refused']}")
+    best = min(usable, key=lambda i: rows[i][by])
+    return options[best], [row | {"chosen": i == best} for i, row in enumerate(rows)]
+
+
+class Surrogate:
+    """Predicted losses at unit rows, from at most `max_points` of the history."""
+
+    def __init__(self, history: History, candidate: Candidate, max_points: int, keep: str) -> None:
+        self.history, self.problem, self.space = history, history.problem, history.problem.space
+        self.candidate, self.max_points, self.keep = candidate, max_points, keep
+        self.evaluations = 0
+        self._kept = self._samples()
+        self.kriging = _fit(self.problem, candidate, self._kept, None)
+        self._map_failures()
+
+    @property
+    def points(self) -> int:
+        return len(self._kept)
+
+    @property
+    def model(self) -> Metamodel:
+        return Metamodel(self.space, self.kriging)
+
+    def _samples(self) -> list[Sample]:
+        samples = self.history.samples
+        if self.keep == "best" and len(samples) > self.max_points:
+            samples.sort(key=lambda sample: sample.loss)
+        return samples[: self.max_points]
+
+    def update(self) -> None:
+        """Refit with the same structure, unless the cap leaves the points as they were."""
+        if (samples := self._samples()) != self._kept:
+            self.kriging, self._kept = _fit(self.problem, self.candidate, samples, self.kriging), samples
+        self._map_failures()
+
+    def _map_failures(self) -> None:
+        failed = self.history.failed_points
+        self._failures = len(failed)
+        if failed:
+            self._simulated = self.space.to_unit(failed + [sample.point for sample in self.history.samples])
+
+    def predict(self, rows: Array) -> Array:
+        """Infinite where a row breaks a constraint, or the simulated point nearest to it failed."""
+        losses = self.problem.sign * self.kriging.predict(self.space.features(rows))
+        if self._failures:
+            losses[cdist(self.space.snap(rows), self._simulated).argmin(axis=1) < self._failures] = np.inf
+        if self.space.constraints:
+            losses[~self.space.feasible(rows)] = np.inf
+        return losses
+
+    def evaluate(self, rows: Array) -> Array:
+        """`predict`, counted as the evolutionary algorithm's work."""
+        self.evaluations += len(rows)
+        return self.predict(rows)

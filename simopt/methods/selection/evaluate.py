@@ -1,0 +1,109 @@
+"""Run given scenarios, and compare them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from simopt.analysis.intervals import mean_interval, t_interval
+from simopt.analysis.selection import welch_interval
+from simopt.methods.base import EVERY_NEED, top_up
+from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
+from simopt.problem.definition import Problem
+from simopt.problem.history import History, Sample
+from simopt.problem.requests import Answer, Steps
+
+_DEFAULT_REPLICATIONS = 10
+_ALL_PAIRS_UP_TO = 20
+
+
+class Evaluate(OverScenarios):
+    """Run given scenarios or a design, with intervals for every output and paired differences."""
+
+    name = "evaluate"
+    handles = EVERY_NEED
+
+    replications: int | None = Field(None, ge=1)
+    """Replications of each scenario. By default the budget shared evenly, or 10 if there is no budget."""
+
+    def default_budget(self, problem: Problem) -> int:
+        return self.scenario_count(problem) * self._each(problem, _DEFAULT_REPLICATIONS)
+
+    def minimum_budget(self, problem: Problem) -> int:
+        return self.scenario_count(problem) * self._each(problem, 1)
+
+    def _each(self, problem: Problem, default: int) -> int:
+        return 1 if problem.deterministic else self.replications or default
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        scenarios = self.listed(problem, rng)
+        each = self._each(problem, problem.budget // len(scenarios))
+        if history.remaining:
+            yield from top_up(history, scenarios.values(), each)
+        complete = all(history[point].attempts >= each for point in scenarios.values())
+        samples = {label: history[point] for label, point in scenarios.items() if history[point].count}
+        feasible = [label for label, sample in samples.items() if sample.excess == 0]
+        best = min(feasible, key=lambda label: samples[label].loss, default=None)
+        answer = Answer(None, "no feasible point", warnings=unusable(history, scenarios))
+        answer.tables = {"scenarios": list(_outputs(history, scenarios))}
+        if differences := list(_differences(problem, samples, best)):
+            answer.tables["differences"] = differences
+        if best is None:
+            return answer
+        winner = samples[best]
+        answer.point, answer.estimate = winner.point, winner.mean
+        answer.stop_reason = "all scenarios run" if complete else "budget"
+        answer.details = {"scenario": best, "scenarios": len(scenarios)}
+        if winner.count > 1 and not problem.deterministic:
+            # The winner was picked on these same replications. Intervals that hold for all scenarios at once
+            # hold for whichever is picked.
+            answer.interval = mean_interval(winner.values, 1 - 0.05 / len(samples))
+        history.recommend(winner.point, winner.mean)
+        return answer
+
+
+def _outputs(history: History, scenarios: Scenarios) -> Iterator[dict[str, Any]]:
+    problem = history.problem
+    for label, point in scenarios.items():
+        sample = history[point]
+        row = {"scenario": label, **settings(problem.space, point), "failures": sample.failures}
+        for name in sample.output_names or [history.output or ""]:
+            yield row | {"output": name} | describe(sample.output(name), problem.deterministic)
+
+
+def _differences(problem: Problem, samples: dict[str, Sample], best: str | None) -> Iterator[dict[str, Any]]:
+    """Each later scenario minus each earlier one; among many, each minus the first and minus the best."""
+    if len(samples) <= _ALL_PAIRS_UP_TO:
+        pairs = list(itertools.combinations(samples, 2))
+    else:
+        first = next(iter(samples))
+        pairs = [(first, label) for label in samples if label != first]
+        if best is not None and best != first:
+            pairs += [(best, label) for label in samples if label not in (first, best)]
+    for versus, label in pairs:
+        for name in samples[label].output_names:
+            if row := _difference(problem, samples[label], samples[versus], name):
+                yield {"scenario": label, "versus": versus, "output": name} | row
+
+
+def _difference(problem: Problem, sample: Sample, versus: Sample, name: str) -> dict[str, Any]:
+    ours, theirs = sample.output(name), versus.output(name)
+    our_streams, their_streams = sample.streams[np.isfinite(ours)], versus.streams[np.isfinite(theirs)]
+    ours, theirs = ours[np.isfinite(ours)], theirs[np.isfinite(theirs)]
+    if not len(ours) or not len(theirs):
+        return {}
+    mean, interval, paired = float(ours.mean() - theirs.mean()), (math.nan, math.nan), False
+    if problem.deterministic:
+        interval = mean, mean
+    elif min(len(ours), len(theirs)) > 1:
+        streams, here, there = np.intersect1d(our_streams, their_streams, return_indices=True)
+        paired = problem.common_random_numbers and bool(len(streams) > 1 and streams[0] >= 0)
+        if paired:
+            differences = ours[here] - theirs[there]
+            mean, interval = float(differences.mean()), t_interval(differences)
+        else:
+            interval = welch_interval(ours, theirs)
+    return {"mean": mean, "low": interval[0], "high": interval[1], "paired": paired}

@@ -1,0 +1,152 @@
+"""Choose the best of given scenarios."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from simopt.analysis import selection
+from simopt.errors import InputError
+from simopt.methods.base import EVERY_NEED, confirm, top_up
+from simopt.methods.replicated import Confirming
+from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
+from simopt.problem.definition import Problem
+from simopt.problem.history import History, Sample
+from simopt.problem.requests import Answer, Request, Steps
+
+_MOST_SCREENED = 2_000
+"""Kim and Nelson's procedure holds a variance for every pair of scenarios."""
+
+
+class Select(Confirming, OverScenarios):
+    """Pick the best of given scenarios: by Kim and Nelson's procedure, or by OCBA for a fixed budget."""
+
+    name = "select"
+    handles = EVERY_NEED - {"output constraints"}
+
+    indifference: float | None = Field(None, gt=0)
+    """The smallest difference in the objective worth detecting.
+
+    With it, Kim and Nelson's procedure runs until one scenario is left. Without, OCBA spends the budget.
+    """
+    confidence: float = Field(0.95, gt=0.5, lt=1)
+    """The guaranteed probability of picking the best, when it leads by `indifference` or more."""
+    replications: int = Field(10, ge=2)
+    """Replications of every scenario in the first stage, from which variances are estimated."""
+
+    def default_budget(self, problem: Problem) -> int | None:
+        return self.scenario_count(problem) if problem.deterministic else None
+
+    def minimum_budget(self, problem: Problem) -> int:
+        return self.scenario_count(problem) * self._first_stage(problem) + self.fewest_confirmations(problem)
+
+    def check(self, problem: Problem) -> None:
+        if self.indifference is None and self.confidence != Select.model_fields["confidence"].default:
+            raise InputError(
+                "confidence needs indifference, the smallest difference worth detecting. Add it."
+            )
+        if self.indifference and (count := self.scenario_count(problem)) > _MOST_SCREENED:
+            raise InputError(
+                f"Kim and Nelson's procedure takes at most {_MOST_SCREENED:,} scenarios, not {count:,}. "
+                "List fewer, or drop indifference to use OCBA."
+            )
+        super().check(problem)
+
+    def _first_stage(self, problem: Problem) -> int:
+        return 1 if problem.deterministic else self.replications
+
+    def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        scenarios = self.listed(problem, rng)
+        first_stage = self._first_stage(problem)
+        reserve = self.planned_confirmations(problem, problem.budget - first_stage * len(scenarios))
+        if history.remaining:
+            yield from top_up(history, scenarios.values(), first_stage)
+        samples = [history[point] for point in scenarios.values() if history[point].count]
+        if not samples:
+            answer = Answer(None, "no feasible point")
+        elif problem.deterministic or len(samples) == 1:
+            answer = Answer(_leader(history, samples).point, "all scenarios run")
+        elif self.indifference:
+            answer = yield from self._kim_nelson(history, samples, self.indifference, reserve)
+        else:
+            answer = yield from _ocba(history, samples, reserve)
+        answer.warnings += unusable(history, scenarios)
+        answer.tables["scenarios"] = _table(history, scenarios, answer)
+        if answer.point is not None:
+            label = next(label for label, point in scenarios.items() if point == answer.point)
+            answer.details |= {"scenario": label, "scenarios": len(scenarios)}
+            if history.remaining:
+                yield from confirm(history, answer.point, reserve)
+        return answer
+
+    def _kim_nelson(
+        self, history: History, samples: list[Sample], indifference: float, reserve: int
+    ) -> Steps[Answer]:
+        """Stage r looks at the first r replications only, so a continued run retraces its stages for free."""
+        sign, stage = history.problem.sign, self.replications
+        h2 = selection.kim_nelson_h2(len(samples), stage, self.confidence)
+        left, variances = samples, None
+        while len(left) > 1 and (yield from _reach(history, left, stage, reserve)):
+            losses = sign * np.array([sample.values[:stage] for sample in left])
+            if variances is None:
+                variances = selection.difference_variances(losses)
+            stay = selection.kim_nelson_survivors(losses.mean(axis=1), variances, stage, h2, indifference)
+            left, variances = [left[i] for i in np.flatnonzero(stay)], variances[np.ix_(stay, stay)]
+            _leader(history, left)
+            # Looking less often never weakens the guarantee, and keeps long runs linear in time.
+            stage += max(1, stage // 50)
+        details = {"procedure": "kim-nelson", "scenarios_left": len(left)}
+        answer = Answer(_leader(history, left).point, "selected", details=details)
+        if len(left) == 1:
+            answer.details["probability_correct"] = self.confidence
+        else:
+            answer.stop_reason = "budget"
+            answer.warnings.append(
+                f"The budget ran out with {len(left)} scenarios still in contention, so the answer is the "
+                "best mean so far and carries no guarantee. Raise budget to continue, or raise indifference."
+            )
+        return answer
+
+
+def _reach(history: History, samples: list[Sample], count: int, reserve: int) -> Steps[bool]:
+    """Get `count` successful replications of each sample. False if the budget does not allow it."""
+    while requests := [Request(s.point, count - s.count) for s in samples if s.count < count]:
+        if sum(request.replications for request in requests) > history.remaining - reserve:
+            return False
+        yield requests
+    return True
+
+
+def _ocba(history: History, samples: list[Sample], reserve: int) -> Steps[Answer]:
+    while True:
+        means = np.array([sample.loss for sample in samples])
+        counts = np.array([sample.count for sample in samples])
+        variances = np.array([sample.variance for sample in samples])
+        # A scenario left with one successful replication is taken to be as noisy as the noisiest.
+        variances[counts < 2] = variances[counts > 1].max(initial=0)
+        leader = _leader(history, samples)
+        if (spare := history.remaining - reserve) <= 0:
+            belief = selection.approximate_pcs(means, variances, counts)
+            return Answer(
+                leader.point, "budget", details={"procedure": "ocba", "probability_correct": belief}
+            )
+        extra = min(spare, max(5, int(counts.sum()) // 20))
+        more = selection.allocate(selection.ocba_shares(means, variances), counts, extra)
+        yield [Request(sample.point, int(n)) for sample, n in zip(samples, more, strict=True) if n]
+
+
+def _leader(history: History, samples: list[Sample]) -> Sample:
+    leader = min(samples, key=lambda sample: sample.loss)
+    if not history.incumbents or history.incumbents[-1].point != leader.point:
+        history.recommend(leader.point, leader.mean)
+    return leader
+
+
+def _table(history: History, scenarios: Scenarios, answer: Answer) -> list[dict[str, Any]]:
+    problem = history.problem
+    return [
+        {"scenario": label, **settings(problem.space, point), "failures": history[point].failures}
+        | describe(history[point].values, problem.deterministic)
+        | {"selected": point == answer.point}
+        for label, point in scenarios.items()
+    ]

@@ -1,0 +1,1 @@
+"""One run: its plan, folder, resuming, warm start, answer and result."""

@@ -1,0 +1,74 @@
+"""Keeps a folder's stored replications from being mixed with those of a different run."""
+
+import json
+from typing import Any
+
+from simopt.engine.store import Store
+from simopt.errors import InputError
+from simopt.runs.plan import Plan
+
+SOURCE = "simulator source"
+_SHOWN = 60
+
+
+def adopt(store: Store, plan: Plan, accept_changed_source: bool) -> None:
+    """Make sure that `store` is empty or holds this very run, and record the run in it."""
+    identity = json.loads(json.dumps(plan.identity()))
+    del identity["budget"]
+    stored = store.meta("identity") or identity
+    changed = [key for key in stored if identity.get(key) != stored[key]]
+    if not store.any_succeeded():
+        # Only failures, most likely from a fault that has been mended since. They are tried again.
+        store.forget_failures()
+    elif changed == [SOURCE] and accept_changed_source:
+        store.set_meta(source_changed_after=store.count())
+    elif changed:
+        raise InputError(_explain(store, stored, identity, changed))
+    if (spent := store.count()) > plan.problem.budget:
+        raise InputError(
+            f"This folder already holds {spent} replications, more than the budget of {plan.problem.budget}. "
+            "Raise budget, or use another folder (--out)."
+        )
+    store.set_meta(identity=identity, setting=_setting(plan))
+
+
+def continuity_warnings(store: Store) -> list[str]:
+    if (count := store.meta("source_changed_after")) is None:
+        return []
+    return [f"The simulator's source changed after {count} replications, and those were kept as you asked."]
+
+
+def _setting(plan: Plan) -> dict[str, Any]:
+    problem = plan.problem
+    return {
+        "study": plan.method.goal,
+        "method": plan.method.name,
+        "simulator": plan.simulator and plan.simulator.name,
+        "seed": plan.seed,
+        "budget": problem.budget,
+        "output": problem.output,
+        "maximize": problem.maximize,
+        "deterministic": problem.deterministic,
+        "common_random_numbers": problem.common_random_numbers,
+        "variables": problem.space.describe(),
+        "constraints": [
+            getattr(constraint, "text", "a function") for constraint in problem.space.constraints
+        ],
+        "output_constraints": [str(constraint) for constraint in problem.output_constraints],
+    }
+
+
+def _explain(store: Store, stored: dict[str, Any], identity: dict[str, Any], changed: list[str]) -> str:
+    def change(key: str) -> str:
+        before, now = json.dumps(stored[key]), json.dumps(identity.get(key))
+        readable = key not in (SOURCE, "warm_start") and max(len(before), len(now)) <= _SHOWN
+        return f"{key} (was {before}, now {now})" if readable else key
+
+    folder = store.path.parent if store.path else "The store"
+    remedy = "Use another folder (--out), or undo the change to resume."
+    if changed == [SOURCE]:
+        remedy += " If the edit cannot alter any result, resume with --accept-changed-source."
+    return (
+        f"{folder} holds results of a different run, which must not be mixed with this one. "
+        f"Changed: {'; '.join(map(change, changed))}. {remedy}"
+    )

@@ -1,0 +1,112 @@
+"""What a study returns, fresh or from its folder."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simopt.engine.store import FILE_NAME, Store
+from simopt.errors import InputError
+from simopt.runs.findings import Findings
+from simopt.runs.folder import full_summary, read_findings
+from simopt.runs.replications import replication_table
+from simopt.runs.summary import unfinished_findings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    summary: dict[str, Any]
+    """The contents of summary.json."""
+    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+    model: Any = None
+    """The fitted model, if there is one: see `Metamodel`."""
+    folder: Path | None = None
+
+    @property
+    def x(self) -> dict[str, Any] | None:
+        """The best settings; None if no feasible point was found, or the study does not optimise."""
+        return self._best("x")
+
+    @property
+    def mean(self) -> float | None:
+        return self._best("mean")
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """A 95% interval for the true mean at `x`, from replications that played no part in choosing it."""
+        ends = self._best("interval")
+        return None if ends is None else (ends[0], ends[1])
+
+    @property
+    def replications_used(self) -> int:
+        return self.summary["replications_used"]
+
+    @property
+    def stop_reason(self) -> str:
+        return self.summary["stop_reason"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    @cached_property
+    def history(self) -> "pd.DataFrame":
+        """A row for each replication; empty for a study that is not a single run."""
+        import pandas as pd
+
+        if self.folder is None or self.summary["study"] not in ("optimize", "emulate"):
+            return pd.DataFrame()
+        with Store(self.folder / FILE_NAME, create=False) as store:
+            return replication_table(store, list(self.summary["variables"]))
+
+    def _best(self, key: str) -> Any:
+        return (self.summary.get("best") or {}).get(key)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary["headline"], *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from reading dollar signs in names as mathematics.
+        parts = [f"<p><strong>{escape(self.summary['headline'])}</strong></p>"]
+        parts += [f"<p>&#9888; {escape(warning)}</p>" for warning in self.warnings]
+        if self.x:
+            rows = "".join(
+                f"<tr><th>{escape(k)}</th><td>{escape(str(v))}</td></tr>" for k, v in self.x.items()
+            )
+            parts.append(f"<table>{rows}</table>")
+        if self.tables:
+            parts.append(f"<p>Tables: {escape(', '.join(self.tables))}</p>")
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def load(folder: str | Path) -> Result:
+    """The result stored in a run folder. For an unfinished run, the best so far."""
+    folder = Path(folder)
+    findings = read_findings(folder)
+    if (folder / FILE_NAME).is_file():
+        with Store(folder / FILE_NAME, create=False) as store:
+            if findings is None or (
+                store.meta("setting") and store.count() != findings.summary["replications_used"]
+            ):
+                findings = unfinished(store, "unfinished")
+                findings.summary = full_summary(store.meta("about") or {}, findings)
+    if findings is None:
+        raise InputError(
+            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
+        )
+    return Result(findings.summary, findings.tables, findings.model, folder)
+
+
+def unfinished(store: Store, stop_reason: str) -> Findings:
+    if store.meta("setting"):
+        return unfinished_findings(store, stop_reason)
+    if not store.meta("about"):
+        raise InputError(f"{store.path} holds no run yet. Start one with simopt run.")
+    headline = (
+        f"The study is unfinished, with {store.cell_count():,} of its parts stored. Run it again to resume."
+    )
+    return Findings({"headline": headline, "replications_used": 0, "stop_reason": stop_reason})

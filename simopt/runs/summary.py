@@ -1,0 +1,128 @@
+"""The findings of one optimisation or emulation, finished or not."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from simopt.engine.loop import recall
+from simopt.engine.store import Store
+from simopt.errors import InputError
+from simopt.kriging import Kriging
+from simopt.kriging.residuals import residuals
+from simopt.problem.constraints import OutputConstraint
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer
+from simopt.problem.space import Space
+from simopt.runs.answer import headline, judge
+from simopt.runs.findings import Findings
+from simopt.surrogates.metamodel import Metamodel
+from simopt.tables.columns import unused_names
+
+_MOST_MODEL_POINTS = 300
+_POOR_RANKING = 0.7
+POOR_R2 = 0.5
+
+
+def run_findings(store: Store, history: History, answer: Answer, faults: Counter[str]) -> Findings:
+    import pandas as pd
+
+    setting = store.meta("setting")
+    core, doubts = judge(history, answer, setting["study"])
+    model = answer.model or default_model(history)
+    summary = setting | core
+    summary |= {
+        "output": history.output,
+        "points": len(history.samples),
+        "failures": dict(faults),
+        "cross_validation": _cross_validation(model),
+        "details": answer.details,
+    }
+    warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
+    if (fit := summary["cross_validation"]) and _is_poor(fit, setting["study"]):
+        warnings.append(
+            f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
+            "near simulated points, or raise budget."
+        )
+    tables = {name: pd.DataFrame(rows) for name, rows in answer.tables.items() if rows}
+    if history.incumbents:
+        rows = [(spent, estimate, *point) for spent, point, estimate in history.incumbents]
+        names = history.problem.space.names
+        ours = unused_names(["replications_used", "estimate"], names)
+        tables["progress"] = pd.DataFrame(rows, columns=[*ours, *names])
+    return Findings({"headline": headline(summary), **summary}, tables, warnings, model)
+
+
+def unfinished_findings(store: Store, stop_reason: str, live: History | None = None) -> Findings:
+    """From the store alone, since an interrupt can leave the running method in any state."""
+    setting = store.meta("setting")
+    limits = tuple(map(OutputConstraint.parse, setting["output_constraints"]))
+    flags = {key: setting[key] for key in ("output", "maximize", "deterministic")}
+    history = History(
+        Problem(Space(setting["variables"]), setting["budget"], output_constraints=limits, **flags)
+    )
+    _, faults = recall(store, history, store.last_id())
+    history.incumbents = live.incumbents if live else []
+    best = history.best()
+    answer = Answer(best.point if best else None, stop_reason)
+    if history.incumbents and not limits:
+        _, answer.point, answer.estimate = history.incumbents[-1]
+    answer.warnings.append("The run is not finished. Run the same command again to resume it.")
+    findings = run_findings(store, history, answer, faults)
+    findings.summary["stop_reason"] = stop_reason
+    return findings
+
+
+def default_model(history: History) -> Metamodel | None:
+    """For a method without a model of its own; None where the points are too few to carry one."""
+    samples = sorted(history.samples, key=lambda sample: sample.loss)
+    if len(samples) > _MOST_MODEL_POINTS:
+        samples = [samples[i] for i in np.linspace(0, len(samples) - 1, _MOST_MODEL_POINTS).astype(int)]
+    space = history.problem.space
+    if len(samples) < max(5, space.dimension + 2):
+        return None
+    try:
+        return Metamodel.fit(space, samples, Kriging(nugget=0.0 if history.problem.deterministic else None))
+    except InputError:
+        return None
+
+
+def _cross_validation(model: Any) -> dict[str, float] | None:
+    if model is None:
+        return None
+    try:
+        predicted, _ = model.kriging.leave_one_out()
+    except InputError:
+        return None
+    observed = model.kriging.y_
+    squared_error = float(np.mean((predicted - observed) ** 2))
+    if not np.isfinite(squared_error) or np.ptp(observed) == 0:
+        return None
+    misses, _ = residuals(model.kriging)
+    noise = model.kriging.noise_variance_.sum()
+    ranks = np.argsort(np.argsort([predicted, observed]))
+    return {
+        "rmse": squared_error**0.5,
+        "r2": 1 - squared_error / float(observed.var()),
+        "rank_correlation": float(np.corrcoef(ranks).flat[1]),
+        "noise_share": float(noise / max(misses @ misses, noise)) if noise else 0.0,
+    }
+
+
+def _is_poor(fit: dict[str, float], study: str) -> bool:
+    # An optimiser needs its points in the right order, as far as their own noise allows, and not the height
+    # of a far-off peak.
+    serves_a_search = fit["rank_correlation"] >= _POOR_RANKING or fit["noise_share"] >= 0.5
+    return fit["r2"] < POOR_R2 and not (study == "optimize" and serves_a_search)
+
+
+def _failure_warnings(store: Store, faults: Counter[str]) -> list[str]:
+    if not (first := store.first_failure()):
+        return []
+    kinds = ", ".join(f"{count} {fault}" for fault, count in sorted(faults.items()))
+    remedy = f" (to debug it: simopt replay FOLDER {first[0].id})" if store.meta("file") else ""
+    return [
+        f"{faults.total()} of the replications failed ({kinds}); no estimate includes them. "
+        f"The first has id {first[0].id}: {first[1].error}{remedy}"
+    ]

@@ -1,0 +1,88 @@
+"""Earlier results, from a result, a run folder, a table file or a DataFrame, as data for a new run."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simopt.errors import InputError, located
+from simopt.problem.definition import Problem
+from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
+from simopt.problem.space import Point
+from simopt.problem.variables import Categorical
+from simopt.runs.replications import BOOKKEEPING
+from simopt.runs.result import Result, load
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
+    """`problem` with the rows as its warm start, and a warning for any that lie outside its space."""
+    from simopt.tables import find_column, numeric_columns
+    from simopt.tables.columns import locate
+
+    if isinstance(given, str | Path) and Path(given).is_dir():
+        given = load(given)
+    known_output = given.summary.get("output") if isinstance(given, Result) else None
+    table, space = _table(given), problem.space
+    inputs = {name: find_column(table, name) for name in space.names}
+    output = problem.output or known_output or _only_output(table, list(inputs.values()))
+    needed = [output, *(constraint.output for constraint in problem.output_constraints)]
+    names = needed + [
+        GRADIENT_PREFIX + name for name in space.names if GRADIENT_PREFIX + name in table.columns
+    ]
+    results = numeric_columns(table, [find_column(table, name) for name in names], allow_missing=True)
+    columns = [
+        table[column].tolist()
+        if isinstance(space.variables[name], Categorical)
+        else numeric_columns(table, [column])[:, 0]
+        for name, column in inputs.items()
+    ]
+    rows: list[tuple[Point, Outputs | None]] = []
+    outside = []
+    for row, (values, numbers) in enumerate(zip(zip(*columns, strict=True), results.tolist(), strict=True)):
+        try:
+            with located(locate(table, row)):
+                point = space.point(dict(zip(space.names, values, strict=True)))
+                if space.constraints and not space.allows([point]).all():
+                    raise InputError("It breaks a constraint.")
+        except InputError as error:
+            outside.append(str(error))
+            continue
+        succeeded = all(map(math.isfinite, numbers[: len(needed)]))
+        rows.append((point, dict(zip(names, numbers, strict=True)) if succeeded else None))
+    if not any(outputs for _, outputs in rows):
+        raise InputError(f"No row has a result within the space. {outside[0] if outside else 'Give some.'}")
+    warnings = [
+        f"{len(outside)} rows of the warm start lie outside the space and were not used. {e}"
+        for e in outside[:1]
+    ]
+    return replace(problem, output=output, warm_start=tuple(rows)), warnings
+
+
+def _table(given: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    from simopt.tables import read_table
+
+    if isinstance(given, Result):
+        return given.history
+    if isinstance(given, str | Path):
+        return read_table(Path(given))
+    try:
+        return given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"Give a result, a run folder, a table file or a DataFrame, not {given!r:.80}."
+        ) from None
+
+
+def _only_output(table: "pd.DataFrame", inputs: list[str]) -> str:
+    from simopt.tables.columns import input_columns
+
+    slopes = [name for name in table.columns if str(name).startswith(GRADIENT_PREFIX)]
+    others = input_columns(table, [*inputs, *BOOKKEEPING, *slopes])
+    if len(others) != 1:
+        raise InputError(f"The columns beside the variables are {others}. Name the output to use.")
+    return others[0]

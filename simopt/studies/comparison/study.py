@@ -1,0 +1,117 @@
+"""Methods by problems by macro-replications."""
+
+from collections.abc import Collection, Iterable
+from contextlib import nullcontext
+from functools import reduce
+
+from pydantic import Field
+
+from simopt.errors import InputError, located, unknown
+from simopt.methods.base import Goal
+from simopt.plugins.registry import registry
+from simopt.problem.options import merged, validated
+from simopt.runs.findings import Findings
+from simopt.runs.session import Session
+from simopt.studies.comparison.schema import Contest, Keys, ProblemKeys
+from simopt.studies.comparison.scoring import Scoring, score_contests
+from simopt.studies.schema import FileTable, MethodTable, ProblemTables
+from simopt.studies.study import Study
+
+MAX_RUNS = 1_000_000
+
+_SOURCES = ("name", "python", "command")
+_AIMS = ("minimize", "maximize", "output")
+
+
+class Comparison(Study, ProblemKeys, FileTable):
+    """Run several methods on several problems many times, and score them against the truth."""
+
+    problems: dict[str, ProblemKeys] = Field(default_factory=dict)
+    """A label for each problem, with the keys that differ from those at the top of the file."""
+    goal: Goal | None = None
+    """What the methods are to do. By default optimize, unless one of them only emulates."""
+    stop_at_tolerance: bool = False
+    """End each run as soon as it is within the tolerance."""
+    scoring_replications: int = Field(200, ge=2, le=1_000_000)
+    """Fresh replications that stand in for the true mean at a point, where the simulator has no formula."""
+    test_points: int | None = Field(None, ge=2, le=100_000)
+    """Points at which an emulation is scored: by default 1,024, or 128 where they must be simulated."""
+
+    def check(self) -> None:
+        self.contests()
+
+    def run(self, session: Session) -> Findings:
+        return score_contests(session, self.contests(), self._scoring())
+
+    def _scoring(self) -> Scoring:
+        return Scoring(self._goal(), self.stop_at_tolerance, self.scoring_replications, self.test_points)
+
+    def _goal(self) -> Goal:
+        names = [self._method_keys(label, ProblemKeys())["name"] for label in self.methods]
+        only_emulates = any(registry().goals_of(str(name)) == ["emulate"] for name in names)
+        return self.goal or ("emulate" if only_emulates else "optimize")
+
+    def contests(self) -> list[Contest]:
+        if not self.methods:
+            raise InputError("methods is missing. Add a table such as [methods.auto] for each method.")
+        if not self.problems and not self.simulator:
+            raise InputError("There is no problem. Add [simulator], or a table such as [problems.routing].")
+        _check_labels("skip", self.skip, [*self.problems, *self.methods])
+        only = str(self.simulator.get("name") or self.simulator.get("python") or "simulator")
+        contests = []
+        for label, own in (self.problems or {only: ProblemKeys()}).items():
+            if label not in self.skip:
+                with located(f"problems.{label}") if self.problems else nullcontext():
+                    contests.append(self._contest(label, own))
+        if not (contests := [contest for contest in contests if contest.plans]):
+            raise InputError("skip leaves nothing to run. Take a label out of it.")
+        if (runs := sum(len(c.plans) * c.macro_replications for c in contests)) > MAX_RUNS:
+            raise InputError(
+                f"This is {runs:,} runs, and the limit is {MAX_RUNS:,}. Lower macro_replications."
+            )
+        return contests
+
+    def _contest(self, label: str, own: ProblemKeys) -> Contest:
+        _check_labels("methods", own.methods, self.methods)
+        _check_labels("skip", own.skip, self.methods)
+        tables = validated(ProblemTables, self._problem_keys(label, own), self._folder)
+        tables.problem(tables.simulator.build() if tables.simulator else None)
+        plans = {}
+        for method in self.methods:
+            if method not in (*self.skip, *own.skip):
+                with located(f"methods.{method}"):
+                    keys = validated(MethodTable, self._method_keys(method, own), self._folder)
+                    plans[method] = tables.plan(keys, self._goal(), self.seed)
+        settings = {
+            key: getattr(own if key in own.model_fields_set else self, key)
+            for key in ("macro_replications", "tolerance", "optimum")
+        }
+        contest = Contest(label, plans, **settings)
+        if plans:
+            self._scoring().check(contest)
+        return contest
+
+    def _problem_keys(self, label: str, own: ProblemKeys) -> Keys:
+        simulator = _overridden(self.simulator, own.simulator, _SOURCES)
+        return {
+            "simulator": simulator if simulator.keys() & _SOURCES else simulator | {"name": label},
+            "variables": merged(self.variables, own.variables) or None,
+            "objective": _overridden(self.objective, own.objective, _AIMS),
+        }
+
+    def _method_keys(self, label: str, own: ProblemKeys) -> Keys:
+        layers = [self.method, self.methods[label], own.method, own.methods.get(label, {})]
+        return reduce(merged, layers, {"name": label})
+
+
+def _overridden(shared: Keys, own: Keys, alternatives: Collection[str]) -> Keys:
+    """`own` merged over `shared`. Any of the `alternatives` in `own` displaces all of them in `shared`."""
+    displaced = alternatives if own.keys() & alternatives else ()
+    return merged({key: value for key, value in shared.items() if key not in displaced}, own)
+
+
+def _check_labels(key: str, given: Iterable[str], valid: Collection[str]) -> None:
+    for label in given:
+        if label not in valid:
+            with located(key):
+                raise unknown("label", label, valid)

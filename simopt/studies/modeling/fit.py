@@ -1,0 +1,166 @@
+"""Kriging on a table of results: the work behind `simopt fit`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt.analysis import diagnostics
+from simopt.analysis.regression import Regression, baselines
+from simopt.analysis.sensitivity import local_sensitivities, sobol_indices
+from simopt.engine.store import FILE_NAME
+from simopt.errors import InputError, located
+from simopt.kriging import Kriging
+from simopt.kriging.residuals import residuals
+from simopt.problem.variables import Array
+from simopt.runs.findings import Findings
+from simopt.runs.folder import SUMMARY, TABLES, write_findings
+from simopt.runs.result import Result
+from simopt.studies.modeling.appraisal import leading_inputs, normalized
+from simopt.studies.modeling.data import Data
+from simopt.studies.modeling.dataset import Dataset
+from simopt.studies.modeling.validation import error_measures, poor_fit_warnings
+from simopt.tables import numeric_columns
+from simopt.tables.columns import locate, source, unused_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_POINTS_TO_CHOOSE = 1_000
+
+_Z = 1.959963984540054
+_LOW_COVERAGE = 0.8
+
+
+def fit_model(data: Data, options: Mapping[str, Any], noise_variance: str | None = None) -> Kriging:
+    """With no `options` for `Kriging`, the kernel, trend and transform are chosen by cross-validation."""
+    import pandas as pd
+
+    if not options:
+        few = len(np.unique(data.X, axis=0)) <= MOST_POINTS_TO_CHOOSE
+        options = {"transform": "auto"} | ({"kernel": "auto", "trend": "auto"} if few else {})
+    if options.get("transform") == "log":
+        _refuse(data, data.y <= 0, f"{data.output} is not positive, as --transform log needs. Leave that out")
+    noise = None
+    if noise_variance is not None:
+        noise = numeric_columns(data.table, [noise_variance])[:, 0]
+        _refuse(data, noise < 0, f"the variance in {noise_variance!r} is negative. Mend it")
+    with located(source(data.table)):
+        return Kriging(**options).fit(pd.DataFrame(data.X, columns=data.inputs), data.y, noise)
+
+
+def describe_fit(data: Data, model: Kriging, test_regressions: bool = False) -> Findings:
+    """The data, the model's errors beside those of regressions, and its sensitivities."""
+    points = Dataset.of_rows(data.inputs, data.X, data.y).table(data.output)
+    regressions = baselines(model.X_, model.y_)
+    tables = {"columns": _columns(data), "points": points}
+    quality, warnings = _cross_validate(model, regressions, tables)
+    tables["sensitivities"] = local_sensitivities(model)
+    tables["sobol"] = sobol_indices(model)
+    tables["normalized"] = normalized(points, [*data.inputs, data.output])
+    if test_regressions:
+        tables["correlations"] = diagnostics.correlations(model.X_, data.inputs)
+        tables["diagnostics"], skipped = diagnostics.regression_diagnostics(regressions)
+        warnings += skipped
+    rows = f"{len(data.y):,} rows" + (f" at {len(points):,} points" if len(points) < len(data.y) else "")
+    error = f"; its leave-one-out error is {quality['rmse']:.5g} (root mean square)" if quality else ""
+    shares = leading_inputs(tables["sobol"], data.output)
+    summary = {
+        "headline": f"Modelled {data.output} from {rows}{error}. {shares}",
+        "replications_used": len(data.y),
+        "stop_reason": "finished",
+        "file": source(data.table),
+        "output": data.output,
+        "inputs": data.inputs,
+        "unused_columns": [name for name in data.table if name not in (*data.inputs, data.output)],
+        "points": len(points),
+        "parameters": _parameters(model, data.inputs),
+        "cross_validation": quality,
+    }
+    return Findings(summary, tables, warnings, model)
+
+
+def check_folder(folder: Path) -> list[str]:
+    """A fit may replace an earlier fit and nothing else. Returns the names of that fit's tables."""
+    if not (folder / SUMMARY).exists() and not (folder / FILE_NAME).exists():
+        return []
+    try:
+        earlier = json.loads((folder / SUMMARY).read_bytes())
+        if earlier["study"] == "fit":
+            return [name for name in earlier["tables"] if str(name).isidentifier()]
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(
+        f"{folder} holds other results, which a fit would overwrite. Use another folder (--out)."
+    )
+
+
+def write_fit(folder: Path, name: str, findings: Findings) -> Result:
+    stale = set(check_folder(folder)) - set(findings.tables)
+    summary = write_findings(folder, {"study": "fit", "name": name}, findings)
+    for table in stale:
+        (folder / TABLES / f"{table}.csv").unlink(missing_ok=True)
+    return Result(summary, findings.tables, findings.model, folder)
+
+
+def _refuse(data: Data, wrong: Array | np.ndarray, message: str) -> None:
+    if wrong.any():
+        raise InputError(f"{locate(data.table, int(np.argmax(wrong)))}: {message}, or remove the row.")
+
+
+def _columns(data: Data) -> pd.DataFrame:
+    import pandas as pd
+
+    values = pd.DataFrame(np.column_stack([data.X, data.y]))
+    statistics = values.agg(["min", "mean", "max", "std"]).T.assign(distinct=values.nunique())
+    roles = {"column": [*data.inputs, data.output], "role": ["input"] * len(data.inputs) + ["output"]}
+    return pd.DataFrame(roles).join(statistics)
+
+
+def _cross_validate(
+    model: Kriging, regressions: Mapping[str, Regression], tables: dict[str, pd.DataFrame]
+) -> tuple[dict[str, float] | None, list[str]]:
+    """Adds the tables `errors` and `leave_one_out`."""
+    import pandas as pd
+
+    try:
+        predicted, std = model.leave_one_out()
+    except InputError as error:
+        return None, [f"The model cannot be cross-validated. {error}"]
+    left_out = {"kriging": predicted, **{name: each.leave_one_out() for name, each in regressions.items()}}
+    errors = {name: error_measures(values, model.y_) for name, values in left_out.items()}
+    tables["errors"] = (
+        pd.DataFrame(errors, dtype=float).T.dropna(subset="rmse").rename_axis("model").reset_index()
+    )
+    ours = pd.DataFrame({"actual": model.y_, "predicted": predicted, "std": std})
+    points = tables["points"].iloc[:, :-2]
+    tables["leave_one_out"] = points.join(ours.set_axis(unused_names(list(ours), points.columns), axis=1))
+    quality = {name: float(errors["kriging"][name]) for name in ("rmse", "r2", "aare")}
+    quality["coverage"] = _coverage(model)
+    warnings = poor_fit_warnings(quality["r2"])
+    if quality["coverage"] < _LOW_COVERAGE:
+        warnings.append(
+            f"Only {quality['coverage']:.0%} of the points left out lie within their 95% intervals, so the "
+            "model's intervals are too narrow."
+        )
+    best = min(errors, key=lambda name: np.nan_to_num(errors[name]["rmse"], nan=np.inf))
+    if errors[best]["rmse"] + 1e-6 * np.ptp(model.y_) + 1e-12 * np.abs(model.y_).max() < quality["rmse"] / 2:
+        warnings.append(f"The {best} regression predicts points left out twice as well as this model.")
+    return quality, warnings
+
+
+def _coverage(model: Kriging) -> float:
+    """The share of points left out whose means lie within their 95% intervals, their own noise included."""
+    misses, variances = residuals(model)
+    rounding = 1e-9 * (1.0 if model.transform_ else np.abs(model.y_).max())
+    return float(np.mean(np.abs(misses) <= _Z * np.sqrt(variances) + rounding))
+
+
+def _parameters(model: Kriging, inputs: list[str]) -> dict[str, Any]:
+    names = ("kernel", "exponent", "trend", "transform", "variance", "nugget", "jitter")
+    parameters = {name: getattr(model, f"{name}_") for name in names}
+    return parameters | {"length_scale": dict(zip(inputs, model.length_scale_.tolist(), strict=True))}

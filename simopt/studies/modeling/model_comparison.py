@@ -1,0 +1,100 @@
+"""A grid of models, scored on points that they have not seen."""
+
+from contextlib import nullcontext
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveInt
+
+from simopt.errors import InputError, located
+from simopt.runs.findings import Findings
+from simopt.runs.session import Session
+from simopt.studies.modeling.candidates import Candidate, expand
+from simopt.studies.modeling.ranking import Pairing, check_pairings, rank_models
+from simopt.studies.modeling.sampling import Case, Sampling
+from simopt.studies.modeling.subject import MAX_POINTS, Bench, DataTable, DesignKeys, Subject
+from simopt.studies.modeling.validation import Measure
+from simopt.studies.schema import FileTable
+from simopt.studies.study import Study
+
+MAX_SCORES = 1_000_000
+
+
+class ModelComparison(Study, Subject, DesignKeys, FileTable):
+    """Compare a grid of models on test points, or by leaving one point out."""
+
+    problems: dict[str, Subject] = Field(default_factory=dict)
+    """For several problems: a label for each, with its own simulator, variables and objective, or data."""
+    models: dict[str, dict[str, Any]]
+    """A label and the keys of a model. Lists of values give every combination."""
+    test_points: int = Field(0, ge=0, le=MAX_POINTS)
+    """Random points on which the models are scored. With none, each point is predicted from the others."""
+    refit: bool = False
+    """Estimate the parameters anew for each point left out, which is slower and stricter."""
+    replications: PositiveInt | Annotated[tuple[PositiveInt, ...], Field(min_length=1)] = 1
+    """Simulator calls at each point; a list scores the models at each of these numbers."""
+    average: bool = False
+    """Show kriging only the mean at each point, not the scatter of its replications."""
+    repeats: PositiveInt = 1
+    """How often the experiment is repeated on the same points, with new noise."""
+    against: Literal["truth", "replications"] = "truth"
+    """Score against the true mean where the simulator knows it, or always against replications."""
+    macro_replications: PositiveInt = 1
+    """How often the whole comparison is made, with new points."""
+    measure: Measure = "rmse"
+    """The error by which models are ranked."""
+    comparisons: dict[str, Pairing] = Field(default_factory=dict)
+    """A label for each paired t test between two sets of models."""
+
+    def check(self) -> None:
+        candidates, sampling, sources = self._candidates(), self._sampling(), self._sources()
+        scores = len(sources) * len(sampling.replications) * self.macro_replications * len(candidates)
+        if scores > MAX_SCORES:
+            raise InputError(f"This is {scores:,} scores, and the limit is {MAX_SCORES:,}. Shorten a list.")
+        for label, source in sources.items():
+            with located(f"problems.{label}") if self.problems else nullcontext():
+                names = sampling.check(source)
+                for candidate in candidates:
+                    with located(f"models.{candidate.family}"):
+                        candidate.keys.check(names)
+        cases = [Case(label, count, 1) for label in sources for count in sampling.replications]
+        check_pairings(self.comparisons, cases, candidates)
+
+    def run(self, session: Session) -> Findings:
+        trials, calls, warnings = self._sampling().trials(session, self._sources())
+        findings = rank_models(session, trials, self._candidates(), self.measure, self.comparisons)
+        findings.summary |= {"replications_used": calls, "macro_replications": self.macro_replications}
+        findings.warnings += warnings
+        return findings
+
+    def _candidates(self) -> list[Candidate]:
+        if not self.models:
+            raise InputError(
+                'models is empty. Add a table such as [models.kriging] with kernel = "gaussian".'
+            )
+        return expand(self.models, self._folder)
+
+    def _sampling(self) -> Sampling:
+        counts = (self.replications,) if isinstance(self.replications, int) else self.replications
+        return Sampling(
+            self,
+            self.seed,
+            tuple(sorted(set(counts))),
+            self.refit,
+            test_points=self.test_points,
+            repeats=self.repeats,
+            average=self.average,
+            use_truth=self.against == "truth",
+            macro_replications=self.macro_replications,
+        )
+
+    def _sources(self) -> dict[str, DataTable | Bench]:
+        if not self.problems:
+            source = self.source()
+            return {source.label: source}
+        if shared := sorted(self.model_fields_set & Subject.model_fields.keys()):
+            raise InputError(f"With [problems], each has its own {shared[0]}. Move [{shared[0]}] into them.")
+        sources = {}
+        for label, subject in self.problems.items():
+            with located(f"problems.{label}"):
+                sources[label] = subject.source()
+        return sources

@@ -1,0 +1,1 @@
+"""Kriging models of a problem's outputs."""

@@ -1,0 +1,40 @@
+import pytest
+
+from simopt.engine.drive import Resources, drive
+from simopt.problem.simulator import Simulator
+from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.solve import Solution
+
+PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
+RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
+
+
+@pytest.fixture
+def run():
+    """Run a method with no folder and no report. `calls` lists the settings that were simulated."""
+
+    def run(name, function, variables, budget=None, seed=0, store=None, **options):
+        calls = []
+
+        def recorded(x, rng):
+            calls.append(x)
+            return function(x, rng)
+
+        simulator = Simulator(recorded)
+        problem = make_problem(
+            simulator, variables, **{k: options.pop(k) for k in PROBLEM_KEYS if k in options}
+        )
+        settings = {key: options.pop(key) for key in RUN_KEYS if key in options}
+        method = make_method(name, "optimize", options)
+        plan = make_plan(simulator, problem, method, budget=budget, seed=seed, **settings)
+        started = plan.begin(store)
+        drive(started, simulator, Resources())
+        return Outcome(Solution(plan, started.history, started.answer), calls)
+
+    return run
+
+
+class Outcome:
+    def __init__(self, solution, calls):
+        self.answer, self.history, self.calls = solution.answer, solution.history, calls
+        self.best = solution.summary()["best"]
