@@ -9,7 +9,7 @@ from simopt.studies.reproduction import running
 from simopt.studies.reproduction.printed import PAPERS, Printed, printed_values
 from simopt.studies.running import run_experiment
 
-COMMITTED = Path(__file__).parents[2] / "results" / "papers"
+COMMITTED = Path(__file__).parents[3] / "results" / "papers"
 CELLS = [cell for paper in PAPERS for cell in printed_values(paper)]
 EXACT = sorted({cell.experiment for cell in CELLS if cell.kind == "exact"})
 
