@@ -26,6 +26,8 @@ _FEWEST, _MOST, _SECONDS_TO_SPEND = 3, 30, 10.0
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
+    """What the checks found. It is true if it `passed`, and `report[name]` gives one finding."""
+
     findings: tuple[Finding, ...]
 
     @property

@@ -22,6 +22,8 @@ _RANDOMNESS = "Take all randomness from rng, or seed other generators with simop
 
 
 class Finding(NamedTuple):
+    """The outcome of one check: its name, its status and a message for the user."""
+
     name: str
     status: Status
     message: str

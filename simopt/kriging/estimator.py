@@ -26,9 +26,11 @@ class Regressor:
         def predict(self, X: Any) -> Any: ...
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, by name."""
         return {name: getattr(self, name) for name in self._defaults}
 
     def set_params(self, **options: Any) -> Self:
+        """Change some of the constructor's arguments. They take effect at the next `fit`."""
         for name in options:
             if name not in self._defaults:
                 raise unknown("option", name, self._defaults)

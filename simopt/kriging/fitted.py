@@ -38,22 +38,27 @@ class FittedAttributes:
 
     @property
     def kernel_(self) -> str:
+        """The name of the kernel in use."""
         return self._state.fit.surface.process.kernel_name
 
     @property
     def exponent_(self) -> float | None:
+        """The kernel's exponent; None if it has none."""
         return self._state.fit.surface.process.exponent
 
     @property
     def trend_(self) -> int | None:
+        """The degree of the polynomial trend; None for a known mean."""
         return self._state.fit.surface.process.trend.degree
 
     @property
     def transform_(self) -> str | None:
+        """ "log" if the logarithm of the output is modelled, otherwise None."""
         return self._state.fit.transform
 
     @property
     def offset_(self) -> float:
+        """What is added to the output before its logarithm is taken."""
         return self._state.offset
 
     @property
@@ -65,10 +70,12 @@ class FittedAttributes:
 
     @property
     def variance_(self) -> float:
+        """The variance of the process, on the modelled scale."""
         return self._state.fit.surface.process.variance
 
     @property
     def nugget_(self) -> float:
+        """The noise variance that is added at every point, on the modelled scale."""
         return self._state.fit.estimate.nugget
 
     @property
@@ -88,6 +95,7 @@ class FittedAttributes:
 
     @property
     def counts_(self) -> Indices:
+        """The number of replications at each point of `X_`."""
         return self._state.counts
 
     @property
@@ -97,6 +105,7 @@ class FittedAttributes:
 
     @property
     def uses_gradients_(self) -> bool:
+        """Whether the model was fitted with gradients."""
         return self._state.fit.surface.data.has_slopes
 
     @property
@@ -106,10 +115,12 @@ class FittedAttributes:
 
     @property
     def n_features_in_(self) -> int:
+        """The number of inputs."""
         return self._state.X.shape[1]
 
     @property
     def feature_names_in_(self) -> np.ndarray:
+        """The names of the inputs, after a fit to named columns."""
         if self._state.names is None:
             raise AttributeError("feature_names_in_ exists only after a fit to named columns.")
         return np.array(self._state.names, dtype=object)

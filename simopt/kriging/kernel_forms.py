@@ -62,6 +62,7 @@ class Kernel:
         raise NotImplementedError
 
     def correlation_and_decay(self, h: Array) -> tuple[Array, Array]:
+        """ρ(h) and g₁(h) together, for a kernel that can share work between them."""
         return self.correlation(h), self.decay(h)
 
     def variogram(self, h: Array) -> Array:
@@ -69,6 +70,7 @@ class Kernel:
         return self.has_sill - self.correlation(h)
 
     def with_exponent(self, exponent: float) -> "Kernel":
+        """This kernel with another exponent; itself if it has none."""
         return self
 
     @property

@@ -236,13 +236,16 @@ class Kriging(Regressor, FittedAttributes):
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
+        """The model that `to_dict` described."""
         return cls._with(*storage.decode(saved, "This data"))
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model to a JSON file."""
         storage.write(self.to_dict(), Path(path))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
+        """The model that `save` wrote to `path`."""
         return cls._with(*storage.decode(storage.read(Path(path)), str(path)))
 
     @classmethod

@@ -29,14 +29,20 @@ class Method(Options):
     """
 
     name: ClassVar[str]
+    """What users give as `method`."""
     goal: ClassVar[Goal] = "optimize"
+    """Whether the method optimises or emulates."""
     handles: ClassVar[frozenset[Need]] = frozenset()
+    """The features of a problem that the method supports; `check` refuses the others."""
     prefers_common_random_numbers: ClassVar[bool] = True
+    """Whether points share their random numbers when the user does not say."""
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        """Yield lists of `Request`, read the outcomes in `history`, and return an `Answer`."""
         raise NotImplementedError
 
     def minimum_budget(self, problem: Problem) -> int:
+        """The fewest simulator calls with which the method can solve `problem`."""
         return 1
 
     def default_budget(self, problem: Problem) -> int | None:
@@ -56,6 +62,7 @@ class Method(Options):
 
     @classmethod
     def known_keys(cls) -> list[str]:
+        """The keys that an experiment file may give in this method's table."""
         return [*cls.model_fields, *RUN_KEYS]
 
 

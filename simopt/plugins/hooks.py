@@ -13,6 +13,7 @@ GROUP = "simopt"
 
 hookspec = pluggy.HookspecMarker(GROUP)
 hookimpl = pluggy.HookimplMarker(GROUP)
+"""The decorator that marks a plug-in's `simopt_simulators` or `simopt_methods`."""
 
 
 @hookspec

@@ -19,12 +19,16 @@ if TYPE_CHECKING:
 
 @dataclass(repr=False, eq=False)
 class Result:
+    """What a study found. Printing it gives the answer in a sentence, and any warnings."""
+
     summary: dict[str, Any]
     """The contents of summary.json."""
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+    """The tables of the study, by name."""
     model: Any = None
     """The fitted model, if there is one: see `Metamodel`."""
     folder: Path | None = None
+    """Where the run is stored; None if it was not stored."""
 
     @property
     def x(self) -> dict[str, Any] | None:
@@ -33,6 +37,7 @@ class Result:
 
     @property
     def mean(self) -> float | None:
+        """The estimated mean output at `x`; None if there is no `x`."""
         return self._best("mean")
 
     @property
@@ -43,14 +48,17 @@ class Result:
 
     @property
     def replications_used(self) -> int:
+        """The number of simulator calls that the study has made."""
         return self.summary["replications_used"]
 
     @property
     def stop_reason(self) -> str:
+        """Why the run ended, such as "budget", "converged" or "interrupted"."""
         return self.summary["stop_reason"]
 
     @property
     def warnings(self) -> list[str]:
+        """Any doubts about the answer, as sentences."""
         return self.summary["warnings"]
 
     @cached_property

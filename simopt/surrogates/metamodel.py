@@ -75,14 +75,17 @@ class Metamodel:
         return object if self.space.categorical.any() else None
 
     def to_dict(self) -> dict[str, Any]:
+        """The model as plain, versioned data."""
         saved = {"format": FORMAT, "variables": self.space.describe(), "widening": self.widening}
         return saved | {"kriging": self.kriging.to_dict()}
 
     def save(self, path: str | Path) -> None:
+        """Write the model to a JSON file."""
         Path(path).write_text(json.dumps(self.to_dict()), encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | Path) -> "Metamodel":
+        """The model that `save` or a run wrote to `path`."""
         text = read_text(Path(path))
         with located(path):
             try:
