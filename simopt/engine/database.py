@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simopt.errors import InputError, RunError
+from simopt.files import cannot_write
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"SOPT")
@@ -32,13 +33,6 @@ def damaged(path: Path | None, cause: object) -> InputError:
     return InputError(
         f"{path} is damaged or is not a run store ({cause}). It was left as it is. "
         "Restore it from a copy, or start again in another folder (--out)."
-    )
-
-
-def cannot_write(path: Path | None, cause: object) -> RunError:
-    return RunError(
-        f"Cannot write {path} ({cause}): the disk may be full or over quota. What was stored is safe. "
-        "Free some space and run the same command again to resume."
     )
 
 

@@ -1,13 +1,13 @@
 """Fitted models as JSON. Loading factorises the system again but estimates nothing."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.files import atomic_write
 from simopt.kriging import arrays
 from simopt.kriging.arrays import Array
 from simopt.kriging.estimation import Estimate
@@ -136,15 +136,12 @@ def _decode_surface(saved: dict[str, Any], d: int) -> Surface:
 
 
 def write(saved: dict[str, Any], path: Path) -> None:
-    """Through a neighbouring file, so that a failed save leaves an earlier model whole."""
-    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
-    try:
-        partial.write_text(json.dumps(saved, allow_nan=False) + "\n", encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        if partial.exists():
-            partial.unlink()
-        raise InputError(f"Cannot save the model as {path}: {error.strerror}. Choose another path.") from None
+    with atomic_write(path, _cannot_save) as stream:
+        stream.write(json.dumps(saved, allow_nan=False) + "\n")
+
+
+def _cannot_save(path: Path, cause: object) -> InputError:
+    return InputError(f"Cannot save the model as {path}: {cause}. Choose another path.")
 
 
 def read(path: Path) -> Any:

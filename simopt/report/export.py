@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from simopt.files import atomic_write
 from simopt.report.blocks import Section, Table
 from simopt.report.page import contents_of
 from simopt.report.reproduction_page import RULE, experiment_figures, paper_tables
-from simopt.runs.folder import make_folder, replacing
+from simopt.runs.folder import make_folder
 from simopt.runs.result import Result
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import COMPARISON
@@ -21,7 +22,7 @@ _MOST_CELLS = 2500
 def export_reproduction(result: Result, folder: Path) -> Path:
     """Returns the path of the index."""
     make_folder(folder)
-    with replacing(folder / COMPARISON) as stream:
+    with atomic_write(folder / COMPARISON) as stream:
         write_csv(result.tables["comparison"], stream)
     for paper in result.summary["experiments"]:
         _write(folder / f"{paper}.md", _paper(result, paper, folder))
@@ -31,7 +32,7 @@ def export_reproduction(result: Result, folder: Path) -> Path:
 
 def _write(path: Path, paragraphs: Iterable[str]) -> None:
     text = "\n\n".join(paragraphs) + "\n"
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         stream.write(text)
 
 
@@ -69,7 +70,7 @@ def _experiment(own: Result, figures: Section, folder: Path) -> Iterator[str]:
     if small:
         yield "Tables: " + ", ".join(f"[{key}]({name}/{key}.csv)" for key in small) + "."
     for key, table in small.items():
-        with replacing(folder / name / f"{key}.csv") as stream:
+        with atomic_write(folder / name / f"{key}.csv") as stream:
             write_csv(table.map(_shortened), stream)
     for picture in figures.pictures:
         if svg := picture.svg():

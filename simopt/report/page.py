@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt.errors import InputError
+from simopt.files import atomic_write
 from simopt.report.blocks import Contents, Picture, Section, Table
 from simopt.report.comparison_page import comparison_contents
 from simopt.report.model_page import fit_contents, models_contents, sensitivity_contents
 from simopt.report.reproduction_page import reproduction_contents
 from simopt.report.run_page import run_contents
-from simopt.runs.folder import replacing
 from simopt.runs.result import Result
 
 PAGE = "report.html"
@@ -55,7 +55,7 @@ def write_report(result: Result) -> Path:
     if result.folder is None:
         raise InputError("This result has no folder to write its page to. Run it with out=FOLDER.")
     html = render(result)
-    with replacing(result.folder / PAGE) as stream:
+    with atomic_write(result.folder / PAGE) as stream:
         stream.write(html.encode(errors="replace").decode())
     return result.folder / PAGE
 

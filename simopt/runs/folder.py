@@ -2,20 +2,18 @@
 
 import json
 import math
-import os
 import platform
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.engine.database import cannot_write
 from simopt.engine.store import Store
 from simopt.errors import InputError
+from simopt.files import atomic_write, cannot_write
 from simopt.kriging import Kriging
 from simopt.plugins.registry import DISTRIBUTION
 from simopt.runs.findings import Findings
@@ -57,20 +55,6 @@ def make_folder(folder: Path) -> None:
         raise cannot_write(folder, error.strerror) from None
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """A file that takes the place of `path` only once it is complete."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
-        os.replace(partial, path)
-    except OSError as error:
-        raise cannot_write(path, error.strerror) from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def full_summary(about: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
     """`about` says what was run: at least `study`, and from a file also `name`, `seed` and `experiment`."""
     extras = {
@@ -88,13 +72,13 @@ def write_findings(folder: Path, about: Mapping[str, Any], findings: Findings) -
 
     make_folder(folder / TABLES if findings.tables else folder)
     for name, table in findings.tables.items():
-        with replacing(folder / TABLES / f"{name}.csv") as stream:
+        with atomic_write(folder / TABLES / f"{name}.csv") as stream:
             write_csv(table, stream)
     if findings.model is not None:
-        with replacing(folder / MODEL) as stream:
+        with atomic_write(folder / MODEL) as stream:
             json.dump(findings.model.to_dict(), stream)
     summary = full_summary(about, findings)
-    with replacing(folder / SUMMARY) as stream:
+    with atomic_write(folder / SUMMARY) as stream:
         stream.write(json.dumps(summary, indent=2) + "\n")
     return summary
 
@@ -102,7 +86,7 @@ def write_findings(folder: Path, about: Mapping[str, Any], findings: Findings) -
 def write_replications(folder: Path, store: Store, variables: list[str]) -> None:
     from simopt.tables import write_csv
 
-    with replacing(folder / REPLICATIONS) as stream:
+    with atomic_write(folder / REPLICATIONS) as stream:
         for number, chunk in enumerate(replication_chunks(store, variables)):
             write_csv(chunk, stream, header=number == 0)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError, located, suggest
+from simopt.files import atomic_write
 from simopt.kriging import Kriging
 from simopt.problem.history import Sample
 from simopt.problem.space import Space
@@ -81,7 +82,8 @@ class Metamodel:
 
     def save(self, path: str | Path) -> None:
         """Write the model to a JSON file."""
-        Path(path).write_text(json.dumps(self.to_dict()), encoding="utf-8")
+        with atomic_write(Path(path), error=None) as stream:
+            json.dump(self.to_dict(), stream)
 
     @classmethod
     def load(cls, path: str | Path) -> "Metamodel":

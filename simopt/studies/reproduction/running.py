@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simopt.errors import located
+from simopt.files import atomic_write
 from simopt.runs.findings import Findings
-from simopt.runs.folder import replacing, write_findings
+from simopt.runs.folder import write_findings
 from simopt.runs.result import Result
 from simopt.studies.experiment import Experiment, load_experiment, packaged_experiments
 from simopt.studies.reproduction.judging import AGREEING, VERDICTS, judge
@@ -57,7 +58,7 @@ def reproduce_papers(
     )
     about = {"study": "reproduce", "name": papers[0] if len(papers) == 1 else "The papers", "quick": quick}
     result = Result(write_findings(out, about, findings), findings.tables, folder=out)
-    with replacing(out / COMPARISON) as stream:
+    with atomic_write(out / COMPARISON) as stream:
         write_csv(comparison, stream)
     return result
 
