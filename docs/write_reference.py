@@ -1,4 +1,7 @@
-"""Rewrites the tables of keys in experiment-files.md from the schema: `python docs/write_reference.py`."""
+"""Rewrites reference/ from the docstrings, and the keys in experiment-files.md from the schema.
+
+Run it as `python docs/write_reference.py`. The public names are listed in reference.toml.
+"""
 
 import json
 from collections.abc import Iterator
@@ -7,6 +10,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
+from reference_pages import reference_pages
 
 from simopt.plugins.registry import DISTRIBUTION, registry
 from simopt.problem.options import Options
@@ -14,6 +18,7 @@ from simopt.studies.kinds import KINDS
 from simopt.studies.study import Study
 
 PAGE = Path(__file__).with_name("experiment-files.md")
+REFERENCE = Path(__file__).with_name("reference")
 MARK = "<!-- The rest is written by write_reference.py. -->\n"
 
 _WORDS = {str: "text", int: "integer", float: "number", bool: "boolean", Path: "path", Any: "any"}
@@ -117,3 +122,8 @@ def page() -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    pages = {REFERENCE / name: text for name, text in reference_pages().items()}
+    for stale in set(REFERENCE.glob("*.md")) - set(pages):
+        stale.unlink()
+    for path, text in pages.items():
+        path.write_text(text, encoding="utf-8")

@@ -3,42 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# Type checkers and editors cannot follow `__getattr__`. To them, "X as X" marks an export.
 if TYPE_CHECKING:
-    from simopt.api.ask_tell import Optimizer
-    from simopt.api.functions import emulate, optimize, run
-    from simopt.errors import InputError, RunError, SimoptError, SimoptWarning
-    from simopt.kriging import Kriging
-    from simopt.methods.base import Method
-    from simopt.plugins.hooks import hookimpl
-    from simopt.problem.requests import Answer, Request
-    from simopt.problem.simulator import Simulator, integer_seed
-    from simopt.problem.variables import Categorical, Integer, Real
-    from simopt.runs.result import Result, load
-    from simopt.surrogates.metamodel import Metamodel
-
-__all__ = [
-    "Answer",
-    "Categorical",
-    "InputError",
-    "Integer",
-    "Kriging",
-    "Metamodel",
-    "Method",
-    "Optimizer",
-    "Real",
-    "Request",
-    "Result",
-    "RunError",
-    "SimoptError",
-    "SimoptWarning",
-    "Simulator",
-    "emulate",
-    "hookimpl",
-    "integer_seed",
-    "load",
-    "optimize",
-    "run",
-]
+    from simopt.api.ask_tell import Optimizer as Optimizer
+    from simopt.api.functions import emulate as emulate, optimize as optimize, run as run
+    from simopt.errors import (
+        InputError as InputError,
+        RunError as RunError,
+        SimoptError as SimoptError,
+        SimoptWarning as SimoptWarning,
+    )
+    from simopt.kriging import Kriging as Kriging
+    from simopt.methods.base import Method as Method
+    from simopt.plugins.hooks import hookimpl as hookimpl
+    from simopt.problem.requests import Answer as Answer, Request as Request
+    from simopt.problem.simulator import Simulator as Simulator, integer_seed as integer_seed
+    from simopt.problem.variables import Categorical as Categorical, Integer as Integer, Real as Real
+    from simopt.runs.result import Result as Result, load as load
+    from simopt.surrogates.metamodel import Metamodel as Metamodel
 
 # Names load on first use, so that the command line and each worker start quickly.
 _HOMES = {
@@ -54,6 +36,7 @@ _HOMES = {
     "problem.variables": ["Categorical", "Integer", "Real"],
     "runs.result": ["Result", "load"],
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

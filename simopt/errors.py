@@ -18,7 +18,7 @@ class RunError(SimoptError, RuntimeError):
 
 
 class SimoptWarning(UserWarning):
-    """A result that stands, but deserves a second look."""
+    """A result was produced, but there is reason to doubt it. The message gives the reason."""
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:
@@ -33,6 +33,7 @@ def suggest(name: object, valid: Iterable[str]) -> str:
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the `valid` ones."""
     return InputError(f"Unknown {what} {name!r}. {suggest(name, valid)}")
 
 

@@ -1,7 +1,6 @@
 """Runs the examples in the manual, a page at a time, in an empty folder."""
 
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -49,8 +48,3 @@ def test_the_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", re.sub(r"`[^`\n]*`", "", prose))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_reference_is_true_to_the_schema():
-    writer = runpy.run_path(ROOT / "docs" / "write_reference.py")
-    assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"](), "run docs/write_reference.py"

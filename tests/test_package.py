@@ -1,5 +1,6 @@
 """The wheel, installed away from the checkout."""
 
+import ast
 import json
 import os
 import shutil
@@ -41,6 +42,12 @@ def test_the_wheel_holds_every_file_and_runs_from_an_empty_folder(tmp_path):
 
 def test_every_exported_name_loads():
     assert [name for name in simopt.__all__ if not callable(getattr(simopt, name, None))] == []
+
+
+def test_type_checkers_are_given_every_exported_name():
+    nodes = ast.walk(ast.parse(Path(simopt.__file__).read_text(encoding="utf-8")))
+    exported = [node.asname for node in nodes if isinstance(node, ast.alias) and node.asname]
+    assert sorted(exported) == simopt.__all__
 
 
 def test_the_command_starts_without_the_heavy_libraries():

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Outcome(NamedTuple):
-    """A test's statistic, with the value that the statistic must pass to be significant at 5%."""
+class HypothesisTest(NamedTuple):
+    """The outcome of a test. Its `statistic` is significant at 5% if it lies beyond `critical`."""
 
     statistic: float
     degrees_of_freedom: int
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
-    """t = r √(n - 2) / √(1 - r²) for each pair of inputs. The p-value is two-sided."""
+    """Test each pair of inputs for correlation, two-sided, by t = r √(n - 2) / √(1 - r²)."""
     import pandas as pd
 
     rows = arrays.table(X)
@@ -39,11 +39,14 @@ def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
         with np.errstate(divide="ignore"):
             t = r * np.sqrt((len(rows) - 2) / (1 - r**2))
         pairs.append((names[i], names[j], r, *_student(t, len(rows) - 2)))
-    return pd.DataFrame(pairs, columns=["first", "second", "correlation", *Outcome._fields])
+    return pd.DataFrame(pairs, columns=["first", "second", "correlation", *HypothesisTest._fields])
 
 
-def white_test(model: Regression) -> Outcome:
-    """n R² of the squared residuals on the terms and their products: does the errors' variance change?"""
+def white_test(model: Regression) -> HypothesisTest:
+    """White's test of whether the variance of a regression's errors changes with the inputs.
+
+    The statistic is n R² of the squared residuals, regressed on the terms and their products.
+    """
     from scipy.stats import chi2
 
     fit = _least_squares(model, "White's test")
@@ -54,11 +57,13 @@ def white_test(model: Regression) -> Outcome:
     _need_rows(len(basis), len(i) + 1, "White's test")
     freedom = int(np.linalg.matrix_rank(basis[:, i] * basis[:, j])) - 1
     statistic = float(het_white(fit.resid, basis)[0])
-    return Outcome(statistic, freedom, float(chi2.sf(statistic, freedom)), float(chi2.ppf(0.95, freedom)))
+    return HypothesisTest(
+        statistic, freedom, float(chi2.sf(statistic, freedom)), float(chi2.ppf(0.95, freedom))
+    )
 
 
-def reset_test(model: Regression, power: int = 2) -> Outcome:
-    """Ramsey's F for adding ŷ², ..., ŷ^power to the regression: has it missed curvature?"""
+def reset_test(model: Regression, power: int = 2) -> HypothesisTest:
+    """Ramsey's test of whether a regression has missed curvature: the F for adding ŷ², ..., ŷ^power."""
     from scipy.stats import f
 
     if power < 2:
@@ -66,17 +71,22 @@ def reset_test(model: Regression, power: int = 2) -> Outcome:
     fit = _least_squares(model, "RESET")
     wider = _least_squares(model, "RESET", fit.fittedvalues[:, None] ** np.arange(2, power + 1))
     statistic, p_value, added = wider.compare_f_test(fit)
-    return Outcome(float(statistic), int(added), float(p_value), float(f.ppf(0.95, added, wider.df_resid)))
+    return HypothesisTest(
+        float(statistic), int(added), float(p_value), float(f.ppf(0.95, added, wider.df_resid))
+    )
 
 
-def j_test(model: Regression, rival: Regression) -> Outcome:
-    """Davidson and MacKinnon's t for adding the rival's predictions; if significant, `model` fails."""
+def j_test(model: Regression, rival: Regression) -> HypothesisTest:
+    """Davidson and MacKinnon's test of whether the predictions of `rival` add to `model`.
+
+    If they do, `model` is rejected. Each of two models may reject the other.
+    """
     fit = _least_squares(model, "The J test", _standardized(rival.predict(model.X_))[:, None])
     return _student(fit.tvalues[-1], int(fit.df_resid))
 
 
-def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = False) -> Outcome:
-    """t = mean(d) √n / s(d) with d = first - second. With `one_sided`, the alternative is d > 0."""
+def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = False) -> HypothesisTest:
+    """Test whether paired values differ in mean, or with `one_sided` whether `first` is the larger."""
     differences = np.subtract(*_equally_long({"first": first, "second": second}))
     _need_rows(len(differences), 2, "A paired t test")
     with np.errstate(divide="ignore"):
@@ -89,7 +99,7 @@ def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = Fals
 
 
 def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataFrame:
-    """F = mean square between groups / mean square error: do the groups' means differ?
+    """The analysis of variance table, whose F tests whether the groups' means differ.
 
     With `blocked`, the i-th values of all groups belong together, and the blocks' own variation is set aside.
     """
@@ -134,24 +144,24 @@ def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFra
         tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
         tests += [("RESET", f"powers to {power}", reset_test, (power,)) for power in (2, 3, 4)]
         tests += [
-            ("J", other, j_test, (rival,)) for other, rival in models.items() if _may_rival(rival, model)
+            ("J", other, j_test, (rival,)) for other, rival in models.items() if _non_nested(rival, model)
         ]
         for test, against, function, arguments in tests:
             try:
                 rows.append((name, test, against, *function(model, *arguments)))
             except InputError as error:
                 skipped.append(f"The {name} regression: {error}")
-    table = pd.DataFrame(rows, columns=["model", "test", "against", *Outcome._fields])
+    table = pd.DataFrame(rows, columns=["model", "test", "against", *HypothesisTest._fields])
     return table, list(dict.fromkeys(skipped))
 
 
-def _may_rival(rival: Regression, model: Regression) -> bool:
-    """The J test is for models of which neither is a case of the other."""
+def _non_nested(rival: Regression, model: Regression) -> bool:
+    """Whether neither model is a special case of the other, as the J test requires."""
     return (rival.transform, rival.log_inputs) != (model.transform, model.log_inputs)
 
 
 def _least_squares(model: Regression, test: str, extra: np.ndarray | None = None) -> Any:
-    """The regression again, on a standardised response: the fourth power of a raw cost loses the rank."""
+    """Refit to the standardised response, since powers of large fitted values would be nearly collinear."""
     from statsmodels.regression.linear_model import OLS
 
     basis = model.basis(model.X_) if extra is None else np.hstack([model.basis(model.X_), extra])
@@ -168,9 +178,11 @@ def _standardized(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / (values.std() or 1.0)
 
 
-def _student(t: float, freedom: int, one_sided: bool = False) -> Outcome:
+def _student(t: float, freedom: int, one_sided: bool = False) -> HypothesisTest:
     p_value = stdtr(freedom, -t) if one_sided else 2 * stdtr(freedom, -abs(t))
-    return Outcome(float(t), freedom, float(p_value), float(stdtrit(freedom, 0.95 if one_sided else 0.975)))
+    return HypothesisTest(
+        float(t), freedom, float(p_value), float(stdtrit(freedom, 0.95 if one_sided else 0.975))
+    )
 
 
 def _samples(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:

@@ -1,4 +1,4 @@
-"""Output analysis: how long a warm-up, how sure the mean of one long run, how many replications."""
+"""Output analysis: the warm-up period, batch means, and the number of replications needed."""
 
 import math
 import warnings
@@ -18,6 +18,8 @@ Array = NDArray[np.float64]
 
 
 class BatchMeans(NamedTuple):
+    """The mean of one long run, with its confidence interval."""
+
     mean: float
     interval: tuple[float, float]
     batch_size: int
@@ -26,7 +28,9 @@ class BatchMeans(NamedTuple):
 
 
 def mser(series: ArrayLike, batch_size: int = 5) -> int:
-    """How many leading observations to discard: `batch_size` times the d that minimises
+    """How many leading observations to discard, by the marginal standard error rule.
+
+    This is `batch_size` times the d that minimises
 
         Σ_{j > d} (Z_j - mean of those Z)² / (k - d)²
 
@@ -39,7 +43,7 @@ def mser(series: ArrayLike, batch_size: int = 5) -> int:
     if count < 10:
         raise InputError(f"MSER needs {10 * batch_size} observations, not {len(run)}. Simulate for longer.")
     means = run[: count * batch_size].reshape(count, batch_size).mean(axis=1)
-    # Measured from the last batch and summed from the end, a large offset or transient costs no digits.
+    # Subtracting the last batch and summing from the end keeps a large offset from losing precision.
     backwards, kept = (means - means[-1])[::-1], np.arange(1, count + 1)
     squares = np.cumsum(backwards**2) - np.cumsum(backwards) ** 2 / kept
     statistic = (squares / kept**2)[::-1]
@@ -53,10 +57,10 @@ def mser(series: ArrayLike, batch_size: int = 5) -> int:
 
 
 def welch(series: ArrayLike, window: int | None = None) -> Array:
-    """Welch's (1983) curve: at i, the mean over replications and over observations i - w to i + w.
+    """Welch's (1983) moving average, over the replications and `window` observations on either side.
 
-    Near the start w shrinks to i, and the last `window` observations have no value. `series` is one run, or
-    a row for each replication. The default window is a twentieth of the run.
+    The window is narrower near the start, and the last `window` observations have no value. `series` is one
+    run, or a row for each replication. The default window is a twentieth of the run.
     """
     run = _averaged(series)
     if window is None:
@@ -101,9 +105,10 @@ def batch_means(series: ArrayLike, batches: int = 20, *, warm_up: int = 0, level
 def replications_needed(
     pilot: ArrayLike, half_width: float | None = None, *, relative: float | None = None, level: float = 0.95
 ) -> int:
-    """The least n, the pilot's included, with t_{n-1} s / √n ≤ `half_width`, where s comes from `pilot`.
+    """How many replications, the pilot's included, bring the t interval down to `half_width`.
 
-    An error of `relative` times the true mean takes the half-width |mean| · relative / (1 + relative).
+    The standard deviation is that of `pilot`. With `relative`, the half-width is
+    |mean| · relative / (1 + relative), which bounds the error as a share of the true mean.
     """
     values = _one_row(pilot, "Give one number for each pilot replication.")
     t_interval(values, level)  # refuses too small a pilot or a wrong level

@@ -14,7 +14,9 @@ from simopt.kriging.trend import Trend, count_terms
 
 
 class Regression:
-    """g(y) = Σ b_k u^k + error, over the monomials u^k of total degree at most `degree`.
+    """A full polynomial of total degree at most `degree`, fitted by least squares.
+
+        g(y) = Σ b_k u^k + error
 
     g is the logarithm if `transform` is "log". u is x, with logarithms in the columns whose positions
     `log_inputs` lists. On the log scale the prediction is exp of the fitted value: a median, not a mean.
@@ -30,6 +32,7 @@ class Regression:
         self.degree, self.transform, self.log_inputs = degree, transform, list(log_inputs)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit by least squares to a row for each result."""
         self.X_, self.feature_names_in_ = arrays.table(X), arrays.column_names(X)
         self.y_ = arrays.outputs(y, len(self.X_))
         if self.transform == "log":
@@ -51,12 +54,13 @@ class Regression:
 
     @property
     def response_(self) -> np.ndarray:
-        """g(y)."""
+        """g(y): the outputs on the scale of the fit."""
         return np.log(self.y_) if self.transform == "log" else self.y_
 
     @property
     def coefficients_(self) -> np.ndarray:
-        """b in the user's units, in the order of `term_names`: the centred monomials, multiplied out."""
+        """The coefficients b in the user's units, in the order of `term_names`."""
+        # The fit is to centred and scaled monomials, which the binomial theorem multiplies out.
         powers, trend = self._powers(), self._trend
         expanded = np.ones((len(powers), len(powers)))
         for power, center, unit in zip(powers.T, trend.center, trend.unit, strict=True):
@@ -65,6 +69,7 @@ class Regression:
         return expanded @ self._weights
 
     def term_names(self, names: Sequence[str]) -> list[str]:
+        """The terms as text, such as "speed^2 * load", given the names of the inputs."""
         inputs = [f"ln({name})" if j in self.log_inputs else name for j, name in enumerate(names)]
         factors = (
             [name if k == 1 else f"{name}^{k}" for name, k in zip(inputs, row, strict=True) if k]
@@ -78,17 +83,19 @@ class Regression:
         return self._trend.values(inputs)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """The fitted output at each row of X."""
         return self._untransformed(self.basis(X) @ self._weights)
 
     def predict_gradient(self, X: ArrayLike) -> np.ndarray:
-        """(rows, inputs): ∂y/∂x in the user's units."""
+        """The slopes ∂y/∂x in the user's units, with a row for each row of X."""
         inputs = self._inputs(X)
         slopes = self._trend.slopes(inputs) @ self._weights
         slopes[:, self.log_inputs] /= np.exp(inputs[:, self.log_inputs])
         return slopes * self.predict(X)[:, None] if self.transform == "log" else slopes
 
     def leave_one_out(self) -> np.ndarray:
-        """g(y_i) - e_i / (1 - h_ii), transformed back: each row predicted from the others, or NaN."""
+        """Each row's prediction from the other rows; NaN where they do not determine it."""
+        # No refit is needed: with residual e and leverage h, the prediction is g(y) - e / (1 - h).
         basis = self.basis(self.X_)
         freedom = 1 - np.sum(np.linalg.qr(basis)[0] ** 2, axis=1)
         residuals = self.response_ - basis @ self._weights

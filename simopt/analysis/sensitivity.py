@@ -20,7 +20,10 @@ _SCRAMBLES = 8
 def local_sensitivities(
     model: Any, X: ArrayLike | None = None, names: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """∂y/∂x of a fitted model for each input, summarised over the rows of X, by default its own points."""
+    """A table of each input's mean, least and greatest slope ∂y/∂x, and its effect on the output.
+
+    The slopes are the fitted model's, at the rows of X or by default at its own points.
+    """
     given = model.X_ if X is None else X
     slopes = model.predict_gradient(given)
     return summarize_slopes(slopes, np.ptp(model.X_, axis=0), _names(model, names, slopes.shape[1]))
@@ -49,7 +52,9 @@ def sobol_indices(
     samples: int = 8192,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """first_order = Var(E[y | x_j]) / Var(y) and total = E[Var(y | all but x_j)] / Var(y), for each input.
+    """A table of each input's share of the variance of the output, alone and with its interactions.
+
+        first_order = Var(E[y | x_j]) / Var(y),   total = E[Var(y | all but x_j)] / Var(y)
 
     `model` is a fitted model or a function of a matrix of points. Inputs are independent and uniform within
     `bounds`, a (low, high) pair each, by default the range of the model's points. The estimators are those of
@@ -69,12 +74,12 @@ def sobol_indices(
         # scipy would turn these into indices of zero.
         if not np.isfinite(values).all():
             raise InputError("The model is not finite everywhere within the bounds. Narrow the bounds.")
-        # Rounding noise on a constant surface has no inputs to be shared among.
+        # A surface that is constant but for rounding has no variance to attribute to the inputs.
         constant = np.ptp(values) <= 1e-13 * np.abs(values).max()
         return np.zeros((1, len(values))) if constant else values.reshape(1, -1)
 
     size = 2 ** int(np.ceil(np.log2(samples / _SCRAMBLES)))
-    if len(low) == 1:  # scipy cannot take a single input, whose share is all or nothing.
+    if len(low) == 1:  # scipy cannot take a single input, whose index is 1, or 0 if the output is constant.
         estimates = np.full((_SCRAMBLES, 2, 1), float(on_unit_cube(np.linspace(0, 1, size)[None]).any()))
     else:
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -14,6 +14,8 @@ MAX_BUDGET = 20_000_000
 
 @dataclass(frozen=True)
 class Problem:
+    """What a method is asked to solve. The fields follow the arguments of `simopt.optimize`."""
+
     space: Space
     budget: int
     """Simulator calls for the whole run. A method plans with `History.remaining`."""

@@ -18,7 +18,10 @@ UNKNOWN_STREAM = -1
 
 
 class Sample:
-    """The replications at one point. Arrays hold the successful ones, in the order they were asked for."""
+    """The replications at one `point`.
+
+    Arrays hold the successful ones, in the order they were asked for. `failures` counts the others.
+    """
 
     __slots__ = ("_history", "_outputs", "_streams", "failures", "next_stream", "point")
 
@@ -31,6 +34,7 @@ class Sample:
         self._outputs: dict[str, array[float]] = {}
 
     def add(self, stream: int, outputs: Outputs | None) -> None:
+        """Record one replication; `outputs` is None if it failed."""
         self.next_stream = max(self.next_stream, stream + 1)
         if outputs is None:
             self.failures += 1
@@ -44,10 +48,12 @@ class Sample:
 
     @property
     def count(self) -> int:
+        """The number of successful replications."""
         return len(self._streams)
 
     @property
     def attempts(self) -> int:
+        """The number of replications, failed ones included."""
         return len(self._streams) + self.failures
 
     @property
@@ -57,9 +63,11 @@ class Sample:
 
     @property
     def output_names(self) -> list[str]:
+        """The names of the outputs, without the gradient."""
         return [name for name in self._outputs if not name.startswith(GRADIENT_PREFIX)]
 
     def output(self, name: str) -> Array:
+        """One output's value in each replication, NaN where it was not given."""
         return np.array(self._outputs[name]) if name in self._outputs else np.full(self.count, np.nan)
 
     @property
@@ -69,11 +77,12 @@ class Sample:
 
     @property
     def mean(self) -> float:
+        """The mean of `values`; NaN if there are none."""
         return float(self.values.mean()) if self.count else math.nan
 
     @property
     def variance(self) -> float:
-        """The sample variance of one replication."""
+        """The sample variance of `values`; NaN if there are fewer than two."""
         return float(self.values.var(ddof=1)) if self.count > 1 else math.nan
 
     @property
@@ -105,7 +114,10 @@ class Incumbent(NamedTuple):
 
 
 class History:
-    """`history[point]` is the sample there, empty if never simulated. Confirmations are kept apart."""
+    """The results of a run so far, without the confirming replications.
+
+    `history[point]` is the `Sample` at a point, empty if it was never simulated.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -119,6 +131,7 @@ class History:
 
     @property
     def remaining(self) -> int:
+        """The simulator calls left in the budget."""
         return self.problem.budget - self.spent
 
     def __contains__(self, point: Point) -> bool:
@@ -128,6 +141,7 @@ class History:
         return self.sample("search", point)
 
     def sample(self, purpose: Purpose, point: Point) -> Sample:
+        """The replications that were run at `point` for this purpose."""
         return self._samples[purpose].get(point) or Sample(point, self)
 
     @property
@@ -141,7 +155,10 @@ class History:
         return [point for point, sample in self._samples["search"].items() if not sample.count]
 
     def best(self) -> Sample | None:
-        """The best sample mean among those that meet the output constraints. Luck flatters it."""
+        """The sample with the best mean among those that meet the output constraints; None if none does.
+
+        With noise its mean is biased: the best of many means is usually better than its true value.
+        """
         return min((s for s in self.samples if s.excess == 0), key=lambda sample: sample.loss, default=None)
 
     def recommend(self, point: Point, estimate: float) -> None:
@@ -149,11 +166,12 @@ class History:
         self.incumbents.append(Incumbent(self.spent, point, float(estimate)))
 
     def recommend_model(self, model: Any) -> None:
-        """Show the model that would be the answer now to whoever scores the run as it goes."""
+        """Note the model that would be the answer if the run stopped now, for a comparison to score."""
         if self.on_model:
             self.on_model(model)
 
     def add(self, purpose: Purpose, point: Point, stream: int, outputs: Outputs | None) -> None:
+        """Record one replication; `outputs` is None if it failed."""
         if self.output is None and outputs is not None:
             self.output = objective_name(outputs, None)
         samples = self._samples[purpose]

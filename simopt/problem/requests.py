@@ -10,6 +10,8 @@ Purpose = Literal["search", "confirm", "score"]
 
 
 class Request(NamedTuple):
+    """A call for replications at a point. Those for "confirm" give the result's mean and interval."""
+
     point: Point
     replications: int = 1
     purpose: Purpose = "search"
@@ -19,6 +21,8 @@ class Request(NamedTuple):
 
 @dataclass
 class Answer:
+    """What `Method.run` returns: the best point or a model, and why the method stopped."""
+
     point: Point | None
     """The best settings; None for an emulation, or when no feasible point was found."""
     stop_reason: str
@@ -26,7 +30,7 @@ class Answer:
     """A fitted `Metamodel`, if the method has one."""
     estimate: float | None = None
     interval: tuple[float, float] | None = None
-    """`estimate` and `interval` are reported only where no confirming replications were run at `point`."""
+    """Of `estimate`. The two are reported only if no confirming replications were run at `point`."""
     details: dict[str, Any] = field(default_factory=dict)
     """JSON values for the summary."""
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)

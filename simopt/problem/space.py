@@ -1,9 +1,4 @@
-"""The settings that may be simulated, in the three forms that the rest of simopt uses.
-
-point     a tuple of values in the user's units, in the order of the variables; hashable
-unit      a row of d numbers in [0, 1], where designs and searches work
-features  a row of a model's inputs: the user's units, logarithms for log scales, a 0/1 column per choice
-"""
+"""The settings that may be simulated."""
 
 import itertools
 import math
@@ -24,6 +19,13 @@ MAX_VARIABLES = 200
 
 
 class Space:
+    """The variables and their constraints. A setting has three forms, and a space converts between them.
+
+    A point is a tuple of values in the user's units, in the order of `names`. A unit row has `dimension`
+    numbers in [0, 1]; designs and searches work on these. Features are a model's inputs: the user's units,
+    with logarithms for log scales and a 0/1 column for each choice.
+    """
+
     def __init__(self, variables: Mapping[str, Any], constraints: Iterable[InputConstraint] = ()) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise InputError("Name at least one variable with its range, like {'speed': (0.0, 10.0)}.")
@@ -64,10 +66,12 @@ class Space:
 
     @property
     def categorical(self) -> NDArray[np.bool_]:
+        """For each variable, whether it is categorical."""
         return np.array([isinstance(variable, Categorical) for variable in self.variables.values()])
 
     @property
     def continuous(self) -> NDArray[np.bool_]:
+        """For each variable, whether it is a real number without a step."""
         return np.array([math.isinf(variable.size) for variable in self.variables.values()])
 
     def point(self, x: Mapping[str, Any]) -> Point:
@@ -86,6 +90,7 @@ class Space:
         return tuple(values)
 
     def as_dict(self, point: Point) -> dict[str, Any]:
+        """A point's values by name."""
         return dict(zip(self.names, point, strict=True))
 
     def columns(self, unit: Array) -> dict[str, NDArray[Any]]:
@@ -100,9 +105,11 @@ class Space:
         return {name: np.array([p[j] for p in points], dtype=kinds[j]) for j, name in enumerate(self.names)}
 
     def from_unit(self, unit: Array) -> list[Point]:
+        """The points at rows of the unit cube, rounded to the steps of the variables."""
         return list(zip(*(column.tolist() for column in self.columns(unit).values()), strict=True))
 
     def to_unit(self, points: Sequence[Point]) -> Array:
+        """A row of the unit cube for each point."""
         return self._unit_of(self._columns_of(points))
 
     def _unit_of(self, columns: Mapping[str, NDArray[Any]]) -> Array:
@@ -113,6 +120,7 @@ class Space:
         return self._unit_of(self.columns(unit))
 
     def encode_columns(self, columns: Mapping[str, Any]) -> Array:
+        """The features of points that are given as a column for each variable."""
         blocks = []
         for name, variable in self.variables.items():
             with located(name):
@@ -134,10 +142,11 @@ class Space:
         return self._violation(self.columns(unit), lambda: self.from_unit(unit))
 
     def feasible(self, unit: Array) -> NDArray[np.bool_]:
+        """Whether each unit row meets the input constraints."""
         return self.violation(unit) == 0
 
     def allows(self, points: Sequence[Point]) -> NDArray[np.bool_]:
-        """`feasible` for points, free of the rounding that a trip through the unit cube can bring."""
+        """Whether each point meets the input constraints. Unlike `feasible`, it involves no rounding."""
         return self._violation(self._columns_of(points), lambda: points) == 0
 
     def _violation(self, columns: Mapping[str, NDArray[Any]], points: Callable[[], Sequence[Point]]) -> Array:
@@ -160,10 +169,10 @@ class Space:
 
 
 def _holds(constraint: Callable[[dict[str, Any]], bool], x: dict[str, Any]) -> bool:
-    verdict = constraint(x)
-    if not isinstance(verdict, bool | np.bool_):
+    returned = constraint(x)
+    if not isinstance(returned, bool | np.bool_):
         raise InputError(
-            f"A constraint function must return True or False, not {verdict!r}. "
+            f"A constraint function must return True or False, not {returned!r}. "
             "Write it like lambda x: x['a'] + x['b'] <= 7."
         )
-    return bool(verdict)
+    return bool(returned)

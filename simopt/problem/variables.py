@@ -26,7 +26,10 @@ def _finite(key: str, value: Any) -> float:
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `low` to `high`. With `step`, only low, low + step, ...; `log` searches by ratio."""
+    """A number from `low` to `high`.
+
+    With `step`, only low, low + step and so on. With `log`, it is searched and modelled on a log scale.
+    """
 
     low: float
     high: float
@@ -75,10 +78,12 @@ class Real:
         return np.clip(np.round(self.low + steps * self.step, max(decimals, 0)), self.low, self.high)
 
     def to_unit(self, values: Sequence[Any] | NDArray[Any]) -> Array:
+        """Where the values lie in the unit interval."""
         low, high = self._ends()
         return (self.encode(values)[:, 0] - low) / (high - low)
 
     def from_unit(self, unit: Array) -> NDArray[Any]:
+        """The values at these places in the unit interval, rounded to the steps."""
         low, high = self._ends()
         scaled = low * (1 - unit) + high * unit
         return self._nearest(np.exp(scaled) if self.log else scaled)
@@ -94,6 +99,7 @@ class Real:
         return np.log(column) if self.log else column
 
     def values(self) -> list[Any]:
+        """Every value, if there is a step."""
         assert self.step is not None, "only a stepped variable can list its values"
         return [self.coerce(value) for value in self._nearest(self.low + self.step * np.arange(self.size))]
 
@@ -148,6 +154,7 @@ class Categorical:
 
     @property
     def size(self) -> float:
+        """The number of choices."""
         return len(self.choices)
 
     def _positions(self, values: Sequence[Any] | NDArray[Any]) -> NDArray[np.intp]:
@@ -156,9 +163,11 @@ class Categorical:
         return np.array(positions, dtype=np.intp)
 
     def to_unit(self, values: Sequence[Any] | NDArray[Any]) -> Array:
+        """The middle of each value's part of the unit interval."""
         return (self._positions(values) + 0.5) / self.size
 
     def from_unit(self, unit: Array) -> NDArray[Any]:
+        """The choices at these places in the unit interval."""
         positions = np.clip(unit * self.size, 0, self.size - 1).astype(np.intp)
         return np.array(self.choices, dtype=object)[positions]
 
@@ -167,9 +176,11 @@ class Categorical:
         return (self._positions(values)[:, None] == np.arange(len(self.choices))).astype(float)
 
     def values(self) -> list[Any]:
+        """Every choice."""
         return list(self.choices)
 
     def coerce(self, value: Any) -> Value:
+        """The choice that equals a user's value."""
         for choice in self.choices:
             # Tables hold every choice of a mixed column as text.
             if choice == value or str(choice) == str(value):

@@ -4,8 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from simopt.errors import InputError, SimoptWarning
 from simopt.tables import find_column, numeric_columns, read_table, write_csv

@@ -3,8 +3,7 @@ import io
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from simopt.tables.writing import guard, unguard, write_csv
 
