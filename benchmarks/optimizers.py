@@ -22,8 +22,11 @@ from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
 from simopt.methods.auto import Auto
-from simopt.runs.answer import judge
-from simopt.runs.plan import as_simulator, make_plan, make_problem
+from simopt.runs.answer import summarize_answer
+from simopt.runs.arguments import (
+    RunArguments,
+    as_simulator,
+)
 
 RESULTS = Path(__file__).parent / "results" / "optimizers.csv"
 COLUMNS = [
@@ -121,12 +124,16 @@ def simulator_of(case, seed):
 
 def measure(case, method, seed):
     simulator = simulator_of(case, seed)
-    problem = make_problem(simulator, None, output_constraints=case.constraints)
-    plan = make_plan(
-        simulator, problem, method, budget=case.budget, seed=seed, common_random_numbers=case.common
-    )
+    plan = RunArguments(
+        simulator,
+        budget=case.budget,
+        seed=seed,
+        output_constraints=case.constraints,
+        common_random_numbers=case.common,
+    ).plan(method)
     optimum, stopwatch = simulator.optimum(**simulator.parameters)[1], Stopwatch(method)
-    run = Run(plan.problem, stopwatch, Streams(seed, 0, case.common))
+    problem = plan.problem
+    run = Run(problem, stopwatch, Streams(seed, 0, case.common))
 
     def watch(*_):
         if problem.deterministic and (best := run.history.best()) and best.loss <= optimum + TOLERANCE:
@@ -143,7 +150,7 @@ def measure(case, method, seed):
 
 
 def score(simulator, run, optimum):
-    problem, best = run.problem, judge(run.history, run.answer, "optimize")[0]["best"]
+    problem, best = run.problem, summarize_answer(run.history, run.answer, "optimize")[0]["best"]
     if run.answer.point is None:
         return {"feasible": 0}
     truth = simulator.true_mean(problem.space.as_dict(run.answer.point), **simulator.parameters)

@@ -7,7 +7,10 @@ Run with: python benchmarks/selection.py
 import numpy as np
 
 from simopt import Integer, Simulator
-from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.arguments import (
+    RunArguments,
+    make_method,
+)
 from simopt.runs.solve import solve
 
 RUNS = 400
@@ -28,11 +31,13 @@ def graded(x, rng):
 def measure(function, scenarios, name, budget, common, **options):
     """The share of correct selections, and the mean replications spent on selecting."""
     simulator = Simulator(function)
-    problem = make_problem(simulator, {"i": Integer(0, scenarios - 1)})
+    space = {"i": Integer(0, scenarios - 1)}
     method = make_method(name, "optimize", options)
     correct, spent = [], []
     for seed in range(RUNS):
-        plan = make_plan(simulator, problem, method, budget=budget, seed=seed, common_random_numbers=common)
+        plan = RunArguments(simulator, space, budget=budget, seed=seed, common_random_numbers=common).plan(
+            method
+        )
         solution = solve(plan)
         correct.append(solution.answer.point == (BEST,))
         spent.append(sum(sample.count for sample in solution.history.samples))

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from simopt.problem.requests import Answer as Answer, Request as Request
     from simopt.problem.simulator import Simulator as Simulator, integer_seed as integer_seed
     from simopt.problem.variables import Categorical as Categorical, Integer as Integer, Real as Real
-    from simopt.runs.result import Result as Result, load as load
+    from simopt.runs.folder import load as load
+    from simopt.runs.result import Result as Result
     from simopt.surrogates.metamodel import Metamodel as Metamodel
 
 # Names load on first use, so that the command line and each worker start quickly.
@@ -34,7 +35,8 @@ _HOMES = {
     "problem.requests": ["Answer", "Request"],
     "problem.simulator": ["Simulator", "integer_seed"],
     "problem.variables": ["Categorical", "Integer", "Real"],
-    "runs.result": ["Result", "load"],
+    "runs.folder": ["load"],
+    "runs.result": ["Result"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

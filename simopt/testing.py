@@ -8,7 +8,11 @@ from simopt.checking.checks import CheckReport, run_checks
 from simopt.errors import InputError
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.space import InputConstraint
-from simopt.runs.plan import MAX_SEED, as_simulator, make_problem
+from simopt.runs.arguments import (
+    MAX_SEED,
+    RunArguments,
+    as_simulator,
+)
 
 __all__ = ["CheckReport", "assert_simulator", "check_simulator"]
 
@@ -35,10 +39,12 @@ def check_simulator(
     found = as_simulator(simulator, space, parameters, vectorized)
     if found is None:
         raise InputError("The simulator is missing. Give a function f(x, rng) or a registered name.")
-    problem = make_problem(found, space, output=output, deterministic=deterministic, constraints=constraints)
+    arguments = RunArguments(
+        found, space, output=output, deterministic=deterministic, constraints=constraints
+    )
     return run_checks(
         found,
-        replace(problem, budget=whole_number("budget", budget, 0, MAX_BUDGET)),
+        replace(arguments.problem(), budget=whole_number("budget", budget, 0, MAX_BUDGET)),
         seed=whole_number("seed", seed, 0, MAX_SEED),
         replications=replications,
         isolate=isolate,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simopt.api.functions import check_keywords, delivered
+from simopt.api.functions import finalize
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import generator
@@ -15,9 +16,13 @@ from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
 from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint
-from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.arguments import (
+    RunArguments,
+    make_method,
+)
 from simopt.runs.result import Result
-from simopt.runs.session import Session
+from simopt.runs.stored_run import StoredRun
+from simopt.runs.workspace import Execution, Workspace
 
 
 @dataclass(frozen=True)
@@ -64,36 +69,34 @@ class Optimizer:
     ) -> None:
         if study not in ("optimize", "emulate"):
             raise unknown("study", study, ["optimize", "emulate"])
-        check_keywords(method, study, method_options, list(locals()))
-        problem = make_problem(
+        arguments = RunArguments(
             None,
             space,
-            output=output,
-            maximize=maximize,
-            deterministic=deterministic,
-            constraints=constraints,
-            output_constraints=output_constraints,
-        )
-        plan = make_plan(
-            None,
-            problem,
-            make_method(method, study, method_options),
             budget=budget,
             seed=seed,
-            common_random_numbers=common_random_numbers,
+            maximize=maximize,
+            deterministic=deterministic,
+            output=output,
+            constraints=constraints,
+            output_constraints=output_constraints,
             start=start,
             warm_start=warm_start,
+            common_random_numbers=common_random_numbers,
             retries=retries,
         )
+        plan = arguments.plan(
+            make_method(method, study, method_options, keywords=signature(Optimizer).parameters)
+        )
         self._read = ResultReader.of(plan.problem)
-        self._session = Session(None if out is None else Path(out), {"study": study})
+        self._workspace = Workspace(out, {"study": study}, Execution())
         self._result: Result | None = None
         self._closed = False
         try:
-            self._run = self._session.begin(plan)
+            self._stored = StoredRun(plan, self._workspace)
         except BaseException:
             self.close()
             raise
+        self._run = self._stored.run
 
     def ask(self) -> list[Trial]:
         """The replications that the method is waiting for; none once it has finished.
@@ -118,15 +121,15 @@ class Optimizer:
         try:
             self._run.tell(id_, outcome)
         finally:
-            self._session.store.flush()
+            self._workspace.store.flush()
 
     def result(self) -> Result:
         """The answer, or before the end the best so far. At the end it also frees the folder."""
         if self._result:
             return self._result
         if self._waiting():
-            return delivered(self._session.conclude(self._session.so_far("unfinished")))
-        self._result = delivered(self._session.conclude(self._session.findings()))
+            return finalize(self._stored.save_unfinished("unfinished"))
+        self._result = finalize(self._stored.save())
         self.close()
         return self._result
 
@@ -141,7 +144,7 @@ class Optimizer:
     def close(self) -> None:
         """Free the folder for another process."""
         self._closed = True
-        self._session.close()
+        self._workspace.close()
 
     def __enter__(self) -> "Optimizer":
         return self

@@ -2,26 +2,23 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from simopt.engine.drive import Resources
-from simopt.errors import SimoptWarning, unknown
-from simopt.methods.base import Goal, Method
+from simopt.errors import SimoptWarning
+from simopt.methods.base import Method
 from simopt.problem.space import InputConstraint
-from simopt.runs.plan import (
+from simopt.runs.arguments import (
     AnySimulator,
+    RunArguments,
     as_simulator,
     make_method,
-    make_plan,
-    make_problem,
-    method_class,
-    require_simulator,
 )
-from simopt.runs.progress import show_progress
+from simopt.runs.plan import Plan
 from simopt.runs.result import Result
-from simopt.runs.session import Session
+from simopt.runs.stored_run import execute
+from simopt.runs.workspace import Execution, Workspace
 
 
 def optimize(
@@ -75,7 +72,27 @@ def optimize(
     accept_changed_source  resume although the simulator was edited in a way that alters no result
     progress       show progress on standard error
     """
-    return _solve("optimize", **locals())
+    arguments = RunArguments(
+        as_simulator(simulator, space, parameters, vectorized),
+        space,
+        budget=budget,
+        seed=seed,
+        maximize=maximize,
+        deterministic=deterministic,
+        output=output,
+        constraints=constraints,
+        output_constraints=output_constraints,
+        start=start,
+        warm_start=warm_start,
+        common_random_numbers=common_random_numbers,
+        timeout=timeout,
+        retries=retries,
+    )
+    plan = arguments.plan(
+        make_method(method, "optimize", method_options, keywords=signature(optimize).parameters)
+    )
+    execution = Execution(n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source)
+    return finalize(_execute(plan, out, execution))
 
 
 def emulate(
@@ -107,10 +124,26 @@ def emulate(
     The run stops early once the model's estimated mean squared error, averaged over the space, is at most
     `target_mse`. The other arguments are those of `optimize`.
     """
-    arguments = dict(locals())
-    if arguments.pop("target_mse") is not None:
+    if target_mse is not None:
         method_options["target_mse"] = target_mse
-    return _solve("emulate", **arguments)
+    arguments = RunArguments(
+        as_simulator(simulator, space, parameters, vectorized),
+        space,
+        budget=budget,
+        seed=seed,
+        deterministic=deterministic,
+        output=output,
+        constraints=constraints,
+        warm_start=warm_start,
+        common_random_numbers=common_random_numbers,
+        timeout=timeout,
+        retries=retries,
+    )
+    plan = arguments.plan(
+        make_method(method, "emulate", method_options, keywords=signature(emulate).parameters)
+    )
+    execution = Execution(n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source)
+    return finalize(_execute(plan, out, execution))
 
 
 def run(
@@ -128,57 +161,20 @@ def run(
     from simopt.studies.experiment import load_experiment
     from simopt.studies.running import run_experiment
 
-    loaded = load_experiment(experiment, quick, seed)
-    with show_progress(loaded.name) if progress else nullcontext() as report_progress:
-        result = run_experiment(
-            loaded,
-            None if out is None else Path(out),
-            n_jobs,
-            scheduler=scheduler,
-            progress=report_progress,
-            isolate=True,
-            accept_changed_source=accept_changed_source,
-        )
-    return delivered(result)
-
-
-def _solve(goal: Goal, **given: Any) -> Result:
-    def pick(*keys: str) -> dict[str, Any]:
-        return {key: given[key] for key in keys if key in given}
-
-    check_keywords(given["method"], goal, given["method_options"], given)
-    simulator = as_simulator(**pick("simulator", "space", "parameters", "vectorized"))
-    problem_keys = pick("output", "maximize", "deterministic", "constraints", "output_constraints")
-    plan = make_plan(
-        simulator,
-        make_problem(simulator, given["space"], **problem_keys),
-        make_method(given["method"], goal, given["method_options"]),
-        **pick("budget", "seed", "common_random_numbers", "start", "warm_start", "retries", "timeout"),
+    execution = Execution(
+        n_jobs, scheduler, isolate=True, progress=progress, accept_changed_source=accept_changed_source
     )
-    require_simulator(plan)
-    resources = Resources(given["n_jobs"], given["scheduler"])
-    folder = None if given["out"] is None else Path(given["out"])
-    with (
-        show_progress(plan.method.name) if given["progress"] else nullcontext() as progress,
-        Session(folder, {"study": goal}, resources, progress, given["accept_changed_source"]) as session,
-    ):
-        return delivered(session.conduct(lambda session: session.solve(plan)))
+    return finalize(run_experiment(load_experiment(experiment, quick, seed), out, execution))
 
 
-def check_keywords(
-    method: str | type[Method], goal: Goal, options: Mapping[str, Any], arguments: Iterable[str]
-) -> None:
-    """A stray keyword may be a misspelt argument as well as a misspelt option."""
-    kind = method_class(method, goal)
-    known = kind.model_fields
-    for key in options:
-        if key not in known:
-            valid = [*known, *(name for name in arguments if name not in ("self", "method_options"))]
-            raise unknown(f"argument, or option of the method {kind.name}:", key, valid)
+def _execute(plan: Plan, out: str | Path | None, execution: Execution) -> Result:
+    plan.require_simulator()
+    with Workspace(out, {"study": plan.method.goal}, execution, plan.method.name) as workspace:
+        return execute(plan, workspace)
 
 
-def delivered(result: Result) -> Result:
-    """Write the page, and make the result independent of what happens to its folder later."""
+def finalize(result: Result) -> Result:
+    """Write the report, warn of failures, and read the history, since the folder may change later."""
     if result.folder:
         from simopt.report import write_report
 
@@ -188,5 +184,5 @@ def delivered(result: Result) -> Result:
         failures := sum(result.summary["failures"].values())
     ):
         message = f"{failures} of the replications failed: see the result's warnings and history."
-        warnings.warn(message, SimoptWarning, stacklevel=4)
+        warnings.warn(message, SimoptWarning, stacklevel=3)
     return result

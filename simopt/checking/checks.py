@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simopt.checking import findings as judge
+from simopt.checking import findings
 from simopt.checking.findings import Finding
-from simopt.checking.probe import Probe, Trial, run_trials
+from simopt.checking.probe import Prober, ProbeResult, run_probes
 from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import Streams
@@ -60,52 +60,52 @@ def run_checks(
     """
     if replications is not None:
         replications = whole_number("replications", replications, _FEWEST, 100_000)
-    probe, resources = Probe(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
+    prober, resources = Prober(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
     streams = Streams(seed)
     space, rng = problem.space, streams.for_method()
     points = _spread(problem, _candidates(simulator, space, rng))
     seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
-    with resources.workers(probe.observe, timeout) as workers:
-        survey = run_trials(workers, [(point, seeds[:1]) for point in points])
-        working = [trial for trial in survey if trial.outcome.outputs is not None]
+    with resources.workers(prober.observe, timeout) as workers:
+        survey = run_probes(workers, [(point, seeds[:1]) for point in points])
+        working = [probe for probe in survey if probe.outcome.outputs is not None]
         if not working:
-            return CheckReport((judge.failures(survey, problem),))
+            return CheckReport((findings.failures(survey, problem),))
         base = working[0].point
         seeds = seeds[: replications or _affordable(working, problem)]
-        more = run_trials(workers, [(trial.point, seeds[1:2]) for trial in working[1:]])
-        here = [working[0], *run_trials(workers, [(base, [each]) for each in seeds[1:]])]
+        more = run_probes(workers, [(probe.point, seeds[1:2]) for probe in working[1:]])
+        here = [working[0], *run_probes(workers, [(base, [each]) for each in seeds[1:]])]
         other = _neighbour(space, base, _candidates(simulator, space, rng, base))
-        near = run_trials(workers, [(point, [each]) for point in other for each in seeds])
+        near = run_probes(workers, [(point, [each]) for point in other for each in seeds])
         repeats = _repeated(workers, here)
-        batch = run_trials(workers, [(base, seeds)]) if simulator.vectorized else []
+        batch = run_probes(workers, [(base, seeds)]) if simulator.vectorized else []
     elsewhere = None
     if isolate:
-        with resources.workers(probe.observe, timeout) as workers:
-            (elsewhere,) = run_trials(workers, [(survey[0].point, seeds[:1])])
-    trials = [*survey, *more, *here[1:], *near]
-    findings = [
-        judge.failures(trials, problem),
-        judge.outputs(trials, problem),
-        judge.same_seed(repeats, elsewhere and (survey[0], elsewhere), problem),
-        judge.different_seeds(trials, problem),
-        judge.global_generators(trials),
-        judge.vectorized(here, batch) if batch else None,
-        None if problem.deterministic else judge.common_random_numbers(here, near, problem),
-        judge.time(batch or trials[1:], problem.budget, timeout),
+        with resources.workers(prober.observe, timeout) as workers:
+            (elsewhere,) = run_probes(workers, [(survey[0].point, seeds[:1])])
+    probes = [*survey, *more, *here[1:], *near]
+    found = [
+        findings.failures(probes, problem),
+        findings.outputs(probes, problem),
+        findings.same_seed(repeats, elsewhere and (survey[0], elsewhere), problem),
+        findings.different_seeds(probes, problem),
+        findings.global_generators(probes),
+        findings.vectorized(here, batch) if batch else None,
+        None if problem.deterministic else findings.common_random_numbers(here, near, problem),
+        findings.time(batch or probes[1:], problem.budget, timeout),
     ]
-    return CheckReport(tuple(filter(None, findings)))
+    return CheckReport(tuple(filter(None, found)))
 
 
-def _repeated(workers: Workers, trials: list[Trial]) -> list[tuple[Trial, Trial]]:
+def _repeated(workers: Workers, probes: list[ProbeResult]) -> list[tuple[ProbeResult, ProbeResult]]:
     """After other calls have been made, so that anything a simulator keeps between calls shows."""
-    first = trials[:_REPEATS]
-    return list(zip(first, run_trials(workers, [(t.point, [t.entropy]) for t in first]), strict=True))
+    first = probes[:_REPEATS]
+    return list(zip(first, run_probes(workers, [(t.point, [t.entropy]) for t in first]), strict=True))
 
 
-def _affordable(trials: list[Trial], problem: Problem) -> int:
+def _affordable(probes: list[ProbeResult], problem: Problem) -> int:
     if problem.deterministic:
         return _FEWEST
-    seconds = max(float(np.median([trial.outcome.seconds for trial in trials])), 1e-6)
+    seconds = max(float(np.median([probe.outcome.seconds for probe in probes])), 1e-6)
     return int(np.clip(_SECONDS_TO_SPEND / (2 * seconds), _FEWEST, _MOST))
 
 

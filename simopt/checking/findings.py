@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simopt.checking.probe import Trial
+from simopt.checking.probe import ProbeResult
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import objective_name
 from simopt.problem.simulator import seed_from_entropy
@@ -15,7 +15,7 @@ from simopt.problem.space import Point
 from simopt.runs.answer import settings_text
 
 Status = Literal["ok", "warning", "failed"]
-Pair = tuple[Trial, Trial]
+Pair = tuple[ProbeResult, ProbeResult]
 
 _MARGIN = 28
 _RANDOMNESS = "Take all randomness from rng, or seed other generators with simopt.integer_seed(rng)."
@@ -36,28 +36,28 @@ class Finding(NamedTuple):
         return f"{text}\n\n{self.detail.rstrip()}\n" if self.detail else text
 
 
-def failures(trials: Sequence[Trial], problem: Problem) -> Finding:
-    failed = [trial for trial in trials if trial.outcome.outputs is None]
+def failures(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
+    failed = [probe for probe in probes if probe.outcome.outputs is None]
     if not failed:
-        points = len({trial.point for trial in trials})
-        return Finding("replications", "ok", f"All {len(trials)} ran, at {points} point{'s' * (points > 1)}.")
+        points = len({probe.point for probe in probes})
+        return Finding("replications", "ok", f"All {len(probes)} ran, at {points} point{'s' * (points > 1)}.")
     # A run goes on past failures in part of the space, but a malformed result is always a mistake.
-    malformed = [trial for trial in failed if trial.outcome.fault == "bad result"]
+    malformed = [probe for probe in failed if probe.outcome.fault == "bad result"]
     first = (malformed or failed)[0]
     return Finding(
         "replications",
-        "failed" if malformed or len(failed) == len(trials) else "warning",
-        f"{len(failed)} of {len(trials)} failed. At {_settings(first.point, problem)} with seed "
+        "failed" if malformed or len(failed) == len(probes) else "warning",
+        f"{len(failed)} of {len(probes)} failed. At {_settings(first.point, problem)} with seed "
         f"{seed_from_entropy(first.entropy)}: {'' if first.outcome.traceback else first.outcome.error}",
         first.outcome.traceback or "",
     )
 
 
-def outputs(trials: Sequence[Trial], problem: Problem) -> Finding:
-    good = [trial for trial in trials if trial.outcome.outputs is not None]
+def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
+    good = [probe for probe in probes if probe.outcome.outputs is not None]
     seen = defaultdict(list)
-    for trial in good:
-        for name, kind in trial.types.items():
+    for probe in good:
+        for name, kind in probe.types.items():
             seen[name].append(kind)
     listed = ", ".join(f"{name} ({' or '.join(dict.fromkeys(kinds))})" for name, kinds in seen.items())
     message = f"{listed}. The objective is {_needed(good[0], problem)[0]}."
@@ -93,11 +93,11 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
     )
 
 
-def different_seeds(trials: Sequence[Trial], problem: Problem) -> Finding | None:
+def different_seeds(probes: Sequence[ProbeResult], problem: Problem) -> Finding | None:
     values = defaultdict(list)
-    for trial in trials:
-        if (found := trial.outcome.outputs) is not None:
-            values[trial.point].append(tuple(found[name] for name in _needed(trial, problem)))
+    for probe in probes:
+        if (found := probe.outcome.outputs) is not None:
+            values[probe.point].append(tuple(found[name] for name in _needed(probe, problem)))
     if max(map(len, values.values())) < 2:
         return None
     varies = any(len(set(results)) > 1 for results in values.values())
@@ -115,8 +115,8 @@ def different_seeds(trials: Sequence[Trial], problem: Problem) -> Finding | None
     )
 
 
-def global_generators(trials: Sequence[Trial]) -> Finding:
-    used = sorted({name for trial in trials for name in trial.global_generators})
+def global_generators(probes: Sequence[ProbeResult]) -> Finding:
+    used = sorted({name for probe in probes for name in probe.global_generators})
     if not used:
         return Finding("global generators", "ok", "Neither random nor numpy.random is used.")
     return Finding(
@@ -127,7 +127,7 @@ def global_generators(trials: Sequence[Trial]) -> Finding:
     )
 
 
-def vectorized(alone: Sequence[Trial], together: Sequence[Trial]) -> Finding:
+def vectorized(alone: Sequence[ProbeResult], together: Sequence[ProbeResult]) -> Finding:
     if failed := [b for a, b in zip(alone, together, strict=True) if a.outcome.outputs and b.outcome.error]:
         message = f"A call with {len(together)} generators failed: {failed[0].outcome.error}"
         return Finding("vectorised", "failed", message, failed[0].outcome.traceback or "")
@@ -140,7 +140,9 @@ def vectorized(alone: Sequence[Trial], together: Sequence[Trial]) -> Finding:
     return Finding("vectorised", "ok", "A replication gives the same alone as among others.")
 
 
-def common_random_numbers(here: Sequence[Trial], near: Sequence[Trial], problem: Problem) -> Finding | None:
+def common_random_numbers(
+    here: Sequence[ProbeResult], near: Sequence[ProbeResult], problem: Problem
+) -> Finding | None:
     """The gain is (var A + var B) / var(A - B), for A and B on the same seeds."""
     name = _needed(here[0], problem)[0]
     pairs = [(a.outcome.outputs, b.outcome.outputs) for a, b in zip(here, near, strict=False)]
@@ -163,8 +165,8 @@ def common_random_numbers(here: Sequence[Trial], near: Sequence[Trial], problem:
     return Finding("common numbers", "ok", message)
 
 
-def time(trials: Sequence[Trial], budget: int, timeout: float | None) -> Finding:
-    seconds = [trial.outcome.seconds for trial in trials]
+def time(probes: Sequence[ProbeResult], budget: int, timeout: float | None) -> Finding:
+    seconds = [probe.outcome.seconds for probe in probes]
     mean = float(np.mean(seconds))
     message = f"A replication takes {_duration(mean)}."
     if budget:
@@ -180,13 +182,13 @@ def time(trials: Sequence[Trial], budget: int, timeout: float | None) -> Finding
     return Finding("time", "ok", message)
 
 
-def _needed(trial: Trial, problem: Problem) -> list[str]:
+def _needed(probe: ProbeResult, problem: Problem) -> list[str]:
     """The objective first, then the constrained outputs."""
-    objective = objective_name(trial.outcome.outputs or {}, problem.output)
+    objective = objective_name(probe.outcome.outputs or {}, problem.output)
     return [objective, *(constraint.output for constraint in problem.output_constraints)]
 
 
-def _differing(first: Trial, second: Trial, tolerance: float = 0.0) -> list[str]:
+def _differing(first: ProbeResult, second: ProbeResult, tolerance: float = 0.0) -> list[str]:
     a, b = first.outcome.outputs or {}, second.outcome.outputs or {}
     return [
         name

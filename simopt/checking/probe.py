@@ -14,7 +14,7 @@ from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator, seed_from_entrop
 from simopt.problem.space import Point
 
 
-class Trial(NamedTuple):
+class ProbeResult(NamedTuple):
     point: Point
     entropy: int
     outcome: Outcome
@@ -25,11 +25,11 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Probe:
+class Prober:
     simulator: Simulator
     read: ResultReader
 
-    def observe(self, call: Call) -> list[Trial]:
+    def observe(self, call: Call) -> list[ProbeResult]:
         seen = []
 
         def recording(*arguments: Any, **parameters: Any) -> Any:
@@ -41,7 +41,7 @@ class Probe:
         outcomes = [Outcome(*fields) for fields in replicator(call)]
         types = self._types(seen[0]) if seen else {}
         used = _global_generators_used(seed_from_entropy(entropies[0]))
-        return [Trial(point, entropy, outcomes[i], types, used) for i, entropy in enumerate(entropies)]
+        return [ProbeResult(point, entropy, outcomes[i], types, used) for i, entropy in enumerate(entropies)]
 
     def _types(self, returned: Any) -> dict[str, str]:
         named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}
@@ -59,13 +59,13 @@ def _global_generators_used(seed: int) -> list[str]:
     return [name for name, used in moved.items() if used]
 
 
-def run_trials(workers: Workers, calls: Sequence[Call]) -> list[Trial]:
+def run_probes(workers: Workers, calls: Sequence[Call]) -> list[ProbeResult]:
     results = dict(workers.run(calls))
-    trials = []
+    probes = []
     for position, (point, entropies) in enumerate(calls):
         result = results[position]
         if isinstance(result, Lost):
             lost = Outcome(None, result.seconds, result.fault, result.message)
-            result = [Trial(point, entropy, lost, {}, []) for entropy in entropies]
-        trials += result
-    return trials
+            result = [ProbeResult(point, entropy, lost, {}, []) for entropy in entropies]
+        probes += result
+    return probes

@@ -22,9 +22,8 @@ def check(
     """Try an experiment's simulator before a long run."""
     from simopt.checking.checks import run_checks
     from simopt.studies.experiment import load_experiment
-    from simopt.studies.kinds import plans_in
 
-    plans = plans_in(load_experiment(file_or_name).study)
+    plans = [plan for plan in load_experiment(file_or_name).study.plans() if plan.simulator]
     print(
         f"{file_or_name} is valid."
         + ("" if plans else " It runs no method on a simulator, so nothing is tried."),

@@ -71,10 +71,10 @@ def fit(
     trend and transform are chosen by cross-validation.
     """
     from simopt.report import write_report
-    from simopt.studies.modeling.data import points_to_predict, read_data
     from simopt.studies.modeling.fit import check_folder, describe_fit, fit_model, write_fit
     from simopt.studies.modeling.fit_predictions import add_predictions, check_explainable, explanation_tables
     from simopt.studies.modeling.fit_text import fit_text
+    from simopt.studies.modeling.table_data import points_to_predict, read_data
     from simopt.studies.running import RUNS
     from simopt.tables import write_csv
 
@@ -104,25 +104,25 @@ def fit(
         )
         if explain:
             check_explainable(results, X)
-        findings = describe_fit(results, fit_model(results, options, noise_variance), diagnostics)
+        result = describe_fit(results, fit_model(results, options, noise_variance), diagnostics)
         if X is not None:
-            add_predictions(findings, results, wanted, X, level)
-    findings.warnings[:0] = dict.fromkeys(
+            add_predictions(result, results, wanted, X, level)
+    result.warnings[:0] = dict.fromkeys(
         str(each.message) for each in caught if each.category is SimoptWarning
     )
     if explain:
-        findings.tables |= explanation_tables(findings.model, X)
+        result.tables |= explanation_tables(result.model, X)
     # With predictions, standard output is for the CSV alone.
     console = sys.stdout if X is None else sys.stderr
-    print(fit_text(findings), file=console)
+    print(fit_text(result), file=console)
     if X is not None:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(findings.tables["predictions"], sys.stdout)
+        write_csv(result.tables["predictions"], sys.stdout)
     sys.stdout.flush()
-    for warning in findings.warnings:
+    for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Report: {write_report(write_fit(folder, data.name, findings))}", file=console)
+    print(f"Report: {write_report(write_fit(folder, data.name, result))}", file=console)
 
 
 def _model_options(

@@ -2,15 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from simopt.cli.options import Out, Quick, Scheduler
-
-if TYPE_CHECKING:
-    from simopt.runs.result import Result
-    from simopt.studies.experiment import Experiment
 
 _PAPER = "balaban2018, liu2009, wang2016 or kleijnen2007; by default all four."
 _JOBS = "Worker processes: by default every core, or one for --quick."
@@ -28,22 +24,18 @@ def reproduce(
     """Recompute the papers' tables, and set each printed value beside ours."""
     from simopt.report import write_report
     from simopt.report.export import export_reproduction
-    from simopt.runs.progress import show_progress
+    from simopt.runs.workspace import Execution
     from simopt.studies.reproduction.printed import PAPERS
     from simopt.studies.reproduction.running import COMPARISON, reproduce_papers
-    from simopt.studies.running import RUNS, run_experiment
+    from simopt.studies.running import RUNS
 
     # The reduced experiments are over sooner than workers can start.
     n_jobs = jobs if jobs is not None else 1 if quick else -1
-
-    def run(experiment: "Experiment", folder: Path) -> "Result":
-        with show_progress(experiment.name) as progress:
-            return run_experiment(experiment, folder, n_jobs, scheduler=scheduler, progress=progress)
-
+    execution = Execution(n_jobs, scheduler, progress=True)
     if quick:
         print("This is the reduced run.", file=sys.stderr)
     out = out or RUNS / ("papers-quick" if quick else "papers")
-    result = reproduce_papers(list(PAPERS) if paper is None else [paper], out, quick, run)
+    result = reproduce_papers(list(PAPERS) if paper is None else [paper], out, quick, execution)
     print(result.tables["verdicts"].to_string(index=False), result, sep="\n\n")
     print(f"Every cell: {out / COMPARISON}", flush=True)
     print(f"Report: {write_report(result)}")

@@ -26,7 +26,7 @@ def run(
 ) -> None:
     """Run an experiment, or resume it."""
     from simopt.plugins.registry import registry
-    from simopt.runs.progress import show_progress
+    from simopt.runs.workspace import Execution
     from simopt.studies.experiment import load_experiment
     from simopt.studies.running import RUNS, run_experiment
 
@@ -39,16 +39,10 @@ def run(
         )
         print(note, file=sys.stderr)
     suffix = ("" if seed is None else f"-seed{seed}") + ("-quick" if experiment.quick else "")
-    with show_progress(experiment.name) as progress:
-        result = run_experiment(
-            experiment,
-            out or RUNS / f"{experiment.name}{suffix}",
-            jobs,
-            scheduler=scheduler,
-            progress=progress,
-            isolate=True,
-            accept_changed_source=accept_changed_source,
-        )
+    execution = Execution(
+        jobs, scheduler, isolate=True, progress=True, accept_changed_source=accept_changed_source
+    )
+    result = run_experiment(experiment, out or RUNS / f"{experiment.name}{suffix}", execution)
     print(result, flush=True)
     from simopt.report import write_report
 

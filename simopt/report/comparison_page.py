@@ -48,7 +48,7 @@ def comparison_contents(result: Result) -> Contents:
     if len(sections) == 1:
         sections[0].pictures.extend(profiles)
     else:
-        from simopt.studies.comparison.standings import leaders
+        from simopt.studies.comparison.ranking import leaders
 
         note = "By the means alone: the paired differences below say which leads are more than noise."
         best = [Table.of("Who did best", leaders(runs, measure), note)] if measure in runs else []

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from simopt.report.blocks import Contents, Section, Table, text
-from simopt.runs.result import Result, load
-from simopt.studies.reproduction.judging import FEWEST_RUNS, VERDICTS
+from simopt.runs.folder import load
+from simopt.runs.result import Result
+from simopt.studies.reproduction.agreement import FEWEST_RUNS, VERDICTS
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import EXPERIMENTS
 

@@ -33,7 +33,7 @@ _REASONS = {
 }
 
 
-def judge(history: History, answer: Answer, goal: str) -> tuple[dict[str, Any], list[str]]:
+def summarize_answer(history: History, answer: Answer, goal: str) -> tuple[dict[str, Any], list[str]]:
     """The core of a run's summary, and its warnings."""
     summary: dict[str, Any] = {"replications_used": history.spent, "stop_reason": answer.stop_reason}
     if goal != "optimize":

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,14 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.engine.store import Store
+from simopt.engine.store import FILE_NAME, Store
 from simopt.errors import InputError
 from simopt.files import atomic_write, cannot_write
 from simopt.kriging import Kriging
 from simopt.plugins.registry import DISTRIBUTION
-from simopt.runs.findings import Findings
 from simopt.runs.replications import replication_chunks
+from simopt.runs.result import Result
+from simopt.runs.summary import unfinished_result
 from simopt.surrogates.metamodel import Metamodel
+from simopt.tables.writing import unguard, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,44 +58,61 @@ def make_folder(folder: Path) -> None:
         raise cannot_write(folder, error.strerror) from None
 
 
-def full_summary(about: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
-    """`about` says what was run: at least `study`, and from a file also `name`, `seed` and `experiment`."""
-    extras = {
-        "warnings": findings.warnings,
-        "tables": list(findings.tables),
-        "model": None if findings.model is None else type(findings.model).__name__,
+def write_result(folder: Path | None, about: Mapping[str, Any], result: Result) -> Result:
+    """`result` with its summary completed, and written to `folder` if there is one.
+
+    `about` says what was run: at least `study`, and from a file also `name`, `seed` and `experiment`.
+    """
+    contents = {
+        "tables": list(result.tables),
+        "model": None if result.model is None else type(result.model).__name__,
         "versions": versions(),
     }
-    return plain({"format": FORMAT, **findings.summary, **about, **extras})
-
-
-def write_findings(folder: Path, about: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
-    """Returns the summary. It is written last, so that all that it lists is there."""
-    from simopt.tables import write_csv
-
-    make_folder(folder / TABLES if findings.tables else folder)
-    for name, table in findings.tables.items():
-        with atomic_write(folder / TABLES / f"{name}.csv") as stream:
-            write_csv(table, stream)
-    if findings.model is not None:
-        with atomic_write(folder / MODEL) as stream:
-            json.dump(findings.model.to_dict(), stream)
-    summary = full_summary(about, findings)
-    with atomic_write(folder / SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2) + "\n")
-    return summary
+    summary = plain({"format": FORMAT, **result.summary, **about, **contents})
+    if folder is not None:
+        make_folder(folder / TABLES if result.tables else folder)
+        for name, table in result.tables.items():
+            with atomic_write(folder / TABLES / f"{name}.csv") as stream:
+                write_csv(table, stream)
+        if result.model is not None:
+            with atomic_write(folder / MODEL) as stream:
+                json.dump(result.model.to_dict(), stream)
+        # The summary comes last, so that every file that it lists is there.
+        with atomic_write(folder / SUMMARY) as stream:
+            stream.write(json.dumps(summary, indent=2) + "\n")
+    return Result(summary, result.tables, result.model, folder)
 
 
 def write_replications(folder: Path, store: Store, variables: list[str]) -> None:
-    from simopt.tables import write_csv
-
     with atomic_write(folder / REPLICATIONS) as stream:
         for number, chunk in enumerate(replication_chunks(store, variables)):
             write_csv(chunk, stream, header=number == 0)
 
 
-def read_findings(folder: Path) -> Findings | None:
-    """What `write_findings` wrote; None if it has not yet."""
+def load(folder: str | Path) -> Result:
+    """The result stored in a run folder. For an unfinished run, the best so far."""
+    folder = Path(folder)
+    result = _read_result(folder)
+    if result and not (folder / FILE_NAME).is_file():
+        return result
+    with open_store(folder) as store:
+        if result is None or (store.meta("setting") and store.count() != result.replications_used):
+            so_far = write_result(None, store.meta("about") or {}, unfinished_result(store, "unfinished"))
+            return replace(so_far, folder=folder)
+    return result
+
+
+def open_store(folder: Path) -> Store:
+    """The store of an existing run, without claiming its folder."""
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(
+            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
+        )
+    return Store(folder / FILE_NAME, create=False)
+
+
+def _read_result(folder: Path) -> Result | None:
+    """What `write_result` wrote; None if it has not yet."""
     if not (folder / SUMMARY).is_file():
         return None
     try:
@@ -104,7 +124,9 @@ def read_findings(folder: Path) -> Findings | None:
         tables = {name: _read_own_csv(folder / TABLES / f"{name}.csv") for name in summary["tables"]}
         kinds: dict[str, Any] = {"Metamodel": Metamodel, "Kriging": Kriging}
         model = summary["model"] and kinds[summary["model"]].load(folder / MODEL)
-        return Findings(summary, tables, summary["warnings"], model)
+        if "warnings" not in summary:
+            raise KeyError("warnings")
+        return Result(summary, tables, model, folder)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, OSError) as error:
@@ -117,8 +139,6 @@ def read_findings(folder: Path) -> Findings | None:
 def _read_own_csv(path: Path) -> "pd.DataFrame":
     """Our own tables need none of the guessing that users' files do."""
     import pandas as pd
-
-    from simopt.tables.writing import unguard
 
     table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
     for name in table.select_dtypes(exclude=["number", "bool"]):

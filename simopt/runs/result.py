@@ -7,11 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simopt.engine.store import FILE_NAME, Store
-from simopt.errors import InputError
-from simopt.runs.findings import Findings
-from simopt.runs.folder import full_summary, read_findings
 from simopt.runs.replications import replication_table
-from simopt.runs.summary import unfinished_findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,32 +85,3 @@ class Result:
         if self.tables:
             parts.append(f"<p>Tables: {escape(', '.join(self.tables))}</p>")
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def load(folder: str | Path) -> Result:
-    """The result stored in a run folder. For an unfinished run, the best so far."""
-    folder = Path(folder)
-    findings = read_findings(folder)
-    if (folder / FILE_NAME).is_file():
-        with Store(folder / FILE_NAME, create=False) as store:
-            if findings is None or (
-                store.meta("setting") and store.count() != findings.summary["replications_used"]
-            ):
-                findings = unfinished(store, "unfinished")
-                findings.summary = full_summary(store.meta("about") or {}, findings)
-    if findings is None:
-        raise InputError(
-            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
-        )
-    return Result(findings.summary, findings.tables, findings.model, folder)
-
-
-def unfinished(store: Store, stop_reason: str) -> Findings:
-    if store.meta("setting"):
-        return unfinished_findings(store, stop_reason)
-    if not store.meta("about"):
-        raise InputError(f"{store.path} holds no run yet. Start one with simopt run.")
-    headline = (
-        f"The study is unfinished, with {store.cell_count():,} of its parts stored. Run it again to resume."
-    )
-    return Findings({"headline": headline, "replications_used": 0, "stop_reason": stop_reason})

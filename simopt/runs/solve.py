@@ -14,7 +14,7 @@ from simopt.problem.history import History, Sample
 from simopt.problem.requests import Answer, Purpose, Request, Steps
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
-from simopt.runs.answer import judge
+from simopt.runs.answer import summarize_answer
 from simopt.runs.plan import Plan
 
 
@@ -26,7 +26,7 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         """`replications_used`, `stop_reason` and, for an optimisation, `best` (x, mean, interval) or None."""
-        return judge(self.history, self.answer, self.plan.method.goal)[0]
+        return summarize_answer(self.history, self.answer, self.plan.method.goal)[0]
 
 
 def solve(plan: Plan, on_model: Callable[[Any, int], None] | None = None) -> Solution:

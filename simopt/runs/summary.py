@@ -1,4 +1,4 @@
-"""The findings of one optimisation or emulation, finished or not."""
+"""The `Result` of one optimisation or emulation, finished or not."""
 
 from collections import Counter
 from typing import Any
@@ -15,8 +15,8 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
 from simopt.problem.space import Space
-from simopt.runs.answer import headline, judge
-from simopt.runs.findings import Findings
+from simopt.runs.answer import headline, summarize_answer
+from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.columns import unused_names
 
@@ -25,11 +25,11 @@ _POOR_RANKING = 0.7
 POOR_R2 = 0.5
 
 
-def run_findings(store: Store, history: History, answer: Answer, faults: Counter[str]) -> Findings:
+def run_result(store: Store, history: History, answer: Answer, faults: Counter[str]) -> Result:
     import pandas as pd
 
     setting = store.meta("setting")
-    core, doubts = judge(history, answer, setting["study"])
+    core, doubts = summarize_answer(history, answer, setting["study"])
     model = answer.model or default_model(history)
     summary = setting | core
     summary |= {
@@ -51,12 +51,17 @@ def run_findings(store: Store, history: History, answer: Answer, faults: Counter
         names = history.problem.space.names
         ours = unused_names(["replications_used", "estimate"], names)
         tables["progress"] = pd.DataFrame(rows, columns=[*ours, *names])
-    return Findings({"headline": headline(summary), **summary}, tables, warnings, model)
+    return Result({"headline": headline(summary), **summary, "warnings": warnings}, tables, model)
 
 
-def unfinished_findings(store: Store, stop_reason: str, live: History | None = None) -> Findings:
+def unfinished_result(store: Store, stop_reason: str, live: History | None = None) -> Result:
     """From the store alone, since an interrupt can leave the running method in any state."""
-    setting = store.meta("setting")
+    if not (setting := store.meta("setting")):  # A study of many runs stores tasks, not replications.
+        if not store.meta("about"):
+            raise InputError(f"{store.path} holds no run yet. Start one with simopt run.")
+        parts = store.cell_count()
+        text = f"The study is unfinished, with {parts:,} of its parts stored. Run it again to resume."
+        return Result({"headline": text, "replications_used": 0, "stop_reason": stop_reason, "warnings": []})
     limits = tuple(map(OutputConstraint.parse, setting["output_constraints"]))
     flags = {key: setting[key] for key in ("output", "maximize", "deterministic")}
     history = History(
@@ -69,9 +74,9 @@ def unfinished_findings(store: Store, stop_reason: str, live: History | None = N
     if history.incumbents and not limits:
         _, answer.point, answer.estimate = history.incumbents[-1]
     answer.warnings.append("The run is not finished. Run the same command again to resume it.")
-    findings = run_findings(store, history, answer, faults)
-    findings.summary["stop_reason"] = stop_reason
-    return findings
+    result = run_result(store, history, answer, faults)
+    result.summary["stop_reason"] = stop_reason
+    return result
 
 
 def default_model(history: History) -> Metamodel | None:

@@ -10,8 +10,9 @@ from simopt.problem.definition import Problem
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
 from simopt.problem.space import Point
 from simopt.problem.variables import Categorical
+from simopt.runs.folder import load
 from simopt.runs.replications import BOOKKEEPING
-from simopt.runs.result import Result, load
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import Replicator, ResultReader
-from simopt.engine.store import FILE_NAME, Store
 from simopt.errors import InputError
 from simopt.problem.outputs import split_vectorized
+from simopt.runs.folder import open_store
 from simopt.studies.experiment import load_experiment
 from simopt.studies.single import Optimization
 
@@ -26,11 +26,7 @@ class Replay(NamedTuple):
 
 def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
     """Replication `id_`, or the first that failed, on the simulator as it is now, to try a fix."""
-    if not (folder / FILE_NAME).is_file():
-        raise InputError(
-            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that a run wrote."
-        )
-    with Store(folder / FILE_NAME, create=False) as store:
+    with open_store(folder) as store:
         record = store.first_failure() if id_ is None else next(store.records(id_, id_), None)
         origin, about, setting = store.meta("file"), store.meta("about"), store.meta("setting")
     if record is None:
@@ -39,7 +35,7 @@ def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
     if file is None and not (origin and Path(origin["path"]).is_file()):
         raise InputError("This run's experiment file is not known or has moved. Name one with --experiment.")
     study = load_experiment(file or origin["path"], quick=about.get("quick", False)).study
-    if not isinstance(study, Optimization) or (plan := study.the_plan()).simulator is None:
+    if not isinstance(study, Optimization) or (plan := study.plans()[0]).simulator is None:
         raise InputError("Only an experiment with one simulator and one method can replay a replication.")
     if list(plan.problem.space.names) != list(setting["variables"]):
         raise InputError(

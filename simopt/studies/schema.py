@@ -11,18 +11,15 @@ from simopt.methods.base import Goal
 from simopt.plugins.program import Program, ProgramKeys
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
-from simopt.problem.definition import Problem
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import Simulator
-from simopt.runs.plan import (
+from simopt.runs.arguments import (
     MAX_RETRIES,
-    Plan,
+    RunArguments,
     check_variable_names,
     make_method,
-    make_plan,
-    make_problem,
-    require_simulator,
 )
+from simopt.runs.plan import Plan
 
 
 class FileTable(Options):
@@ -118,6 +115,19 @@ class MethodTable(FileTable):
     warm_start: ExistingPath | None = None
     """Earlier results, which cost no budget: a table with a row for each replication, or a run folder."""
 
+    def plan(self, arguments: RunArguments, goal: Goal, seed: int) -> Plan:
+        """This method's run on the problem that `arguments` describe."""
+        plan = replace(
+            arguments,
+            budget=self.budget,
+            seed=seed,
+            start=self.start,
+            warm_start=self.warm_start,
+            common_random_numbers=self.common_random_numbers,
+        ).plan(make_method(self.name, goal, self.model_extra or {}, self._folder))
+        plan.require_simulator()
+        return plan
+
 
 class ProblemTables(Options):
     simulator: SimulatorTable | None = None
@@ -127,37 +137,24 @@ class ProblemTables(Options):
     objective: ObjectiveTable = Field(default_factory=ObjectiveTable)
     """Which output matters, and the constraints."""
 
-    def problem(self, simulator: Simulator | None) -> Problem:
-        if self.variables and self.simulator and self.simulator.name and simulator:
+    def arguments(self) -> RunArguments:
+        """What these tables say of a run."""
+        table, objective = self.simulator, self.objective
+        simulator = table.build() if table else None
+        if self.variables and table and table.name and simulator:
             check_variable_names(simulator, self.variables)
-        objective = self.objective
-        problem = make_problem(
+        arguments = RunArguments(
             simulator,
             self.variables,
             output=objective.minimize or objective.maximize or objective.output,
             maximize=True if objective.maximize else False if objective.minimize else None,
             constraints=objective.constraints,
             output_constraints=objective.output_constraints,
+            timeout=table.timeout if table else None,
+            retries=table.retries if table else 0,
         )
+        space = arguments.problem().space
         if simulator and isinstance(simulator.function, Program):
             with located("simulator"):
-                simulator.function.check(problem.space, simulator.parameters)
-        return problem
-
-    def plan(self, method: MethodTable, goal: Goal, seed: int, macro: int = 0) -> Plan:
-        simulator = self.simulator.build() if self.simulator else None
-        plan = make_plan(
-            simulator,
-            self.problem(simulator),
-            make_method(method.name, goal, method.model_extra or {}, method._folder),
-            budget=method.budget,
-            seed=seed,
-            macro=macro,
-            common_random_numbers=method.common_random_numbers,
-            start=method.start,
-            warm_start=method.warm_start,
-            retries=self.simulator.retries if self.simulator else 0,
-            timeout=self.simulator.timeout if self.simulator else None,
-        )
-        require_simulator(plan)
-        return plan
+                simulator.function.check(space, simulator.parameters)
+        return arguments

@@ -5,9 +5,10 @@ from typing import ClassVar
 from pydantic import Field
 
 from simopt.methods.base import Goal
-from simopt.runs.findings import Findings
 from simopt.runs.plan import Plan
-from simopt.runs.session import Session
+from simopt.runs.result import Result
+from simopt.runs.stored_run import execute
+from simopt.runs.workspace import Workspace
 from simopt.studies.schema import MethodTable, ProblemTables
 from simopt.studies.study import Study
 
@@ -20,14 +21,11 @@ class Optimization(Study, ProblemTables):
     method: MethodTable = Field(default_factory=MethodTable)
     """How to choose what to simulate, and the budget."""
 
-    def the_plan(self) -> Plan:
-        return self.plan(self.method, self.goal, self.seed)
+    def plans(self) -> list[Plan]:
+        return [self.method.plan(self.arguments(), self.goal, self.seed)]
 
-    def check(self) -> None:
-        self.the_plan()
-
-    def run(self, session: Session) -> Findings:
-        return session.solve(self.the_plan())
+    def run(self, workspace: Workspace) -> Result:
+        return execute(self.plans()[0], workspace)
 
 
 class Emulation(Optimization):

@@ -2,9 +2,13 @@
 
 from pydantic import Field
 
+from simopt.engine.signals import terminable
 from simopt.problem.options import Options
-from simopt.runs.findings import Findings
-from simopt.runs.session import Session
+from simopt.runs.plan import Plan
+from simopt.runs.result import Result
+from simopt.runs.summary import unfinished_result
+from simopt.runs.workspace import Workspace
+from simopt.studies.tasks import TaskRunner
 
 
 class Study(Options):
@@ -15,13 +19,33 @@ class Study(Options):
     seed: int = Field(0, ge=0)
     """Decides every random number of the study."""
 
+    def plans(self) -> list[Plan]:
+        """A plan for each problem on which the study runs a method."""
+        return []
+
     def check(self) -> None:
         """Raise InputError for every mistake that can be found without simulating."""
-        raise NotImplementedError
+        self.plans()
 
-    def run(self, session: Session) -> Findings:
+    def run(self, workspace: Workspace) -> Result:
+        """Run or resume the study, and save its result."""
         raise NotImplementedError
 
     @classmethod
     def known_keys(cls) -> list[str]:
         return [*cls.model_fields, "study", "quick"]
+
+
+class TaskStudy(Study):
+    """A study of many runs or models, made of tasks whose results are stored one by one."""
+
+    def compute(self, runner: TaskRunner) -> Result:
+        """Have `runner` compute the tasks, and tabulate their results."""
+        raise NotImplementedError
+
+    def run(self, workspace: Workspace) -> Result:
+        def save_unfinished(stop_reason: str) -> Result:
+            return workspace.save(unfinished_result(workspace.store, stop_reason))
+
+        with terminable(), workspace.on_interrupt(save_unfinished):
+            return workspace.save(self.compute(TaskRunner(workspace)))

@@ -2,7 +2,10 @@ import pytest
 
 from simopt.engine.drive import Resources, drive
 from simopt.problem.simulator import Simulator
-from simopt.runs.plan import make_method, make_plan, make_problem
+from simopt.runs.arguments import (
+    RunArguments,
+    make_method,
+)
 from simopt.runs.solve import Solution
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
@@ -21,12 +24,9 @@ def run():
             return function(x, rng)
 
         simulator = Simulator(recorded)
-        problem = make_problem(
-            simulator, variables, **{k: options.pop(k) for k in PROBLEM_KEYS if k in options}
-        )
-        settings = {key: options.pop(key) for key in RUN_KEYS if key in options}
-        method = make_method(name, "optimize", options)
-        plan = make_plan(simulator, problem, method, budget=budget, seed=seed, **settings)
+        given = {key: options.pop(key) for key in (*PROBLEM_KEYS, *RUN_KEYS) if key in options}
+        arguments = RunArguments(simulator, variables, budget=budget, seed=seed, **given)
+        plan = arguments.plan(make_method(name, "optimize", options))
         started = plan.begin(store)
         drive(started, simulator, Resources())
         return Outcome(Solution(plan, started.history, started.answer), calls)

@@ -14,6 +14,7 @@ from simopt.plugins.fingerprint import describe
 from simopt.plugins.placeholders import escape, fill
 from simopt.plugins.program_output import parse_result
 from simopt.problem.options import validated
+from simopt.runs.workspace import Execution
 from simopt.studies.experiment import load_experiment
 from simopt.studies.running import run_experiment
 from simopt.studies.schema import ProblemTables
@@ -28,9 +29,7 @@ def program(folder, script="", arguments=("{a}", "{n}"), variables=None, **keys)
     simulator = {"command": [PYTHON, "model.py", *arguments], **keys}
     variables = variables or {"a": [0, 1], "n": {"low": 1, "high": 5, "type": "integer"}}
     tables = validated(ProblemTables, {"simulator": simulator, "variables": variables}, folder)
-    built = tables.simulator.build()
-    tables.problem(built)
-    return built
+    return tables.arguments().simulator
 
 
 def call(simulator, x=X):
@@ -223,7 +222,7 @@ def test_a_run_records_failures_and_timeouts_and_goes_on(tmp_path):
         budget = 20
         """
     )
-    result = run_experiment(load_experiment(tmp_path / "study.toml"), None, isolate=True)
+    result = run_experiment(load_experiment(tmp_path / "study.toml"), None, Execution(isolate=True))
     errors = result.history.set_index("n")["error"]
     assert result.x == {"n": 1}
     assert "timeout" in errors[2]

@@ -14,13 +14,13 @@ from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
 from simopt.runs.plan import Plan
 from simopt.runs.summary import default_model
-from simopt.studies.comparison.trial import Row, Trial
+from simopt.studies.comparison.monitor import Row, RunMonitor
 from simopt.surrogates.metamodel import Metamodel
 
 _MOST_SURFACE_POINTS = 128
 
 
-class Nodes(NamedTuple):
+class TestSet(NamedTuple):
     """The test points, the true mean at each, and the variance of that figure where it is estimated."""
 
     points: Sequence[Point]
@@ -29,12 +29,12 @@ class Nodes(NamedTuple):
 
     @property
     def surface_rows(self) -> slice:
-        """The nodes at which a model of one input is recorded, to be drawn."""
+        """The test points at which a model of one input is recorded, to be drawn."""
         return slice(None, None, -(-len(self.points) // _MOST_SURFACE_POINTS))
 
 
-def node_points(space: Space, count: int) -> list[Point]:
-    """Equally weighted nodes for averaging over the space: midpoints for one input, else quasi-random."""
+def test_set_points(space: Space, count: int) -> list[Point]:
+    """Equally weighted points for averaging over the space: midpoints for one input, else quasi-random."""
     if space.size <= count:
         return space.all_points()
     if space.constraints:
@@ -46,11 +46,11 @@ def node_points(space: Space, count: int) -> list[Point]:
     return space.from_unit(unit[np.argsort(unit[:, 0], kind="stable")])
 
 
-class EmulationTrial(Trial):
-    def __init__(self, plan: Plan, stop_within: float | None, nodes: Nodes) -> None:
+class EmulationMonitor(RunMonitor):
+    def __init__(self, plan: Plan, stop_within: float | None, test_set: TestSet) -> None:
         super().__init__(plan, stop_within)
-        self._nodes = nodes
-        self._columns = dict(zip(plan.problem.space.names, zip(*nodes.points, strict=True), strict=True))
+        self._test_set = test_set
+        self._columns = dict(zip(plan.problem.space.names, zip(*test_set.points, strict=True), strict=True))
         self._rows: list[Row] = []
         self._model: Metamodel | None = None
         self._predicted = np.empty(0)
@@ -59,8 +59,8 @@ class EmulationTrial(Trial):
         self.history.on_model = self._note
 
     def _note(self, model: Metamodel) -> None:
-        """AISE = mean over the nodes of (prediction - truth)², less the variance of an estimated truth."""
-        started, (_, truth, variance) = time.process_time(), self._nodes
+        """AISE = mean of (prediction - truth)² at the test points, less the truth's own variance."""
+        started, (_, truth, variance) = time.process_time(), self._test_set
         self._model, (self._predicted, std) = model, model.predict(self._columns, return_std=True)
         low, high = model.interval(self._columns)
         if self._rows and self._rows[-1]["replications"] == self.history.spent:
@@ -91,4 +91,4 @@ class EmulationTrial(Trial):
         scored = {"run": self._rows[-1], "progress": self._rows}
         if self.plan.problem.space.dimension > 1:
             return scored
-        return scored | {"surface": self._predicted[self._nodes.surface_rows]}
+        return scored | {"surface": self._predicted[self._test_set.surface_rows]}

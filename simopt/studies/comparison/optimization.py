@@ -9,27 +9,27 @@ import numpy as np
 
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
-from simopt.runs.answer import judge
+from simopt.runs.answer import summarize_answer
 from simopt.runs.plan import Plan
-from simopt.studies.comparison.trial import Row, Trial
-from simopt.studies.comparison.truth import Score, Truth
+from simopt.studies.comparison.monitor import Row, RunMonitor
+from simopt.studies.truth import Score, Truth
 
 _CHECKPOINTS = 10
 """Without a formula each recommendation costs fresh replications, so only this many are scored."""
 
 
-class Stage(NamedTuple):
+class Recommendation(NamedTuple):
     replications: int
     points: int
     point: Point
     estimate: float | None
 
 
-class OptimizationTrial(Trial):
+class OptimizationMonitor(RunMonitor):
     def __init__(self, plan: Plan, stop_within: float | None, truth: Truth, optimum: float | None) -> None:
         super().__init__(plan, stop_within)
         self._truth, self._optimum = truth, optimum
-        self._stages: list[Stage] = []
+        self._recommendations: list[Recommendation] = []
         self._scores: dict[Point, Score] = {}
         self._least_loss, self._incumbents_seen = math.inf, 0
 
@@ -49,12 +49,14 @@ class OptimizationTrial(Trial):
         if sample.loss < self._least_loss and sample.excess == 0:
             self._least_loss = sample.loss
             self._scores[point] = Score(sample.mean, 0.0, True)
-            self._stages.append(Stage(spent, len(self.points), point, sample.mean))
+            self._recommendations.append(Recommendation(spent, len(self.points), point, sample.mean))
 
     def _note_recommendations(self) -> None:
         if not self.plan.problem.deterministic:
             fresh = self.history.incumbents[self._incumbents_seen :]
-            self._stages += [Stage(spent, len(self.points), point, mean) for spent, point, mean in fresh]
+            self._recommendations += [
+                Recommendation(spent, len(self.points), point, mean) for spent, point, mean in fresh
+            ]
             self._incumbents_seen += len(fresh)
 
     def _score_at(self, point: Point) -> Score:
@@ -66,29 +68,31 @@ class OptimizationTrial(Trial):
 
     def early_answer(self) -> Answer | None:
         self._note_recommendations()
-        if self.stop_within is None or self._optimum is None or not self._stages:
+        if self.stop_within is None or self._optimum is None or not self._recommendations:
             return None
-        last = self._stages[-1]
+        last = self._recommendations[-1]
         score = self._score_at(last.point)
         close = score.feasible and self.plan.problem.sign * (score.mean - self._optimum) <= self.stop_within
         return Answer(last.point, "tolerance", estimate=last.estimate) if close else None
 
     def score(self, answer: Answer) -> dict[str, Any]:
         self._note_recommendations()
-        summary, _ = judge(self.history, answer, "optimize")
-        stages, best = self._scored_stages(), summary["best"]
+        summary, _ = summarize_answer(self.history, answer, "optimize")
+        recommendations, best = self._scored_recommendations(), summary["best"]
         run: Row = {"stop_reason": summary["stop_reason"], "feasible": 0}
         if best and answer.point is not None:
-            stages.append(Stage(self.history.spent, len(self.points), answer.point, best["mean"]))
+            recommendations.append(
+                Recommendation(self.history.spent, len(self.points), answer.point, best["mean"])
+            )
             run |= self._final(best, self._score_at(answer.point))
-        return {"run": run, "progress": [self._row(stage) for stage in stages]}
+        return {"run": run, "progress": [self._row(recommendation) for recommendation in recommendations]}
 
-    def _scored_stages(self) -> list[Stage]:
-        if self._truth.is_exact or len(self._stages) <= _CHECKPOINTS:
-            return list(self._stages)
-        spent = [stage.replications for stage in self._stages]
+    def _scored_recommendations(self) -> list[Recommendation]:
+        if self._truth.is_exact or len(self._recommendations) <= _CHECKPOINTS:
+            return list(self._recommendations)
+        spent = [recommendation.replications for recommendation in self._recommendations]
         standing = np.searchsorted(spent, np.linspace(spent[0], spent[-1], _CHECKPOINTS), side="right") - 1
-        return [self._stages[i] for i in np.unique(standing)]
+        return [self._recommendations[i] for i in np.unique(standing)]
 
     def _final(self, best: dict[str, Any], score: Score) -> Row:
         low, high = best["interval"] or (None, None)
@@ -97,7 +101,11 @@ class OptimizationTrial(Trial):
             row["covered"] = int(low <= score.mean <= high)
         return row | {"feasible": int(score.feasible)} | {f"x.{name}": x for name, x in best["x"].items()}
 
-    def _row(self, stage: Stage) -> Row:
-        score = self._score_at(stage.point)
-        effort = {"replications": stage.replications, "points": stage.points}
-        return effort | {"estimate": stage.estimate, "true_mean": score.mean, "feasible": int(score.feasible)}
+    def _row(self, recommendation: Recommendation) -> Row:
+        score = self._score_at(recommendation.point)
+        effort = {"replications": recommendation.replications, "points": recommendation.points}
+        return effort | {
+            "estimate": recommendation.estimate,
+            "true_mean": score.mean,
+            "feasible": int(score.feasible),
+        }

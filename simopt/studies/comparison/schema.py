@@ -38,7 +38,7 @@ class ProblemKeys(Options):
 
 
 @dataclass(frozen=True)
-class Contest:
+class Benchmark:
     """One problem, and each method's plan for it."""
 
     label: str

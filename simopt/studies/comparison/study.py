@@ -10,12 +10,13 @@ from simopt.errors import InputError, located, unknown
 from simopt.methods.base import Goal
 from simopt.plugins.registry import registry
 from simopt.problem.options import merged, validated
-from simopt.runs.findings import Findings
-from simopt.runs.session import Session
-from simopt.studies.comparison.schema import Contest, Keys, ProblemKeys
-from simopt.studies.comparison.scoring import Scoring, score_contests
+from simopt.runs.plan import Plan
+from simopt.runs.result import Result
+from simopt.studies.comparison.schema import Benchmark, Keys, ProblemKeys
+from simopt.studies.comparison.scoring import Scoring, score_benchmarks
 from simopt.studies.schema import FileTable, MethodTable, ProblemTables
-from simopt.studies.study import Study
+from simopt.studies.study import TaskStudy
+from simopt.studies.tasks import TaskRunner
 
 MAX_RUNS = 1_000_000
 
@@ -23,7 +24,7 @@ _SOURCES = ("name", "python", "command")
 _AIMS = ("minimize", "maximize", "output")
 
 
-class Comparison(Study, ProblemKeys, FileTable):
+class Comparison(TaskStudy, ProblemKeys, FileTable):
     """Run several methods on several problems many times, and score them against the truth."""
 
     problems: dict[str, ProblemKeys] = Field(default_factory=dict)
@@ -37,11 +38,11 @@ class Comparison(Study, ProblemKeys, FileTable):
     test_points: int | None = Field(None, ge=2, le=100_000)
     """Points at which an emulation is scored: by default 1,024, or 128 where they must be simulated."""
 
-    def check(self) -> None:
-        self.contests()
+    def plans(self) -> list[Plan]:
+        return [benchmark.any_plan for benchmark in self.benchmarks()]
 
-    def run(self, session: Session) -> Findings:
-        return score_contests(session, self.contests(), self._scoring())
+    def compute(self, runner: TaskRunner) -> Result:
+        return score_benchmarks(runner, self.benchmarks(), self._scoring())
 
     def _scoring(self) -> Scoring:
         return Scoring(self._goal(), self.stop_at_tolerance, self.scoring_replications, self.test_points)
@@ -51,45 +52,44 @@ class Comparison(Study, ProblemKeys, FileTable):
         only_emulates = any(registry().goals_of(str(name)) == ["emulate"] for name in names)
         return self.goal or ("emulate" if only_emulates else "optimize")
 
-    def contests(self) -> list[Contest]:
+    def benchmarks(self) -> list[Benchmark]:
         if not self.methods:
             raise InputError("methods is missing. Add a table such as [methods.auto] for each method.")
         if not self.problems and not self.simulator:
             raise InputError("There is no problem. Add [simulator], or a table such as [problems.routing].")
         _check_labels("skip", self.skip, [*self.problems, *self.methods])
         only = str(self.simulator.get("name") or self.simulator.get("python") or "simulator")
-        contests = []
+        benchmarks = []
         for label, own in (self.problems or {only: ProblemKeys()}).items():
             if label not in self.skip:
                 with located(f"problems.{label}") if self.problems else nullcontext():
-                    contests.append(self._contest(label, own))
-        if not (contests := [contest for contest in contests if contest.plans]):
+                    benchmarks.append(self._benchmark(label, own))
+        if not (benchmarks := [benchmark for benchmark in benchmarks if benchmark.plans]):
             raise InputError("skip leaves nothing to run. Take a label out of it.")
-        if (runs := sum(len(c.plans) * c.macro_replications for c in contests)) > MAX_RUNS:
+        if (runs := sum(len(c.plans) * c.macro_replications for c in benchmarks)) > MAX_RUNS:
             raise InputError(
                 f"This is {runs:,} runs, and the limit is {MAX_RUNS:,}. Lower macro_replications."
             )
-        return contests
+        return benchmarks
 
-    def _contest(self, label: str, own: ProblemKeys) -> Contest:
+    def _benchmark(self, label: str, own: ProblemKeys) -> Benchmark:
         _check_labels("methods", own.methods, self.methods)
         _check_labels("skip", own.skip, self.methods)
-        tables = validated(ProblemTables, self._problem_keys(label, own), self._folder)
-        tables.problem(tables.simulator.build() if tables.simulator else None)
+        arguments = validated(ProblemTables, self._problem_keys(label, own), self._folder).arguments()
         plans = {}
         for method in self.methods:
             if method not in (*self.skip, *own.skip):
                 with located(f"methods.{method}"):
                     keys = validated(MethodTable, self._method_keys(method, own), self._folder)
-                    plans[method] = tables.plan(keys, self._goal(), self.seed)
+                    plans[method] = keys.plan(arguments, self._goal(), self.seed)
         settings = {
             key: getattr(own if key in own.model_fields_set else self, key)
             for key in ("macro_replications", "tolerance", "optimum")
         }
-        contest = Contest(label, plans, **settings)
+        benchmark = Benchmark(label, plans, **settings)
         if plans:
-            self._scoring().check(contest)
-        return contest
+            self._scoring().check(benchmark)
+        return benchmark
 
     def _problem_keys(self, label: str, own: ProblemKeys) -> Keys:
         simulator = _overridden(self.simulator, own.simulator, _SOURCES)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from simopt.studies.comparison.emulation import Nodes
-from simopt.studies.comparison.schema import Contest
-from simopt.studies.comparison.trial import Row
+from simopt.studies.comparison.emulation import TestSet
+from simopt.studies.comparison.monitor import Row
+from simopt.studies.comparison.schema import Benchmark
 
 KEYS = ["problem", "method", "macro"]
 OWN_TABLES = ("means", "paired", "runs", "differences", "progress", "problems", "surfaces")
@@ -27,16 +27,16 @@ _EMULATION_AT_TOLERANCE = _AT_TOLERANCE | {"added_points": "added_to_tolerance",
 
 
 @dataclass
-class Scored:
-    """One run, as `Trial.conduct` returned it."""
+class ScoredRun:
+    """One run, as `RunMonitor.execute` returned it."""
 
-    contest: Contest
+    benchmark: Benchmark
     method: str
     macro: int
     result: dict[str, Any]
 
     def labelled(self, row: Row) -> Row:
-        keys = {"problem": self.contest.label, "method": self.method, "macro": self.macro}
+        keys = {"problem": self.benchmark.label, "method": self.method, "macro": self.macro}
         return keys | {f"_{name}" if name in keys else name: value for name, value in row.items()}
 
     @property
@@ -44,19 +44,19 @@ class Scored:
         return [self.result["run"], *self.result["progress"]]
 
 
-def best_found(runs: Iterable[Scored], sign: float) -> float | None:
+def best_found(runs: Iterable[ScoredRun], sign: float) -> float | None:
     means = [row["true_mean"] for run in runs for row in run.rows if row.get("feasible")]
     return min(means, key=lambda mean: sign * mean, default=None)
 
 
-def add_gaps(run: Scored, optimum: float | None) -> None:
+def add_gaps(run: ScoredRun, optimum: float | None) -> None:
     """An infeasible point has no gap: it could beat the optimum."""
-    sign = run.contest.any_plan.problem.sign
+    sign = run.benchmark.any_plan.problem.sign
     for row in run.rows:
         row["gap"] = sign * (row["true_mean"] - optimum) if row["feasible"] and optimum is not None else None
 
 
-def add_success(run: Scored, measure: str, tolerance: float) -> None:
+def add_success(run: ScoredRun, measure: str, tolerance: float) -> None:
     def within(row: Row) -> bool:
         return row.get(measure) is not None and row[measure] <= tolerance
 
@@ -66,7 +66,7 @@ def add_success(run: Scored, measure: str, tolerance: float) -> None:
     run.result["run"] |= {"success": int(within(run.result["run"])), **reached}
 
 
-def tabulate(scored: Sequence[Scored]) -> dict[str, pd.DataFrame]:
+def tabulate(scored: Sequence[ScoredRun]) -> dict[str, pd.DataFrame]:
     runs = _frame(run.labelled(_with_details(run.result)) for run in scored)
     runs = runs[list(dict.fromkeys([*KEYS, *(name for name in _LEADING if name in runs), *runs]))]
     measures = [name for name in runs.select_dtypes("number") if name not in ("macro", "low", "high")]
@@ -127,16 +127,16 @@ def _statistics(values: np.ndarray) -> Row:
     return {"mean": mean, "standard_error": error, **ends, "median": np.median(values), "runs": count}
 
 
-def surface_rows(runs: Sequence[Scored], nodes: Nodes) -> Iterator[Row]:
+def surface_rows(runs: Sequence[ScoredRun], test_set: TestSet) -> Iterator[Row]:
     """For a problem of one input: the truth beside each method's prediction, averaged over its runs."""
-    points, truth = nodes.points[nodes.surface_rows], nodes.mean[nodes.surface_rows]
+    points, truth = test_set.points[test_set.surface_rows], test_set.mean[test_set.surface_rows]
     for method in dict.fromkeys(run.method for run in runs):
         surfaces = [run.result["surface"] for run in runs if run.method == method and "surface" in run.result]
         if surfaces:
             means = np.mean(np.array(surfaces, dtype=float), axis=0)
             for (x,), true, mean in zip(points, truth, means, strict=True):
                 yield {
-                    "problem": runs[0].contest.label,
+                    "problem": runs[0].benchmark.label,
                     "method": method,
                     "x": x,
                     "truth": true,

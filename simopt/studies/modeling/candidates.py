@@ -122,7 +122,7 @@ _TYPES: dict[str, type[ModelKeys]] = {
 
 
 @dataclass(frozen=True)
-class Candidate:
+class GridModel:
     """One model of the grid under the label `family`."""
 
     name: str
@@ -136,9 +136,9 @@ class Candidate:
         return {key: " ".join(map(str, v)) if isinstance(v, tuple) else v for key, v in given.items()}
 
 
-def expand(models: Mapping[str, Mapping[str, Any]], folder: Path) -> list[Candidate]:
+def expand(models: Mapping[str, Mapping[str, Any]], folder: Path) -> list[GridModel]:
     """A candidate for every combination of the values that a table lists."""
-    candidates: list[Candidate] = []
+    candidates: list[GridModel] = []
     for family, table in models.items():
         with located(f"models.{family}"):
             axes = {key: v for key, v in table.items() if isinstance(v, list) and key != "log_inputs"}
@@ -150,11 +150,11 @@ def expand(models: Mapping[str, Mapping[str, Any]], folder: Path) -> list[Candid
                 chosen = dict(zip(axes, values, strict=True))
                 varied = ", ".join(f"{key} {value}" for key, value in chosen.items() if len(axes[key]) > 1)
                 keys = validated(_TYPES[kind], {**table, **chosen}, folder)
-                candidates.append(Candidate(f"{family} ({varied})" if varied else family, family, keys))
+                candidates.append(GridModel(f"{family} ({varied})" if varied else family, family, keys))
     return list({candidate.name: candidate for candidate in candidates}.values())
 
 
-class Fitted:
+class FittedModel:
     """A model of one repeat of `dataset`, in the user's units. `whole` gives the range to normalise to."""
 
     def __init__(self, keys: KrigingKeys | RegressionKeys, dataset: Dataset, whole: Dataset, repeat: int = 0):

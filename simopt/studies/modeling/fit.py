@@ -17,12 +17,11 @@ from simopt.errors import InputError, located
 from simopt.kriging import Kriging
 from simopt.kriging.residuals import residuals
 from simopt.problem.variables import Array
-from simopt.runs.findings import Findings
-from simopt.runs.folder import SUMMARY, TABLES, write_findings
+from simopt.runs.folder import SUMMARY, TABLES, write_result
 from simopt.runs.result import Result
-from simopt.studies.modeling.appraisal import leading_inputs, normalized
-from simopt.studies.modeling.data import Data
 from simopt.studies.modeling.dataset import Dataset
+from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalized
+from simopt.studies.modeling.table_data import TableData
 from simopt.studies.modeling.validation import error_measures, poor_fit_warnings
 from simopt.tables import numeric_columns
 from simopt.tables.columns import locate, source, unused_names
@@ -36,7 +35,7 @@ _Z = 1.959963984540054
 _LOW_COVERAGE = 0.8
 
 
-def fit_model(data: Data, options: Mapping[str, Any], noise_variance: str | None = None) -> Kriging:
+def fit_model(data: TableData, options: Mapping[str, Any], noise_variance: str | None = None) -> Kriging:
     """With no `options` for `Kriging`, the kernel, trend and transform are chosen by cross-validation."""
     import pandas as pd
 
@@ -53,7 +52,7 @@ def fit_model(data: Data, options: Mapping[str, Any], noise_variance: str | None
         return Kriging(**options).fit(pd.DataFrame(data.X, columns=data.inputs), data.y, noise)
 
 
-def describe_fit(data: Data, model: Kriging, test_regressions: bool = False) -> Findings:
+def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False) -> Result:
     """The data, the model's errors beside those of regressions, and its sensitivities."""
     points = Dataset.of_rows(data.inputs, data.X, data.y).table(data.output)
     regressions = baselines(model.X_, model.y_)
@@ -81,7 +80,7 @@ def describe_fit(data: Data, model: Kriging, test_regressions: bool = False) -> 
         "parameters": _parameters(model, data.inputs),
         "cross_validation": quality,
     }
-    return Findings(summary, tables, warnings, model)
+    return Result(summary | {"warnings": warnings}, tables, model)
 
 
 def check_folder(folder: Path) -> list[str]:
@@ -99,20 +98,20 @@ def check_folder(folder: Path) -> list[str]:
     )
 
 
-def write_fit(folder: Path, name: str, findings: Findings) -> Result:
-    stale = set(check_folder(folder)) - set(findings.tables)
-    summary = write_findings(folder, {"study": "fit", "name": name}, findings)
+def write_fit(folder: Path, name: str, result: Result) -> Result:
+    stale = set(check_folder(folder)) - set(result.tables)
+    saved = write_result(folder, {"study": "fit", "name": name}, result)
     for table in stale:
         (folder / TABLES / f"{table}.csv").unlink(missing_ok=True)
-    return Result(summary, findings.tables, findings.model, folder)
+    return saved
 
 
-def _refuse(data: Data, wrong: Array | np.ndarray, message: str) -> None:
+def _refuse(data: TableData, wrong: Array | np.ndarray, message: str) -> None:
     if wrong.any():
         raise InputError(f"{locate(data.table, int(np.argmax(wrong)))}: {message}, or remove the row.")
 
 
-def _columns(data: Data) -> pd.DataFrame:
+def _columns(data: TableData) -> pd.DataFrame:
     import pandas as pd
 
     values = pd.DataFrame(np.column_stack([data.X, data.y]))

@@ -9,8 +9,8 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.kriging import Kriging
 from simopt.problem.variables import Array
-from simopt.runs.findings import Findings
-from simopt.studies.modeling.data import Data
+from simopt.runs.result import Result
+from simopt.studies.modeling.table_data import TableData
 from simopt.studies.modeling.validation import error_measures
 from simopt.tables.columns import folded, locate, unused_names
 
@@ -20,33 +20,33 @@ if TYPE_CHECKING:
 MAX_EXPLAINED_CELLS = 5_000_000
 
 
-def add_predictions(findings: Findings, data: Data, table: pd.DataFrame, X: Array, level: float) -> None:
+def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Array, level: float) -> None:
     """Adds `predictions`: the columns of `table`, then mean, std, low and high."""
-    model: Kriging = findings.model
+    model: Kriging = result.model
     mean, std = model.predict(X, return_std=True)
     values = [mean, std, *model.interval(X, level)]
     names = unused_names(["mean", "std", "low", "high"], table.columns)
-    findings.tables["predictions"] = table.assign(**dict(zip(names, values, strict=True))).reset_index(
+    result.tables["predictions"] = table.assign(**dict(zip(names, values, strict=True))).reset_index(
         drop=True
     )
-    findings.summary["level"] = level
+    result.summary["level"] = level
     outside = (data.X.min(axis=0) > X) | (data.X.max(axis=0) < X)
     if outside.any():
         row, column = np.argwhere(outside)[0]
-        findings.warnings.append(
+        result.warnings.append(
             f"{outside.any(axis=1).sum():,} of {len(X):,} predictions lie outside the range of the data, "
             f"where a model knows little. The first is {locate(table, row)}, by its {data.inputs[column]}."
         )
     for name in table.select_dtypes("number"):
         if folded(name) == folded(data.output) and (known := np.isfinite(table[name].to_numpy(float))).any():
             errors = error_measures(mean[known], table[name].to_numpy(float)[known])
-            findings.summary["test"] = {
+            result.summary["test"] = {
                 "rows": known.sum(),
                 **{k: float(errors[k]) for k in ("rmse", "r2", "aare")},
             }
 
 
-def check_explainable(data: Data, X: Array | None) -> None:
+def check_explainable(data: TableData, X: Array | None) -> None:
     points = len(np.unique(data.X, axis=0))
     if (cells := points * max(points, 0 if X is None else len(X))) > MAX_EXPLAINED_CELLS:
         raise InputError(

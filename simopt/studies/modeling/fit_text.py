@@ -1,11 +1,11 @@
-"""The findings of a fit as plain text for a terminal."""
+"""The result of a fit as plain text for a terminal."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simopt.runs.findings import Findings
+from simopt.runs.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,8 +18,8 @@ _TITLES = {
 }
 
 
-def fit_text(findings: Findings) -> str:
-    summary, tables = findings.summary, dict(findings.tables)
+def fit_text(result: Result) -> str:
+    summary, tables = result.summary, dict(result.tables)
     unused = f"\n  Not used: {', '.join(summary['unused_columns'])}" if summary["unused_columns"] else ""
     parts = [summary["headline"], f"Data\n{_table(tables['columns'])}{unused}", _model(summary)]
     shares = tables["sobol"][["first_order", "total"]].round(3)

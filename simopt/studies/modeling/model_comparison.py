@@ -6,23 +6,23 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PositiveInt
 
 from simopt.errors import InputError, located
-from simopt.runs.findings import Findings
-from simopt.runs.session import Session
-from simopt.studies.modeling.candidates import Candidate, expand
+from simopt.runs.result import Result
+from simopt.studies.modeling.candidates import GridModel, expand
 from simopt.studies.modeling.ranking import Pairing, check_pairings, rank_models
 from simopt.studies.modeling.sampling import Case, Sampling
-from simopt.studies.modeling.subject import MAX_POINTS, Bench, DataTable, DesignKeys, Subject
+from simopt.studies.modeling.sources import MAX_POINTS, DataTable, DesignKeys, SimulatorSource, SourceTables
 from simopt.studies.modeling.validation import Measure
 from simopt.studies.schema import FileTable
-from simopt.studies.study import Study
+from simopt.studies.study import TaskStudy
+from simopt.studies.tasks import TaskRunner
 
 MAX_SCORES = 1_000_000
 
 
-class ModelComparison(Study, Subject, DesignKeys, FileTable):
+class ModelComparison(TaskStudy, SourceTables, DesignKeys, FileTable):
     """Compare a grid of models on test points, or by leaving one point out."""
 
-    problems: dict[str, Subject] = Field(default_factory=dict)
+    problems: dict[str, SourceTables] = Field(default_factory=dict)
     """For several problems: a label for each, with its own simulator, variables and objective, or data."""
     models: dict[str, dict[str, Any]]
     """A label and the keys of a model. Lists of values give every combination."""
@@ -59,14 +59,14 @@ class ModelComparison(Study, Subject, DesignKeys, FileTable):
         cases = [Case(label, count, 1) for label in sources for count in sampling.replications]
         check_pairings(self.comparisons, cases, candidates)
 
-    def run(self, session: Session) -> Findings:
-        trials, calls, warnings = self._sampling().trials(session, self._sources())
-        findings = rank_models(session, trials, self._candidates(), self.measure, self.comparisons)
-        findings.summary |= {"replications_used": calls, "macro_replications": self.macro_replications}
-        findings.warnings += warnings
-        return findings
+    def compute(self, runner: TaskRunner) -> Result:
+        splits, calls, warnings = self._sampling().splits(runner, self._sources())
+        result = rank_models(runner, splits, self._candidates(), self.measure, self.comparisons)
+        result.summary |= {"replications_used": calls, "macro_replications": self.macro_replications}
+        result.warnings.extend(warnings)
+        return result
 
-    def _candidates(self) -> list[Candidate]:
+    def _candidates(self) -> list[GridModel]:
         if not self.models:
             raise InputError(
                 'models is empty. Add a table such as [models.kriging] with kernel = "gaussian".'
@@ -87,14 +87,14 @@ class ModelComparison(Study, Subject, DesignKeys, FileTable):
             macro_replications=self.macro_replications,
         )
 
-    def _sources(self) -> dict[str, DataTable | Bench]:
+    def _sources(self) -> dict[str, DataTable | SimulatorSource]:
         if not self.problems:
             source = self.source()
             return {source.label: source}
-        if shared := sorted(self.model_fields_set & Subject.model_fields.keys()):
+        if shared := sorted(self.model_fields_set & SourceTables.model_fields.keys()):
             raise InputError(f"With [problems], each has its own {shared[0]}. Move [{shared[0]}] into them.")
         sources = {}
-        for label, subject in self.problems.items():
+        for label, tables in self.problems.items():
             with located(f"problems.{label}"):
-                sources[label] = subject.source()
+                sources[label] = tables.source()
         return sources

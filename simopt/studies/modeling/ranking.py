@@ -1,4 +1,4 @@
-"""Scores every candidate in every trial, and tabulates the outcome."""
+"""Scores every candidate in every split, and tabulates the outcome."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ import numpy as np
 from simopt.analysis.diagnostics import paired_t_test
 from simopt.errors import InputError, located, unknown
 from simopt.problem.options import Options
-from simopt.runs.findings import Findings
-from simopt.runs.session import Cell, Session
-from simopt.studies.modeling.candidates import Candidate, ModelKeys
+from simopt.runs.result import Result
+from simopt.studies.modeling.candidates import GridModel, ModelKeys
 from simopt.studies.modeling.sampling import Case
-from simopt.studies.modeling.validation import MEASURES, Trial, error_measures
+from simopt.studies.modeling.validation import MEASURES, Split, error_measures
+from simopt.studies.tasks import Task, TaskRunner
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CELLS_PER_TRIAL = 8
+_TASKS_PER_SPLIT = 8
 _MODELS_SHOWN = 5
 _MODEL = ["problem", "replications", "model"]
 _MEANINGS = {
@@ -38,7 +38,7 @@ class Pairing(Options):
     """Picks equally many others. The two sets are paired in the order of the grid."""
 
 
-def check_pairings(pairings: Mapping[str, Pairing], cases: list[Case], candidates: list[Candidate]) -> None:
+def check_pairings(pairings: Mapping[str, Pairing], cases: list[Case], candidates: list[GridModel]) -> None:
     rows = [_labels(case, candidate) for case in cases for candidate in candidates]
     for label, pairing in pairings.items():
         with located(f"comparisons.{label}"):
@@ -52,15 +52,15 @@ def check_pairings(pairings: Mapping[str, Pairing], cases: list[Case], candidate
 
 
 def rank_models(
-    session: Session,
-    trials: Mapping[Case, Trial],
-    candidates: list[Candidate],
+    runner: TaskRunner,
+    splits: Mapping[Case, Split],
+    candidates: list[GridModel],
     measure: str,
     pairings: Mapping[str, Pairing],
-) -> Findings:
+) -> Result:
     import pandas as pd
 
-    rows = _score_all(session, trials, candidates, measure)
+    rows = _score_all(runner, splits, candidates, measure)
     shown = [row.pop("predicted", None) for row in rows]
     warnings = _warnings(rows)
     errors = pd.DataFrame(rows).drop(columns="warnings", errors="ignore")
@@ -70,11 +70,11 @@ def rank_models(
     labels = list(dict.fromkeys(key for each in candidates for key in _labels(Case("", 1, 1), each)))
     errors = _with_ranks(errors[[*labels, *errors.columns.difference(labels, sort=False)]], measure)
     ranking = _ranking(errors, measure)
-    tables = {"ranking": ranking, "errors": errors, "predictions": _predictions(ranking, rows, shown, trials)}
+    tables = {"ranking": ranking, "errors": errors, "predictions": _predictions(ranking, rows, shown, splits)}
     if pairings:
         tables["comparisons"] = pd.DataFrame(_paired_tests(pairings, rows, measure))
     best = ranking.drop_duplicates("problem")
-    held_out = all(trial.test for trial in trials.values())
+    held_out = all(split.test for split in splits.values())
     winners = "; ".join(
         f"{row.problem}: {row.model}, {getattr(row, measure):.4g}" for row in best.itertuples()
     )
@@ -85,40 +85,40 @@ def rank_models(
         "measure": measure,
         "best_models": dict(zip(best["problem"], best["model"], strict=True)),
     }
-    return Findings(summary, tables, warnings)
+    return Result(summary | {"warnings": warnings}, tables)
 
 
-def _labels(case: Case, candidate: Candidate) -> dict[str, Any]:
+def _labels(case: Case, candidate: GridModel) -> dict[str, Any]:
     return {**case._asdict(), "model": candidate.name, "family": candidate.family, **candidate.options}
 
 
 def _score_all(
-    session: Session, trials: Mapping[Case, Trial], candidates: list[Candidate], measure: str
+    runner: TaskRunner, splits: Mapping[Case, Split], candidates: list[GridModel], measure: str
 ) -> list[dict[str, Any]]:
-    size = math.ceil(len(candidates) / _CELLS_PER_TRIAL)
+    size = math.ceil(len(candidates) / _TASKS_PER_SPLIT)
     groups = [[each.keys for each in candidates[i : i + size]] for i in range(0, len(candidates), size)]
     described = [[keys.fingerprint() for keys in group] for group in groups]
-    cells = []
-    for case, trial in trials.items():
+    tasks = []
+    for case, split in splits.items():
         common = (measure, case.macro == 1)
-        key = [trial.fingerprint(), *common]
-        cells += [
-            Cell([key, text], _score, (trial, group, *common))
+        key = [split.fingerprint(), *common]
+        tasks += [
+            Task([key, text], _score, (split, group, *common))
             for group, text in zip(groups, described, strict=True)
         ]
-    scores = (score for result in session.compute(cells) for score in result)
-    return [_labels(case, candidate) | next(scores) for case in trials for candidate in candidates]
+    scores = (score for result in runner.compute(tasks) for score in result)
+    return [_labels(case, candidate) | next(scores) for case in splits for candidate in candidates]
 
 
-def _score(trial: Trial, group: Sequence[ModelKeys], measure: str, keep: bool) -> list[dict[str, Any]]:
+def _score(split: Split, group: Sequence[ModelKeys], measure: str, keep: bool) -> list[dict[str, Any]]:
     scores: list[dict[str, Any]] = []
     for keys in group:
         try:
-            raw, warnings = trial.predict(keys)
+            raw, warnings = split.predict(keys)
         except InputError as error:
             scores.append({"refused": str(error)})
             continue
-        predicted, actual = trial.clipped(keys, raw), trial.scored.means
+        predicted, actual = split.clipped(keys, raw), split.scored.means
         errors = error_measures(predicted, actual)
         score: dict[str, Any] = {name: values.mean() for name, values in errors.items()}
         if keys.clip != "none":
@@ -171,7 +171,7 @@ def _ranking(errors: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 def _predictions(
-    ranking: pd.DataFrame, rows: list[dict[str, Any]], shown: list[Any], trials: Mapping[Case, Trial]
+    ranking: pd.DataFrame, rows: list[dict[str, Any]], shown: list[Any], splits: Mapping[Case, Split]
 ) -> pd.DataFrame:
     """Of each problem's leading models, in the first macro-replication."""
     import pandas as pd
@@ -181,7 +181,7 @@ def _predictions(
     parts = []
     for problem, replications, model in most.groupby("problem").head(_MODELS_SHOWN)[_MODEL].to_numpy():
         if predicted := found.get((problem, replications, model)):
-            actual = trials[Case(problem, replications, 1)].scored.means.mean(axis=1)
+            actual = splits[Case(problem, replications, 1)].scored.means.mean(axis=1)
             part = {"point": np.arange(len(actual)) + 1, "actual": actual, "predicted": predicted}
             parts.append(pd.DataFrame({"problem": problem, "model": model, **part}))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["problem", "model"])

@@ -13,11 +13,11 @@ from simopt.errors import InputError, RunError
 from simopt.problem.definition import MAX_BUDGET
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
-from simopt.runs.session import Session
-from simopt.studies.comparison.truth import Truth
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.modeling.subject import Bench, DataTable, DesignKeys
-from simopt.studies.modeling.validation import Trial
+from simopt.studies.modeling.sources import DataTable, DesignKeys, SimulatorSource
+from simopt.studies.modeling.validation import Split
+from simopt.studies.tasks import TaskRunner
+from simopt.studies.truth import Truth
 
 _LEAST_POINTS = 3
 
@@ -33,7 +33,7 @@ class _Batch(NamedTuple):
 
     problem: str
     macro: int
-    bench: Bench
+    source: SimulatorSource
     design: list[Point]
     tests: list[Point]
     truth: list[Array] | None
@@ -60,11 +60,11 @@ class Sampling:
     def _calls(self) -> int:
         return max(self.replications) * self.repeats
 
-    def check(self, source: DataTable | Bench) -> list[str]:
+    def check(self, source: DataTable | SimulatorSource) -> list[str]:
         """The names of the inputs that models will see."""
         if self.refit and (self.test_points or (isinstance(source, DataTable) and source.test_file)):
             raise InputError("refit is for leaving one point out. Remove it, or the test points.")
-        if isinstance(source, Bench):
+        if isinstance(source, SimulatorSource):
             calls = sum(map(len, self._points(source, 1))) * self._calls * self.macro_replications
             if calls > MAX_BUDGET:
                 raise InputError(
@@ -79,72 +79,72 @@ class Sampling:
             raise InputError(
                 "Macro-replications of a whole table are all alike. Set test_points, or remove them."
             )
-        return self._table_trial(source, 1).dataset.names
+        return self._table_split(source, 1).dataset.names
 
-    def trials(
-        self, session: Session, sources: Mapping[str, DataTable | Bench]
-    ) -> tuple[dict[Case, Trial], int, list[str]]:
+    def splits(
+        self, runner: TaskRunner, sources: Mapping[str, DataTable | SimulatorSource]
+    ) -> tuple[dict[Case, Split], int, list[str]]:
         """Also the number of simulator calls behind them, and warnings."""
-        trials, batches = {}, []
+        splits, batches = {}, []
         for label, source in sources.items():
             for macro in range(1, self.macro_replications + 1):
-                if isinstance(source, Bench):
+                if isinstance(source, SimulatorSource):
                     batches.append(self._batch(label, source, macro))
                 else:
-                    trials[Case(label, 1, macro)] = self._table_trial(source, macro)
-        cells = [
-            cell for b in batches for cell in b.bench.cells(b.simulated, self._calls, self.seed, b.macro)
+                    splits[Case(label, 1, macro)] = self._table_split(source, macro)
+        tasks = [
+            task for b in batches for task in b.source.tasks(b.simulated, self._calls, self.seed, b.macro)
         ]
-        samples = (np.array(values) for result in session.compute(cells) for values in result)
+        samples = (np.array(values) for result in runner.compute(tasks) for values in result)
         failed = 0
         for batch in batches:
             taken = dict(zip(batch.simulated, islice(samples, len(batch.simulated)), strict=True))
             whole = {point: values for point, values in taken.items() if len(values) == self._calls}
             failed += len(taken) - len(whole)
-            trials |= dict(self._simulated_trials(batch, whole))
+            splits |= dict(self._simulated_splits(batch, whole))
         warnings = [f"Replications failed at {failed} points, which are left out."] if failed else []
-        return trials, self._calls * sum(len(batch.simulated) for batch in batches), warnings
+        return splits, self._calls * sum(len(batch.simulated) for batch in batches), warnings
 
-    def _table_trial(self, table: DataTable, macro: int) -> Trial:
+    def _table_split(self, table: DataTable, macro: int) -> Split:
         whole = table.dataset()
-        fitted, tested = self._split(len(whole.X), macro)
-        return self._trial(whole.part(fitted), whole.part(tested) if len(tested) else table.test_dataset())
+        fitted, tested = self._partition(len(whole.X), macro)
+        return self._split(whole.part(fitted), whole.part(tested) if len(tested) else table.test_dataset())
 
-    def _trial(self, dataset: Dataset, test: Dataset | None) -> Trial:
-        return Trial(dataset.averaged() if self.average else dataset, test and test.averaged(), self.refit)
+    def _split(self, dataset: Dataset, test: Dataset | None) -> Split:
+        return Split(dataset.averaged() if self.average else dataset, test and test.averaged(), self.refit)
 
-    def _batch(self, label: str, bench: Bench, macro: int) -> _Batch:
-        design, tests = self._points(bench, macro)
-        truth = Truth(bench.simulator, bench.problem, 1, self.seed)
-        known = tests and self.use_truth and (bench.simulator.points or truth.has_formula)
+    def _batch(self, label: str, source: SimulatorSource, macro: int) -> _Batch:
+        design, tests = self._points(source, macro)
+        truth = Truth(source.simulator, source.problem, 1, self.seed)
+        known = tests and self.use_truth and (source.simulator.points or truth.has_formula)
         means = [np.full((1, self.repeats), score.mean) for score in truth.at(tests)] if known else None
-        return _Batch(label, macro, bench, design, tests, means)
+        return _Batch(label, macro, source, design, tests, means)
 
-    def _simulated_trials(
+    def _simulated_splits(
         self, batch: _Batch, samples: Mapping[Point, Array]
-    ) -> Iterator[tuple[Case, Trial]]:
+    ) -> Iterator[tuple[Case, Split]]:
         def dataset(points: list[Point], count: int, least: int) -> Dataset:
             kept = [point for point in points if point in samples]
             if len(kept) < least:
                 raise RunError(f"{batch.problem} failed at nearly every point. Try it with `simopt check`.")
-            return batch.bench.dataset(kept, [samples[p].reshape(-1, self.repeats)[:count] for p in kept])
+            return batch.source.dataset(kept, [samples[p].reshape(-1, self.repeats)[:count] for p in kept])
 
         for count in self.replications:
             test = None
             if batch.truth:
-                test = batch.bench.dataset(batch.tests, batch.truth)
+                test = batch.source.dataset(batch.tests, batch.truth)
             elif batch.tests:
                 test = dataset(batch.tests, count, 1)
             fitted = dataset(batch.design, count, _LEAST_POINTS)
-            yield Case(batch.problem, count, batch.macro), self._trial(fitted, test)
+            yield Case(batch.problem, count, batch.macro), self._split(fitted, test)
 
-    def _points(self, bench: Bench, macro: int) -> tuple[list[Point], list[Point]]:
+    def _points(self, source: SimulatorSource, macro: int) -> tuple[list[Point], list[Point]]:
         """A design, and test points that are not in it."""
-        space, simulator = bench.problem.space, bench.simulator
+        space, simulator = source.problem.space, source.simulator
         if simulator.points:
             held = [space.point(x) for x in simulator.points(**simulator.parameters)]
             held = [point for point, allowed in zip(held, space.allows(held), strict=True) if allowed]
-            fitted, tested = self._split(len(held), macro)
+            fitted, tested = self._partition(len(held), macro)
             return [held[i] for i in fitted], [held[i] for i in tested]
         rng = self._rng(macro)
         design = named_design(self.keys.design, space, self.keys.design_points or 10 * space.dimension, rng)
@@ -162,7 +162,7 @@ class Sampling:
             )
         return design, tests
 
-    def _split(self, count: int, macro: int) -> tuple[np.ndarray, np.ndarray]:
+    def _partition(self, count: int, macro: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the points to fit and of those to test on, drawn at random."""
         tested = self.test_points
         fitted = self.keys.design_points or max(count - tested, _LEAST_POINTS)

@@ -5,17 +5,17 @@ from typing import Any
 from pydantic import Field, PositiveInt
 
 from simopt.errors import InputError, located, unknown
-from simopt.runs.findings import Findings
-from simopt.runs.session import Session
-from simopt.studies.modeling.appraisal import appraise_models, default_candidates
+from simopt.runs.result import Result
 from simopt.studies.modeling.candidates import expand
 from simopt.studies.modeling.sampling import Sampling
-from simopt.studies.modeling.subject import Bench, DesignKeys, Subject
+from simopt.studies.modeling.sensitivity_tables import analyze_sensitivity, default_candidates
+from simopt.studies.modeling.sources import DesignKeys, SimulatorSource, SourceTables
 from simopt.studies.schema import FileTable
-from simopt.studies.study import Study
+from simopt.studies.study import TaskStudy
+from simopt.studies.tasks import TaskRunner
 
 
-class Sensitivity(Study, Subject, DesignKeys, FileTable):
+class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
     """Find which inputs matter, and how far the models that say so can be trusted."""
 
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -47,20 +47,20 @@ class Sensitivity(Study, Subject, DesignKeys, FileTable):
                 if len(set(models)) < 2:
                     raise InputError("Name at least two different models.")
 
-    def run(self, session: Session) -> Findings:
+    def compute(self, runner: TaskRunner) -> Result:
         source = self.source()
-        trials, calls, warnings = self._sampling().trials(session, {source.label: source})
-        (trial,) = trials.values()
-        candidates = expand(self.models, self._folder) or default_candidates(trial.dataset)
-        if isinstance(source, Bench):
+        splits, calls, warnings = self._sampling().splits(runner, {source.label: source})
+        (split,) = splits.values()
+        candidates = expand(self.models, self._folder) or default_candidates(split.dataset)
+        if isinstance(source, SimulatorSource):
             space = None if source.simulator.points else source.problem.space
             output = source.problem.output or "output"
         else:
             space, output = None, source.data.output
-        findings = appraise_models(session, trial, candidates, space, output, self.anova, self.diagnostics)
-        findings.summary["replications_used"] = calls
-        findings.warnings += warnings
-        return findings
+        result = analyze_sensitivity(runner, split, candidates, space, output, self.anova, self.diagnostics)
+        result.summary["replications_used"] = calls
+        result.warnings.extend(warnings)
+        return result
 
     def _sampling(self) -> Sampling:
         return Sampling(self, self.seed, (self.replications,), self.refit)

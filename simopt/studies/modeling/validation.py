@@ -9,7 +9,7 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.problem.variables import Array
 from simopt.runs.summary import POOR_R2
-from simopt.studies.modeling.candidates import Fitted, GivenKeys, KrigingKeys, ModelKeys, RegressionKeys
+from simopt.studies.modeling.candidates import FittedModel, GivenKeys, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
 
 Measure = Literal["rmse", "l2", "aare", "max_are"]
@@ -17,7 +17,7 @@ MEASURES = ("rmse", "l2", "r2", "aare", "min_are", "max_are")
 
 
 @dataclass(frozen=True)
-class Trial:
+class Split:
     """Fit to `dataset` and predict `test`; without one, predict each point from the others."""
 
     dataset: Dataset
@@ -48,7 +48,7 @@ class Trial:
             and isinstance(keys, KrigingKeys)
             and keys.has_fixed_weights
         ):
-            fitted = Fitted(keys, dataset, dataset)
+            fitted = FittedModel(keys, dataset, dataset)
             return fitted.predict_from(self.test.X, dataset.means), fitted.warnings
         columns, notes = [], []
         for repeat in range(repeats):
@@ -59,13 +59,15 @@ class Trial:
             columns.append(np.concatenate(parts))
         return np.column_stack(columns), list(dict.fromkeys(notes))
 
-    def fits(self, keys: KrigingKeys | RegressionKeys, repeat: int = 0) -> Iterator[tuple[Fitted, Array]]:
+    def fits(
+        self, keys: KrigingKeys | RegressionKeys, repeat: int = 0
+    ) -> Iterator[tuple[FittedModel, Array]]:
         """Each fit, with the points that it answers for."""
         if self.test or not self.refit:
-            yield Fitted(keys, self.dataset, self.dataset, repeat), self.scored.X
+            yield FittedModel(keys, self.dataset, self.dataset, repeat), self.scored.X
             return
         for point, x in enumerate(self.dataset.X):
-            yield Fitted(keys, self.dataset.without(point), self.dataset, repeat), x[None]
+            yield FittedModel(keys, self.dataset.without(point), self.dataset, repeat), x[None]
 
     def clipped(self, keys: ModelKeys, predicted: Array) -> Array:
         if keys.clip == "range":

@@ -26,7 +26,7 @@ _MINUS = " minus "
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
-class Number(NamedTuple):
+class PrintedNumber(NamedTuple):
     value: float
     rounding: float
     """Half a unit of the last printed digit."""
@@ -88,11 +88,11 @@ class Printed:
         return 100.0 if "%" in self.printed else 1.0
 
     @property
-    def number(self) -> Number | None:
+    def number(self) -> PrintedNumber | None:
         text = self.printed.partition("±")[0].replace("%", "").replace(",", "").strip()
         if not re.fullmatch(_NUMBER, text):
             return None
-        return Number(float(text), 0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent))
+        return PrintedNumber(float(text), 0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent))
 
     @property
     def claim(self) -> Claim | None:

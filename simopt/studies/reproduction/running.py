@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simopt.errors import located
 from simopt.files import atomic_write
-from simopt.runs.findings import Findings
-from simopt.runs.folder import write_findings
+from simopt.runs.folder import write_result
 from simopt.runs.result import Result
-from simopt.studies.experiment import Experiment, load_experiment, packaged_experiments
-from simopt.studies.reproduction.judging import AGREEING, VERDICTS, judge
+from simopt.runs.workspace import Execution
+from simopt.studies.experiment import load_experiment, packaged_experiments
+from simopt.studies.reproduction.agreement import AGREEING, VERDICTS, compare_printed
 from simopt.studies.reproduction.printed import Printed, printed_values
+from simopt.studies.running import run_experiment
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,10 +33,8 @@ def experiments_of(paper: str) -> list[str]:
     return list(dict.fromkeys([*named, *(name for name in packaged_experiments() if name.startswith(paper))]))
 
 
-def reproduce_papers(
-    papers: Sequence[str], out: Path, quick: bool, run: Callable[[Experiment, Path], Result]
-) -> Result:
-    """`run` runs or resumes one experiment in the folder that it is given."""
+def reproduce_papers(papers: Sequence[str], out: Path, quick: bool, execution: Execution) -> Result:
+    """Run or resume the experiments of `papers` under `out`, and write the comparison there."""
     import pandas as pd
 
     from simopt.tables import write_csv
@@ -44,29 +43,30 @@ def reproduce_papers(
     # By path, since a file of the user's may bear the same name; and all first, so that none fails late.
     paths = packaged_experiments()
     experiments = [load_experiment(paths.get(name, name), quick) for own in names.values() for name in own]
-    results = {each.name: run(each, out / EXPERIMENTS / each.name) for each in experiments}
+    results = {
+        each.name: run_experiment(each, out / EXPERIMENTS / each.name, execution) for each in experiments
+    }
     cells = [cell for paper in papers for cell in printed_values(paper)]
-    comparison = pd.DataFrame([judged(cell, results, quick) for cell in cells])
+    comparison = pd.DataFrame([comparison_row(cell, results, quick) for cell in cells])
     summary = {
         "headline": _headline(comparison),
         "replications_used": sum(result.replications_used for result in results.values()),
         "stop_reason": "finished",
         "experiments": names,
+        "warnings": [REDUCED] * quick,
     }
-    findings = Findings(
-        summary, {"verdicts": _tally(comparison), "comparison": comparison}, [REDUCED] * quick
-    )
+    tables = {"verdicts": _tally(comparison), "comparison": comparison}
     about = {"study": "reproduce", "name": papers[0] if len(papers) == 1 else "The papers", "quick": quick}
-    result = Result(write_findings(out, about, findings), findings.tables, folder=out)
+    result = write_result(out, about, Result(summary, tables))
     with atomic_write(out / COMPARISON) as stream:
         write_csv(comparison, stream)
     return result
 
 
-def judged(cell: Printed, results: Mapping[str, Result], quick: bool) -> dict[str, object]:
+def comparison_row(cell: Printed, results: Mapping[str, Result], quick: bool) -> dict[str, object]:
     """A row of comparison.csv."""
     with located(f"{cell.paper}, {cell.table}, {cell.cell}"):
-        found = judge(cell, results[cell.experiment].tables if cell.experiment else {}, quick)
+        found = compare_printed(cell, results[cell.experiment].tables if cell.experiment else {}, quick)
     values = {"computed": found.computed, "low": found.low, "high": found.high}
     return {
         **{key: getattr(cell, key) for key in ("paper", "table", "cell", "printed")},

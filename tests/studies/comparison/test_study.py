@@ -8,6 +8,7 @@ from scipy import stats
 import simopt
 from simopt import Answer, InputError, Kriging, Metamodel, Method, Request
 from simopt.plugins.registry import Entry, registry
+from simopt.runs.workspace import Execution
 from simopt.studies.experiment import load_experiment
 from simopt.studies.running import run_experiment
 
@@ -75,7 +76,7 @@ def compare(write, monkeypatch):
 
     def compare(text, out=None, **options):
         path = write("study.toml", f'study = "compare"\nmethod.budget = 50\n{text}')
-        return run_experiment(load_experiment(path), out, **options)
+        return run_experiment(load_experiment(path), out, Execution(**options))
 
     return compare
 
@@ -207,12 +208,12 @@ def test_the_more_particular_key_wins(compare):
     ]
 
 
-def test_more_macro_replications_reuse_the_stored_ones(compare, tmp_path):
-    text, done = "macro_replications = {}\n" + KNOWN + "methods.random.budget = 20", []
+def test_more_macro_replications_reuse_the_stored_ones(compare, tmp_path, capsys):
+    text = "macro_replications = {}\n" + KNOWN + "methods.random.budget = 20"
     compare(text.format(2), tmp_path / "out")
-    resumed = compare(text.format(3), tmp_path / "out", progress=lambda *counts: done.append(counts))
+    resumed = compare(text.format(3), tmp_path / "out", progress=True)
+    assert [line.split()[1] for line in capsys.readouterr().err.splitlines()] == ["3/3"]
     parallel = compare(text.format(3), n_jobs=2)
-    assert done == [(3, 3)]
     pd.testing.assert_frame_equal(*(r.tables["runs"].drop(columns="seconds") for r in (resumed, parallel)))
     assert np.unique(resumed.tables["runs"]["gap"]).size == 3
 

@@ -8,7 +8,7 @@ from simopt.kriging import Kriging
 from simopt.studies.experiment import load_experiment
 from simopt.studies.modeling.candidates import KrigingKeys
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.modeling.validation import Trial
+from simopt.studies.modeling.validation import Split
 from simopt.studies.running import run_experiment
 
 X = np.random.default_rng(0).uniform(1, 4, (14, 2))
@@ -75,7 +75,7 @@ def test_repeats_by_shared_weights_equal_separate_fits():
     keys = KrigingKeys(kernel="exponential", trend="none", mean=3, length_scale=2, variance=1, nugget=0)
     separate = [keys.build(["a", "b"]).fit(X, y).predict(test.X) for y in outputs.T]
     assert keys.has_fixed_weights
-    np.testing.assert_allclose(Trial(dataset, test).predict(keys)[0].T, separate)
+    np.testing.assert_allclose(Split(dataset, test).predict(keys)[0].T, separate)
 
 
 def test_comparisons_are_paired_t_tests_and_refusals_are_reported(run):

@@ -52,7 +52,7 @@ def test_no_deterministic_cell_drifts(experiment, committed):
         if (c.kind, c.experiment) == ("exact", experiment)
     ]
     for cell, before in pairs:
-        now = running.judged(cell, results, quick=False)
+        now = running.comparison_row(cell, results, quick=False)
         assert now["verdict"] == before["verdict"], cell
         if cell.number and isinstance(now["computed"], float):
             allowed = {"rel": 1e-5, "abs": cell.number.rounding / 10}

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Data:
+class TableData:
     table: pd.DataFrame
     """The rows in use, with all their columns."""
     inputs: list[str]
@@ -40,7 +40,7 @@ def read_data(
     drop_missing: bool = False,
     exclude: Sequence[str] = (),
     **reading: Any,
-) -> Data:
+) -> TableData:
     """`reading` goes to `read_table`. Columns in `exclude` are no inputs."""
     table = read_table(file, **reading)
     run = _run_beside(file)
@@ -52,13 +52,13 @@ def read_data(
         table, wanted = table[~unknown], table.loc[unknown, names]
     table = _complete_rows(table, [*names, *others], drop_missing)
     _point_out_factors(table, names, others)
-    return Data(
+    return TableData(
         table, names, output, numeric_columns(table, names), numeric_columns(table, [output])[:, 0], wanted
     )
 
 
 def points_to_predict(
-    data: Data, file: Path | None, sheet: str | None, **reading: Any
+    data: TableData, file: Path | None, sheet: str | None, **reading: Any
 ) -> tuple[Any, Array | None]:
     """The table in `file` with its values of the inputs, or else the points that `data` lists, if any."""
     if file is not None:
@@ -69,7 +69,7 @@ def points_to_predict(
     return data.wanted, None if data.wanted is None else numeric_columns(data.wanted, data.inputs)
 
 
-def input_values(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, Array]:
+def input_values(table: pd.DataFrame, data: TableData) -> tuple[pd.DataFrame, Array]:
     """Another table's values of the inputs of `data`: by name, or by position if either has no header."""
     named = [each.attrs["layout"] == "named" for each in (table, data.table)]
     if not all(named) and not (named[0] and set(data.inputs) <= set(table.columns)):

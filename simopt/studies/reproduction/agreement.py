@@ -25,34 +25,34 @@ VERDICTS = (*AGREEING, "inconclusive", "differs", "quoted", "not recomputed", "n
 _RESAMPLES = 4000
 
 
-class Judgement(NamedTuple):
+class Agreement(NamedTuple):
     verdict: str
     computed: float | str | None = None
     low: float | None = None
     high: float | None = None
 
 
-def judge(cell: Printed, tables: Mapping[str, pd.DataFrame], quick: bool = False) -> Judgement:
+def compare_printed(cell: Printed, tables: Mapping[str, pd.DataFrame], quick: bool = False) -> Agreement:
     """`cell` against the tables of its experiment. A quick run may have left the cell out."""
     if cell.kind == "quoted":
-        return Judgement("quoted")
+        return Agreement("quoted")
     if cell.kind == "missing":
-        return Judgement("not recomputed")
+        return Agreement("not recomputed")
     try:
         picked = _pick(cell, tables).dropna()
     except InputError:
         if quick:
-            return Judgement("not run")
+            return Agreement("not run")
         raise
     if picked.empty:
-        return Judgement("not run" if quick else "differs")
+        return Agreement("not run" if quick else "differs")
     if cell.kind == "exact" and len(picked) > 1:
         raise InputError(f"An exact cell must pick one row, but {cell.where!r} picks {len(picked)}.")
     if cell.kind == "claim" and cell.claim:
-        return _judge_claim(cell.claim, picked.to_numpy(float) * cell.scale)
+        return _compare_claim(cell.claim, picked.to_numpy(float) * cell.scale)
     if cell.number is None or picked.dtype.kind == "O":
-        return _judge_text(cell, picked)
-    return _judge_number(cell, picked.to_numpy(float))
+        return _compare_text(cell, picked)
+    return _compare_number(cell, picked.to_numpy(float))
 
 
 def _pick(cell: Printed, tables: Mapping[str, pd.DataFrame]) -> pd.Series:
@@ -88,14 +88,14 @@ def _same(value: object, text: str) -> bool:
         return str(value).casefold() == text.casefold()
 
 
-def _judge_number(cell: Printed, values: Array) -> Judgement:
+def _compare_number(cell: Printed, values: Array) -> Agreement:
     assert cell.number is not None
     mean = float(values.mean()) * cell.scale
     ends = (values[0], values[0]) if cell.kind == "exact" else predictive_range(values, cell.runs)
     low, high = (float(end) * cell.scale for end in ends)
     slack = cell.number.rounding * (1 + 1e-9)
     inside = low - slack <= cell.number.value <= high + slack
-    return Judgement(_verdict(cell, inside, len(values)), mean, low, high)
+    return Agreement(_verdict(cell, inside, len(values)), mean, low, high)
 
 
 def _verdict(cell: Printed, agrees: bool, runs: int) -> str:
@@ -124,15 +124,15 @@ def predictive_range(values: Array, runs: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _judge_text(cell: Printed, picked: pd.Series) -> Judgement:
+def _compare_text(cell: Printed, picked: pd.Series) -> Agreement:
     texts = picked.astype(str)
     share = np.mean([_same(text, cell.printed) for text in texts])
-    return Judgement(_verdict(cell, bool(share >= 1 - LEVEL - 1e-9), len(texts)), str(texts.mode().iloc[0]))
+    return Agreement(_verdict(cell, bool(share >= 1 - LEVEL - 1e-9), len(texts)), str(texts.mode().iloc[0]))
 
 
-def _judge_claim(claim: Claim, values: Array) -> Judgement:
+def _compare_claim(claim: Claim, values: Array) -> Agreement:
     mean = float(values.mean())
     low, high = t_interval(values, LEVEL) if len(values) > 1 else (mean, mean)
     if claim.low <= low and high <= claim.high:
-        return Judgement("holds", mean, low, high)
-    return Judgement("differs" if high < claim.low or low > claim.high else "inconclusive", mean, low, high)
+        return Agreement("holds", mean, low, high)
+    return Agreement("differs" if high < claim.low or low > claim.high else "inconclusive", mean, low, high)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from simopt.errors import InputError
-from simopt.studies.reproduction.judging import judge, predictive_range
+from simopt.studies.reproduction.agreement import compare_printed, predictive_range
 from simopt.studies.reproduction.printed import COLUMNS, Printed, read_printed
 
 
@@ -13,7 +13,7 @@ def cell(printed, kind, where="", column="y", reason=""):
 
 
 def verdict(printed, kind, values, **options):
-    return judge(cell(printed, kind), {"runs": pd.DataFrame({"y": values})}, **options).verdict
+    return compare_printed(cell(printed, kind), {"runs": pd.DataFrame({"y": values})}, **options).verdict
 
 
 @pytest.mark.parametrize(
@@ -86,12 +86,15 @@ def test_a_printed_choice_must_turn_up_in_one_run_of_twenty():
 
 def test_where_picks_rows_by_text_and_by_number():
     runs = pd.DataFrame({"method": ["ask", "ask", "smse"], "order": [1.0, 2.0, 2.0], "y": [5, 6, 7]})
-    assert judge(cell("6", "exact", "method=ask; order=2"), {"runs": runs}).computed == 6
-    assert judge(cell("-1", "exact", "order=2;method=ask minus method=smse"), {"runs": runs}).computed == -1
+    assert compare_printed(cell("6", "exact", "method=ask; order=2"), {"runs": runs}).computed == 6
+    assert (
+        compare_printed(cell("-1", "exact", "order=2;method=ask minus method=smse"), {"runs": runs}).computed
+        == -1
+    )
     with pytest.raises(InputError, match="picks 2"):
-        judge(cell("6", "exact", "order=2"), {"runs": runs})
+        compare_printed(cell("6", "exact", "order=2"), {"runs": runs})
     with pytest.raises(InputError, match="Did you mean 'method'"):
-        judge(cell("6", "exact", "metod=ask"), {"runs": runs})
+        compare_printed(cell("6", "exact", "metod=ask"), {"runs": runs})
 
 
 def test_a_cell_without_a_value_differs_unless_the_run_is_the_reduced_one():

@@ -20,7 +20,7 @@ from simopt.runs.plan import Plan
 Row = dict[str, Any]
 
 
-class Trial:
+class RunMonitor:
     """Subclasses score one kind of goal. `stop_within` ends the run once it is that close to perfect."""
 
     history: History
@@ -44,7 +44,7 @@ class Trial:
         """`run`, the measures of the answer, and `progress`, rows of measures along the way."""
         raise NotImplementedError
 
-    def conduct(self, label: str) -> dict[str, Any]:
+    def execute(self, label: str) -> dict[str, Any]:
         plan, started = self.plan, time.process_time()
         streams = Streams(plan.seed, plan.macro, plan.problem.common_random_numbers)
         run = Run(plan.problem, self._watched, streams, retries=plan.retries)

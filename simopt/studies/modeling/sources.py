@@ -16,16 +16,16 @@ from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Categorical
 from simopt.runs.plan import problem_identity
-from simopt.runs.session import Cell
 from simopt.runs.solve import simulate
-from simopt.studies.modeling.data import Data, input_values, read_data
 from simopt.studies.modeling.dataset import Dataset
+from simopt.studies.modeling.table_data import TableData, input_values, read_data
 from simopt.studies.schema import ProblemTables
+from simopt.studies.tasks import Task
 from simopt.tables import numeric_columns, read_table
 
 MAX_POINTS = 100_000
 
-_POINTS_PER_CELL = 10
+_POINTS_PER_TASK = 10
 
 
 class DataTable(Options):
@@ -51,7 +51,7 @@ class DataTable(Options):
     """The line that holds the names; 0 if there is none."""
 
     @cached_property
-    def data(self) -> Data:
+    def data(self) -> TableData:
         return read_data(**self.model_dump(exclude={"test_file"}))
 
     @property
@@ -76,11 +76,11 @@ class DesignKeys(Options):
     """How many there are: by default ten for each variable, or every point of a table simulator."""
 
 
-class Subject(ProblemTables):
+class SourceTables(ProblemTables):
     data: DataTable | None = None
     """A table of results, in place of a simulator."""
 
-    def source(self) -> "DataTable | Bench":
+    def source(self) -> "DataTable | SimulatorSource":
         if (self.simulator is None) == (self.data is None):
             raise InputError("Give either [simulator] or [data].")
         if self.objective.output_constraints:
@@ -94,15 +94,15 @@ class Subject(ProblemTables):
                 self.data.dataset()
                 self.data.test_dataset()
             return self.data
-        assert self.simulator
-        simulator = self.simulator.build()
+        arguments = self.arguments()
+        assert arguments.simulator
         # Shared random numbers would put the same noise at every point, which no model here expects.
-        problem = replace(self.problem(simulator), common_random_numbers=False)
-        return Bench(simulator, problem, self.simulator.timeout, self.simulator.retries)
+        problem = replace(arguments.problem(), common_random_numbers=False)
+        return SimulatorSource(arguments.simulator, problem, arguments.timeout, arguments.retries)
 
 
 @dataclass(frozen=True)
-class Bench:
+class SimulatorSource:
     """A simulator, set up to be run on designs."""
 
     simulator: Simulator
@@ -129,29 +129,29 @@ class Bench:
                 names.append(f"ln({name})" if variable.log else name)
         return names
 
-    def cells(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Cell]:
+    def tasks(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Task]:
         parts = [
-            (points[start : start + _POINTS_PER_CELL], calls, seed, macro, start == 0)
-            for start in range(0, len(points), _POINTS_PER_CELL)
+            (points[start : start + _POINTS_PER_TASK], calls, seed, macro, start == 0)
+            for start in range(0, len(points), _POINTS_PER_TASK)
         ]
-        return [Cell([self.identity, *part], _simulate, (self, *part)) for part in parts]
+        return [Task([self.identity, *part], _simulate, (self, *part)) for part in parts]
 
     def dataset(self, points: Sequence[Point], values: Sequence[Array]) -> Dataset:
         return Dataset(self.names, self.problem.space.encode(points), list(values))
 
 
 def _simulate(
-    bench: Bench, points: Sequence[Point], calls: int, seed: int, macro: int, first: bool
+    source: SimulatorSource, points: Sequence[Point], calls: int, seed: int, macro: int, first: bool
 ) -> list[Any]:
     """The values of the successful calls at each point."""
     options: dict[str, Any] = {
         "seed": seed,
         "macro": macro,
-        "timeout": bench.timeout,
-        "retries": bench.retries,
+        "timeout": source.timeout,
+        "retries": source.retries,
     }
     try:
-        samples = simulate(bench.simulator, bench.problem, points, calls, purpose="search", **options)
+        samples = simulate(source.simulator, source.problem, points, calls, purpose="search", **options)
     except RunError:
         # Nothing but failures means a broken simulator at the start, and later only a bad region.
         if first:

@@ -12,17 +12,17 @@ from simopt.analysis.regression import Regression, baselines
 from simopt.analysis.sensitivity import sobol_indices, summarize_slopes
 from simopt.errors import located
 from simopt.problem.space import Space
-from simopt.runs.findings import Findings
-from simopt.runs.session import Cell, Session
-from simopt.studies.modeling.candidates import Candidate, Fitted, KrigingKeys, ModelKeys, RegressionKeys
+from simopt.runs.result import Result
+from simopt.studies.modeling.candidates import FittedModel, GridModel, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.modeling.validation import Trial, error_measures, poor_fit_warnings, relative_errors
+from simopt.studies.modeling.validation import Split, error_measures, poor_fit_warnings, relative_errors
+from simopt.studies.tasks import Task, TaskRunner
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def default_candidates(dataset: Dataset) -> list[Candidate]:
+def default_candidates(dataset: Dataset) -> list[GridModel]:
     keys: dict[str, ModelKeys] = {"kriging": KrigingKeys(kernel="auto", trend="auto", transform="auto")}
     for name, model in baselines(dataset.X, dataset.means[:, 0]).items():
         if np.isfinite(model.leave_one_out()).all():
@@ -32,30 +32,32 @@ def default_candidates(dataset: Dataset) -> list[Candidate]:
                 transform=model.transform or "none",
                 log_inputs=tuple(dataset.names[j] for j in model.log_inputs),
             )
-    return [Candidate(name, name, each) for name, each in keys.items()]
+    return [GridModel(name, name, each) for name, each in keys.items()]
 
 
-def appraise_models(
-    session: Session,
-    trial: Trial,
-    candidates: list[Candidate],
+def analyze_sensitivity(
+    runner: TaskRunner,
+    split: Split,
+    candidates: list[GridModel],
     space: Space | None,
     output: str,
     anova: Mapping[str, Sequence[str]],
     test_regressions: bool,
-) -> Findings:
+) -> Result:
     """Sobol indices are taken over `space`, or without one over the range of the data."""
     import pandas as pd
 
-    common = [trial.fingerprint(), space and space.describe()]
-    cells = [Cell([common, c.name, c.keys.fingerprint()], _appraise, (trial, c, space)) for c in candidates]
-    results = dict(zip((each.name for each in candidates), session.compute(cells), strict=True))
+    common = [split.fingerprint(), space and space.describe()]
+    tasks = [
+        Task([common, c.name, c.keys.fingerprint()], _model_tables, (split, c, space)) for c in candidates
+    ]
+    results = dict(zip((each.name for each in candidates), runner.compute(tasks), strict=True))
     warnings = list(dict.fromkeys(text for result in results.values() for text in result.pop("warnings")))
     tables = {
         table: _stacked("model", {name: pd.DataFrame(r[table]) for name, r in results.items() if table in r})
         for table in dict.fromkeys(table for result in results.values() for table in result)
     }
-    dataset = trial.dataset
+    dataset = split.dataset
     tables["points"] = dataset.table(output)
     tables["normalized"] = normalized(tables["points"], [*dataset.names, output])
     tables["correlations"] = diagnostics.correlations(dataset.X, dataset.names)
@@ -75,7 +77,7 @@ def appraise_models(
         "inputs": dataset.names,
         "leading_model": leader,
     }
-    return Findings(summary, tables, [*poor_fit_warnings(error["r2"]), *warnings])
+    return Result(summary | {"warnings": [*poor_fit_warnings(error["r2"]), *warnings]}, tables)
 
 
 def leading_inputs(sobol: pd.DataFrame, output: str) -> str:
@@ -92,33 +94,33 @@ def normalized(points: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return points.assign(**(values - values.min()) / (values.max() - values.min()).replace(0, 1))
 
 
-def _appraise(trial: Trial, candidate: Candidate, space: Space | None) -> dict[str, Any]:
+def _model_tables(split: Split, candidate: GridModel, space: Space | None) -> dict[str, Any]:
     keys = candidate.keys
     with located(f"models.{candidate.family}"):
-        raw, warnings = trial.predict(keys)
-        predicted, actual = trial.clipped(keys, raw)[:, 0], trial.scored.means[:, 0]
+        raw, warnings = split.predict(keys)
+        predicted, actual = split.clipped(keys, raw)[:, 0], split.scored.means[:, 0]
         errors = error_measures(predicted, actual) | {
             "unclipped_aare": relative_errors(raw[:, 0], actual).mean()
         }
         relative = relative_errors(predicted, actual)
-        if trial.test is None and (interior := trial.dataset.interior()).any():
+        if split.test is None and (interior := split.dataset.interior()).any():
             errors["interior_aare"] = relative[interior].mean()
         predictions = {"actual": actual, "predicted": predicted, "unclipped": raw[:, 0], "are": relative}
         tables = {"errors": [errors], "predictions": {"point": np.arange(len(actual)) + 1, **predictions}}
         if isinstance(keys, KrigingKeys | RegressionKeys):
-            tables |= _sensitivities(trial, keys, space)
+            tables |= _sensitivities(split, keys, space)
     return {"warnings": warnings, **tables}
 
 
-def _sensitivities(trial: Trial, keys: KrigingKeys | RegressionKeys, space: Space | None) -> dict[str, Any]:
-    dataset, names = trial.dataset, trial.dataset.names
-    fits = list(trial.fits(keys))
+def _sensitivities(split: Split, keys: KrigingKeys | RegressionKeys, space: Space | None) -> dict[str, Any]:
+    dataset, names = split.dataset, split.dataset.names
+    fits = list(split.fits(keys))
     slopes = np.vstack([fitted.predict_gradient(X) for fitted, X in fits])
     if isinstance(keys, RegressionKeys) and keys.transform == "log" and keys.slopes_at == "observation":
-        slopes *= trial.scored.means / np.concatenate([fitted.predict(X) for fitted, X in fits])[:, None]
+        slopes *= split.scored.means / np.concatenate([fitted.predict(X) for fitted, X in fits])[:, None]
     widths = np.ptp(dataset.X, axis=0)
     normal = slopes * widths / (np.ptp(dataset.means) or 1.0)
-    whole = Fitted(keys, dataset, dataset) if trial.refit else fits[0][0]
+    whole = FittedModel(keys, dataset, dataset) if split.refit else fits[0][0]
     if space is None:
         sobol = sobol_indices(whole, np.column_stack([dataset.X.min(axis=0), dataset.X.max(axis=0)]), names)
     else:
@@ -136,11 +138,13 @@ def _sensitivities(trial: Trial, keys: KrigingKeys | RegressionKeys, space: Spac
         },
     }
     if isinstance(whole.model, Regression):
-        tables["coefficients"] = _coefficients(whole, fits if trial.refit else [], names)
+        tables["coefficients"] = _coefficients(whole, fits if split.refit else [], names)
     return tables
 
 
-def _coefficients(whole: Fitted, folds: list[tuple[Fitted, Any]], names: list[str]) -> list[dict[str, Any]]:
+def _coefficients(
+    whole: FittedModel, folds: list[tuple[FittedModel, Any]], names: list[str]
+) -> list[dict[str, Any]]:
     """`left_out` is the point that a fit did not see, "none", or "mean" for the mean over those fits."""
     fitted = {"none": whole, **{str(point): fold for point, (fold, _) in enumerate(folds, 1)}}
     values = {
@@ -177,7 +181,7 @@ def _analyses_of_variance(predictions: pd.DataFrame, anova: Mapping[str, Sequenc
     return {name: _stacked(column, parts) for name, (column, parts) in tables.items() if parts}
 
 
-def _regressions(candidates: list[Candidate], dataset: Dataset) -> dict[str, Regression]:
+def _regressions(candidates: list[GridModel], dataset: Dataset) -> dict[str, Regression]:
     """Fitted to all points. Those that differ only in their clipping are tested once."""
     distinct: dict[tuple[Any, ...], tuple[str, Regression]] = {}
     for candidate in candidates:

@@ -11,7 +11,7 @@ SOURCE = "simulator source"
 _SHOWN = 60
 
 
-def adopt(store: Store, plan: Plan, accept_changed_source: bool) -> None:
+def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
     """Make sure that `store` is empty or holds this very run, and record the run in it."""
     identity = json.loads(json.dumps(plan.identity()))
     del identity["budget"]
@@ -32,7 +32,7 @@ def adopt(store: Store, plan: Plan, accept_changed_source: bool) -> None:
     store.set_meta(identity=identity, setting=_setting(plan))
 
 
-def continuity_warnings(store: Store) -> list[str]:
+def changed_source_warnings(store: Store) -> list[str]:
     if (count := store.meta("source_changed_after")) is None:
         return []
     return [f"The simulator's source changed after {count} replications, and those were kept as you asked."]

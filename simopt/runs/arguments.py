@@ -1,0 +1,163 @@
+"""The one route from what a user gave, in Python or in a file, to a checked `Plan`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from simopt.engine.streams import generator
+from simopt.errors import InputError, located, unknown
+from simopt.methods.base import Goal, Method
+from simopt.plugins.registry import registry
+from simopt.problem.constraints import OutputConstraint
+from simopt.problem.definition import MAX_BUDGET, Problem, whole_number
+from simopt.problem.feasible import feasible_sample
+from simopt.problem.options import validated
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import InputConstraint, Point, Space
+from simopt.runs.plan import Plan
+from simopt.runs.warm_start import read_warm_start
+
+AnySimulator = Callable[..., Any] | str | None
+
+MAX_SEED = 2**128
+MAX_RETRIES = 100
+
+
+@dataclass(frozen=True)
+class RunArguments:
+    """The arguments that define a run, not yet checked. `simopt.optimize` says what each means.
+
+    What is None falls to the default of the simulator or of the method.
+    """
+
+    simulator: Simulator | None
+    space: Mapping[str, Any] | None = None
+    _: KW_ONLY
+    budget: int | None = None
+    seed: int = 0
+    maximize: bool | None = None
+    deterministic: bool | None = None
+    output: str | None = None
+    constraints: Iterable[InputConstraint] = ()
+    output_constraints: Iterable[str] = ()
+    start: Mapping[str, Any] | None = None
+    warm_start: Any = None
+    common_random_numbers: bool | None = None
+    timeout: float | None = None
+    retries: int = 0
+
+    def problem(self) -> Problem:
+        """The part that needs no method. Its budget is 0."""
+        defaults, output = self.simulator or Simulator(print), self.output
+        if not self.space and not defaults.variables:
+            raise InputError(
+                "There are no variables. Give a space like {'speed': (0.0, 10.0)}, or in a file a table "
+                "[variables] with lines like speed = { low = 0, high = 10 }."
+            )
+        space = Space(self.space or defaults.variables, self.constraints)
+        if space.constraints:
+            feasible_sample(space, 1, generator(0))  # Raises if no point meets them.
+        if not isinstance(output, str | None):
+            raise InputError(f"output must be the name of one of the simulator's outputs, not {output!r}.")
+        limits = self.output_constraints
+        return Problem(
+            space,
+            budget=0,
+            output=output or defaults.output,
+            maximize=_flag(
+                "maximize", self.maximize, defaults.maximize and output in (None, defaults.output)
+            ),
+            deterministic=_flag("deterministic", self.deterministic, defaults.deterministic),
+            output_constraints=tuple(
+                map(OutputConstraint.parse, [limits] if isinstance(limits, str) else limits)
+            ),
+        )
+
+    def plan(self, method: Method) -> Plan:
+        """Everything checked, by `method` too."""
+        problem, budget, timeout = self.problem(), self.budget, self.timeout
+        retries = whole_number("retries", self.retries, 0, MAX_RETRIES)
+        if timeout is not None and not (isinstance(timeout, int | float) and 0 < timeout < float("inf")):
+            raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
+        if (common := self.common_random_numbers) is None:
+            common = method.prefers_common_random_numbers
+        problem = replace(problem, common_random_numbers=bool(common), start=self._start(problem.space))
+        warnings: list[str] = []
+        if self.warm_start is not None:
+            with located("warm_start"):
+                problem, warnings = read_warm_start(self.warm_start, problem)
+        if budget is None:
+            if (needed := method.default_budget(problem)) is None:
+                raise InputError(f"budget is missing. Say how many simulator calls {method.name} may spend.")
+            budget = needed * (1 + retries)
+        problem = replace(problem, budget=whole_number("budget", budget, 0, MAX_BUDGET))
+        method.check(problem)
+        seed = whole_number("seed", self.seed, 0, MAX_SEED)
+        return Plan(self.simulator, problem, method, seed, retries, timeout, tuple(warnings))
+
+    def _start(self, space: Space) -> Point | None:
+        if self.start is None:
+            return None
+        with located("start"):
+            point = space.point(self.start)
+            if not space.allows([point]).all():
+                raise InputError(f"{dict(self.start)} breaks a constraint. Start from a feasible point.")
+        return point
+
+
+def _flag(key: str, given: bool | None, default: bool) -> bool:
+    if given not in (None, True, False):
+        raise InputError(f"{key} must be True or False, not {given!r}.")
+    return bool(default if given is None else given)
+
+
+def as_simulator(
+    simulator: AnySimulator, space: Any, parameters: Mapping[str, Any] | None, vectorized: bool | None = None
+) -> Simulator | None:
+    if simulator is None:
+        return None
+    if isinstance(simulator, str):
+        found = registry().simulator(simulator)
+    else:
+        found = simulator if isinstance(simulator, Simulator) else Simulator(simulator)
+    found = found.with_parameters(parameters or {})
+    if isinstance(simulator, str) and isinstance(space, dict):
+        check_variable_names(found, space)
+    return found if vectorized is None else replace(found, vectorized=vectorized)
+
+
+def check_variable_names(simulator: Simulator, variables: dict[str, Any]) -> None:
+    """A registered simulator that names its variables reads exactly those."""
+    if not simulator.variables:
+        return
+    for name in variables:
+        if name not in simulator.variables:
+            raise unknown(f"variable of the simulator {simulator.name}:", name, simulator.variables)
+    if missing := [name for name in simulator.variables if name not in variables]:
+        raise InputError(
+            f"variables.{missing[0]} is missing: the simulator {simulator.name} needs it. "
+            "Give its range, or fix it with choices = [VALUE]."
+        )
+
+
+def make_method(
+    method: str | type[Method],
+    goal: Goal,
+    options: Mapping[str, Any],
+    folder: Path = Path(),
+    keywords: Iterable[str] = (),
+) -> Method:
+    """The method with its options checked, and their paths taken as relative to `folder`.
+
+    From Python, an unknown option may be a misspelling of one of the caller's own `keywords`.
+    """
+    if isinstance(method, str):
+        method = registry().method(method, goal)
+    elif not (isinstance(method, type) and issubclass(method, Method) and method.goal == goal):
+        raise InputError(f"method must be a name, or a Method class whose goal is {goal!r}, not {method!r}.")
+    if keywords and (stray := [key for key in options if key not in method.model_fields]):
+        valid = [name for name in (*method.model_fields, *keywords) if name not in (*stray, "method_options")]
+        raise unknown(f"argument, or option of the method {method.name}:", stray[0], valid)
+    with located(f"method {method.name}"):
+        return validated(method, options, folder)

@@ -1,0 +1,58 @@
+"""One run in its workspace: started or resumed, driven to its answer, and saved."""
+
+from simopt.engine.drive import drive
+from simopt.engine.signals import terminable
+from simopt.engine.workers import one_thread
+from simopt.errors import RunError
+from simopt.runs.folder import write_replications
+from simopt.runs.plan import Plan
+from simopt.runs.replications import replication_table
+from simopt.runs.result import Result
+from simopt.runs.resuming import changed_source_warnings, register_run
+from simopt.runs.summary import run_result, unfinished_result
+from simopt.runs.workspace import Workspace
+
+
+class StoredRun:
+    """Starts `plan` in the workspace's store, or resumes it there."""
+
+    def __init__(self, plan: Plan, workspace: Workspace) -> None:
+        self._plan, self._workspace, self._store = plan, workspace, workspace.store
+        register_run(self._store, plan, workspace.execution.accept_changed_source)
+        self.run = plan.begin(self._store)
+        workspace.record()
+
+    def save(self) -> Result:
+        """The result, once the method has its answer."""
+        assert self.run.answer
+        with one_thread():
+            result = run_result(self._store, self.run.history, self.run.answer, self.run.faults)
+        result.warnings.extend([*self._plan.warnings, *changed_source_warnings(self._store)])
+        return self._save(result)
+
+    def save_unfinished(self, stop_reason: str) -> Result:
+        """The best so far."""
+        return self._save(unfinished_result(self._store, stop_reason, self.run.history))
+
+    def _save(self, result: Result) -> Result:
+        variables = list(self._plan.problem.space.names)
+        if self._workspace.folder:
+            write_replications(self._workspace.folder, self._store, variables)
+        saved = self._workspace.save(result)
+        if not saved.folder:  # A store in memory is gone once the workspace closes.
+            saved.history = replication_table(self._store, variables)
+        return saved
+
+
+def execute(plan: Plan, workspace: Workspace) -> Result:
+    """Run `plan` to its end. If it is interrupted, or every replication fails, save how far it got."""
+    with terminable():
+        stored = StoredRun(plan, workspace)
+        try:
+            with workspace.on_interrupt(stored.save_unfinished):
+                drive(stored.run, plan.simulator, workspace.execution, plan.timeout, workspace.progress)
+                return stored.save()
+        except RunError:
+            if workspace.folder and stored.run.faults and not stored.run.history.samples:
+                stored.save_unfinished("failed")
+            raise

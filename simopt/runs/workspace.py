@@ -1,0 +1,81 @@
+"""The folder, the store and the progress display that a run or a study holds while it works."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from simopt.engine.database import claim
+from simopt.engine.drive import Resources
+from simopt.engine.signals import Terminated
+from simopt.engine.store import FILE_NAME, Store
+from simopt.errors import InputError
+from simopt.runs.folder import make_folder, versions, write_result
+from simopt.runs.progress import show_progress
+from simopt.runs.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution(Resources):
+    """How work is carried out. What decides its results belongs in `RunArguments`."""
+
+    progress: bool = False
+    accept_changed_source: bool = False
+
+
+class Workspace:
+    """Claims the folder `out` until it is closed. Without a folder, the store is kept in memory.
+
+    `about` goes into the summary, `label` names the progress bar, and `file` says where the experiment came
+    from, for `simopt replay`.
+    """
+
+    def __init__(
+        self,
+        out: str | Path | None,
+        about: Mapping[str, Any],
+        execution: Execution,
+        label: str = "",
+        file: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.folder = folder = None if out is None else Path(out)
+        self.execution, self._about, self._file = execution, about, file
+        self._recorded = False
+        with ExitStack() as stack:
+            self.progress = stack.enter_context(show_progress(label)) if execution.progress else None
+            if folder is not None:
+                make_folder(folder)
+                stack.callback(claim(folder).close)
+            self.store = stack.enter_context(Store(folder and folder / FILE_NAME))
+            if (kind := (self.store.meta("about") or about)["study"]) != about["study"]:
+                raise InputError(
+                    f"{folder} holds a study of the kind {kind}, not {about['study']}. "
+                    "Use another folder (--out)."
+                )
+            self.close = stack.pop_all().close
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def record(self) -> None:
+        """Note in the store what is being run, once it is certain that the store belongs to it."""
+        self.store.set_meta(about=dict(self._about), file=self._file, versions=versions())
+        self._recorded = True
+
+    def save(self, result: Result) -> Result:
+        """`result` with its summary completed, and written to the folder if there is one."""
+        return write_result(self.folder, self._about, result)
+
+    @contextmanager
+    def on_interrupt(self, save_unfinished: Callable[[str], Result]) -> Iterator[None]:
+        """After Ctrl-C or SIGTERM inside, call `save_unfinished` with the stop reason."""
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            if self.folder and self._recorded:
+                save_unfinished("terminated" if isinstance(interrupt, Terminated) else "interrupted")
+            raise
