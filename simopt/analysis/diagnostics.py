@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import fdtrc, stdtr, stdtrit
+from scipy.special import chdtrc, chdtri, fdtrc, fdtri, stdtr, stdtrit
 
 from simopt.analysis.regression import Regression
 from simopt.errors import InputError
@@ -47,33 +47,26 @@ def white_test(model: Regression) -> HypothesisTest:
 
     The statistic is n R² of the squared residuals, regressed on the terms and their products.
     """
-    from scipy.stats import chi2
-
-    fit = _least_squares(model, "White's test")
     from statsmodels.stats.diagnostic import het_white
 
+    fit = _least_squares(model, "White's test")
     basis = fit.model.exog
     i, j = np.triu_indices(basis.shape[1])
     _need_rows(len(basis), len(i) + 1, "White's test")
     freedom = int(np.linalg.matrix_rank(basis[:, i] * basis[:, j])) - 1
     statistic = float(het_white(fit.resid, basis)[0])
-    return HypothesisTest(
-        statistic, freedom, float(chi2.sf(statistic, freedom)), float(chi2.ppf(0.95, freedom))
-    )
+    return HypothesisTest(statistic, freedom, float(chdtrc(freedom, statistic)), float(chdtri(freedom, 0.05)))
 
 
 def reset_test(model: Regression, power: int = 2) -> HypothesisTest:
     """Ramsey's test of whether a regression has missed curvature: the F for adding ŷ², ..., ŷ^power."""
-    from scipy.stats import f
-
     if power < 2:
         raise InputError(f"RESET adds powers from 2 up, not {power}.")
     fit = _least_squares(model, "RESET")
     wider = _least_squares(model, "RESET", fit.fittedvalues[:, None] ** np.arange(2, power + 1))
     statistic, p_value, added = wider.compare_f_test(fit)
-    return HypothesisTest(
-        float(statistic), int(added), float(p_value), float(f.ppf(0.95, added, wider.df_resid))
-    )
+    critical = fdtri(added, wider.df_resid, 0.95)
+    return HypothesisTest(float(statistic), int(added), float(p_value), float(critical))
 
 
 def j_test(model: Regression, rival: Regression) -> HypothesisTest:
@@ -88,14 +81,10 @@ def j_test(model: Regression, rival: Regression) -> HypothesisTest:
 def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = False) -> HypothesisTest:
     """Test whether paired values differ in mean, or with `one_sided` whether `first` is the larger."""
     differences = np.subtract(*_equally_long({"first": first, "second": second}))
-    _need_rows(len(differences), 2, "A paired t test")
+    _need_rows(count := len(differences), 2, "A paired t test")
     with np.errstate(divide="ignore"):
-        t = (
-            differences.mean() * np.sqrt(len(differences)) / differences.std(ddof=1)
-            if differences.any()
-            else 0
-        )
-    return _student(t, len(differences) - 1, one_sided)
+        t = differences.mean() * np.sqrt(count) / differences.std(ddof=1) if differences.any() else 0
+    return _student(t, count - 1, one_sided)
 
 
 def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataFrame:
@@ -143,9 +132,8 @@ def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFra
     for name, model in models.items():
         tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
         tests += [("RESET", f"powers to {power}", reset_test, (power,)) for power in (2, 3, 4)]
-        tests += [
-            ("J", other, j_test, (rival,)) for other, rival in models.items() if _non_nested(rival, model)
-        ]
+        rivals = {other: rival for other, rival in models.items() if _non_nested(rival, model)}
+        tests += [("J", other, j_test, (rival,)) for other, rival in rivals.items()]
         for test, against, function, arguments in tests:
             try:
                 rows.append((name, test, against, *function(model, *arguments)))
@@ -180,9 +168,8 @@ def _standardized(values: np.ndarray) -> np.ndarray:
 
 def _student(t: float, freedom: int, one_sided: bool = False) -> HypothesisTest:
     p_value = stdtr(freedom, -t) if one_sided else 2 * stdtr(freedom, -abs(t))
-    return HypothesisTest(
-        float(t), freedom, float(p_value), float(stdtrit(freedom, 0.95 if one_sided else 0.975))
-    )
+    critical = stdtrit(freedom, 0.95 if one_sided else 0.975)
+    return HypothesisTest(float(t), freedom, float(p_value), float(critical))
 
 
 def _samples(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:

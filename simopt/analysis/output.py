@@ -6,15 +6,14 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from simopt.analysis.intervals import t_interval
 from simopt.errors import InputError, SimoptWarning
+from simopt.problem.variables import Array
 
 __all__ = ["BatchMeans", "batch_means", "mser", "replications_needed", "welch"]
-
-Array = NDArray[np.float64]
 
 
 class BatchMeans(NamedTuple):
@@ -37,7 +36,7 @@ def mser(series: ArrayLike, batch_size: int = 5) -> int:
     over the first half of the k batch means Z (White 1997; MSER-5 is the default). `series` is one run, or a
     row for each replication; rows are averaged first. Warns if the run seems too short to settle.
     """
-    run = _averaged(series)
+    run = _rows(series).mean(axis=0)
     _whole("batch_size", batch_size, 1)
     count = len(run) // batch_size
     if count < 10:
@@ -62,16 +61,16 @@ def welch(series: ArrayLike, window: int | None = None) -> Array:
     The window is narrower near the start, and the last `window` observations have no value. `series` is one
     run, or a row for each replication. The default window is a twentieth of the run.
     """
-    run = _averaged(series)
+    run = _rows(series).mean(axis=0)
     if window is None:
         window = len(run) // 20
     _whole("window", window, 0)
     if 2 * window >= len(run):
         raise InputError(f"window must be below half of the {len(run)} observations, not {window}.")
     centres = np.arange(len(run) - window)
-    reach = np.minimum(centres, window)
+    half_window = np.minimum(centres, window)
     sums = np.concatenate(([0.0], np.cumsum(run - run[-1])))
-    return run[-1] + (sums[centres + reach + 1] - sums[centres - reach]) / (2 * reach + 1)
+    return run[-1] + (sums[centres + half_window + 1] - sums[centres - half_window]) / (2 * half_window + 1)
 
 
 def batch_means(series: ArrayLike, batches: int = 20, *, warm_up: int = 0, level: float = 0.95) -> BatchMeans:
@@ -82,9 +81,8 @@ def batch_means(series: ArrayLike, batches: int = 20, *, warm_up: int = 0, level
     """
     _whole("batches", batches, 2)
     _whole("warm_up", warm_up, 0)
-    run = _one_row(series, "Batch means are for one long run. For replications, take the mean of each.")[
-        warm_up:
-    ]
+    remedy = "Batch means are for one long run. For replications, take the mean of each."
+    run = _one_row(series, remedy)[warm_up:]
     size = len(run) // batches
     if size == 0:
         raise InputError(
@@ -152,10 +150,6 @@ def _rows(series: ArrayLike) -> Array:
         where = f" of replication {row + 1}" if len(rows) > 1 else ""
         raise InputError(f"Observation {column + 1}{where} is {rows[row, column]}. Mend or remove it.")
     return rows
-
-
-def _averaged(series: ArrayLike) -> Array:
-    return _rows(series).mean(axis=0)
 
 
 def _one_row(series: ArrayLike, remedy: str) -> Array:

@@ -79,7 +79,7 @@ class Regression:
 
     def basis(self, X: ArrayLike) -> np.ndarray:
         """(rows, terms): the monomials, centred and scaled so that high powers do not swamp the rest."""
-        inputs = self._inputs(X)
+        inputs = self._inputs(X)  # First, since it refuses a model that is not fitted.
         return self._trend.values(inputs)
 
     def predict(self, X: ArrayLike) -> np.ndarray:

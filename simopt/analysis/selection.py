@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, stdtrit
 
-Array = NDArray[np.float64]
+from simopt.problem.variables import Array
 
 
 def kim_nelson_h2(k: int, first_stage: int, confidence: float) -> float:
@@ -60,7 +60,7 @@ def allocate(shares: Array, counts: NDArray[np.int64], extra: int) -> NDArray[np
 
 
 def approximate_pcs(means: Array, variances: Array, counts: NDArray[np.int64]) -> float:
-    """1 - Σ Φ((mean_b - meanᵢ) / √(σ_b²/N_b + σᵢ²/Nᵢ)): Bonferroni's bound on the belief that b is best."""
+    """1 - Σ Φ((mean_b - meanᵢ) / √(σ_b²/N_b + σᵢ²/Nᵢ)): Bonferroni's bound on P(b is the best)."""
     best, errors = np.argmin(means), variances / counts
     spread = np.sqrt(np.maximum(errors + errors[best], np.finfo(float).tiny))
     return max(0.0, 1 - float(np.delete(ndtr((means[best] - means) / spread), best).sum()))

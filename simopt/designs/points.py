@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from simopt.designs.cube import sobol, uniform
-from simopt.designs.latin import latin_hypercube
+from simopt.designs.cube import latin_hypercube, sobol
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array, Categorical, Variable
@@ -36,7 +35,7 @@ def named_design(name: DesignName, space: Space, n: int, rng: np.random.Generato
     if name in ("latin", "blocked"):
         unit = latin_hypercube(n, d, rng, "plain" if name == "latin" else "blocked")
     else:
-        unit = sobol(n, d, rng) if name == "sobol" else uniform(n, d, rng)
+        unit = sobol(n, d, rng) if name == "sobol" else rng.random((n, d))
     return feasible_points(space, unit, rng)
 
 

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, Val
 
 from simopt.errors import InputError, suggest
 
+_NUMBERS = (int, float, int | None, float | None)
+
 
 class Options(BaseModel):
     """Base of every method's options and every table of an experiment file."""
@@ -26,11 +28,7 @@ class Options(BaseModel):
             field = cls.model_fields.get(key)
             if field is None and cls.model_config["extra"] == "forbid":
                 raise InputError(f"Unknown key {key!r}. {suggest(key, cls.known_keys())}")
-            if (
-                field
-                and isinstance(value, bool)
-                and field.annotation in (int, float, int | None, float | None)
-            ):
+            if field and isinstance(value, bool) and field.annotation in _NUMBERS:
                 raise InputError(f"{key} must be a number, not {value!r}.")
         return {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
 

@@ -74,13 +74,18 @@ class Space:
         """For each variable, whether it is a real number without a step."""
         return np.array([math.isinf(variable.size) for variable in self.variables.values()])
 
+    def variable(self, name: str) -> Variable:
+        """The variable of this name; an InputError if there is none."""
+        if name not in self.variables:
+            raise unknown("variable", name, self.names)
+        return self.variables[name]
+
     def point(self, x: Mapping[str, Any]) -> Point:
         """The point for a user's settings, which must lie within the bounds."""
         if not isinstance(x, Mapping):
             raise InputError(f"Give a value for each of {', '.join(self.names)} by name, not {x!r}.")
         for name in x:
-            if name not in self.variables:
-                raise unknown("variable", name, self.names)
+            self.variable(name)
         values = []
         for name, variable in self.variables.items():
             if name not in x:

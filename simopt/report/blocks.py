@@ -1,7 +1,5 @@
 """What a page is made of."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
@@ -9,18 +7,17 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from simopt.errors import InputError
 from simopt.report.style import INK, SIZE
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_COLUMNS = 30
 _FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+_NO_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
 _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "simopt",
@@ -37,7 +34,7 @@ class Picture:
     """Takes `ax`. Raises InputError where the figure does not apply to the result."""
 
     def svg(self) -> str | None:
-        """Drawn apart from pyplot and from the user's settings, which are put back afterwards."""
+        """The figure as SVG, drawn without pyplot or the user's settings; None if it does not apply."""
         import matplotlib
         from matplotlib.figure import Figure
 
@@ -50,14 +47,12 @@ class Picture:
                 self.draw(ax=figure.add_subplot())
             except InputError:
                 return None
-            figure.savefig(
-                stream, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-            )
+            figure.savefig(stream, format="svg", dpi=150, metadata=_NO_METADATA)
         return re.sub(r"<[^>]*>(?:\n *)?", _compact, stream.getvalue())
 
 
 def _compact(found: re.Match[str]) -> str:
-    """An SVG tag at half the size. A user's text lies between tags, so it is never touched."""
+    """An SVG tag without needless attributes and digits. A user's text, between tags, is never touched."""
     tag = re.sub(r' id="[\w.]+_\d+"| transform="rotate\(-0 [^"]*"|font-family: [^;"]*;? ?', "", found[0])
     tag = re.sub(r' (?:d|x|y)="[^"]*"', lambda part: re.sub(r"(\.\d)\d+", r"\1", part[0]), tag)
     return " ".join(tag.split()).replace("<svg ", f'<svg font-family="{_FONT}" ')
@@ -75,7 +70,7 @@ class Table:
     @classmethod
     def of(
         cls, title: str, frame: pd.DataFrame, note: str = "", *, folded: bool = False, most: int = 60
-    ) -> Table:
+    ) -> Self:
         shown = frame.iloc[:most, :_MOST_COLUMNS]
         sizes = zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)
         if cut := [f"{kept:,} of {count:,} {what}" for kept, count, what in sizes if kept < count]:
@@ -127,7 +122,7 @@ def text(value: Any, digits: int = 5) -> str:
 
 
 def rounded(value: float, uncertainty: float) -> str:
-    """With the decimals that show two digits of the uncertainty."""
+    """`value` as text, with as many decimals as show two digits of the uncertainty."""
     if not 0 < uncertainty < math.inf:
         return text(value)
     decimals = max(0, 1 - math.floor(math.log10(uncertainty)))

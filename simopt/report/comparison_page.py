@@ -1,17 +1,15 @@
 """The page of a comparison of methods."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simopt.report import comparisons
+import pandas as pd
+
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
+from simopt.report.comparisons import curves, main_measure, predictions, scores, solvability
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simopt.studies.comparison.ranking import leaders
 
 _MOST_PROBLEMS_DRAWN = 16
 _MEASURES = {
@@ -38,34 +36,30 @@ def comparison_contents(result: Result) -> Contents:
         "runs": len(runs),
         "replications": result.replications_used,
     }
-    measure = comparisons.main_measure(result)
+    measure = main_measure(result)
     caption = (
         f"Solved is within the tolerance, or else within a tenth of the typical first {_MEASURES[measure]}."
     )
-    profile = Picture("solvability", "Solvability profile", caption, partial(comparisons.solvability, result))
-    profiles = [profile] if _has_stages(result) else []
+    profile = Picture("solvability", "Solvability profile", caption, partial(solvability, result))
+    profiles = [profile] if _has_progress(result) else []
     sections = [_problem_section(result, row, n < _MOST_PROBLEMS_DRAWN) for n, row in problems.iterrows()]
     if len(sections) == 1:
         sections[0].pictures.extend(profiles)
     else:
-        from simopt.studies.comparison.ranking import leaders
-
         note = "By the means alone: the paired differences below say which leads are more than noise."
         best = [Table.of("Who did best", leaders(runs, measure), note)] if measure in runs else []
         sections.insert(0, Section("All problems", pictures=profiles, tables=best, side_by_side=True))
     return Contents([(label, f"{count:,}") for label, count in facts.items()], sections)
 
 
-def _has_stages(result: Result) -> bool:
-    """False where every run answers at the same moment, which leaves no course to draw."""
+def _has_progress(result: Result) -> bool:
+    """Whether there is progress to draw: not if every run reports once, after the same replications."""
     return "progress" in result.tables and result.tables["progress"]["replications"].nunique() > 1
 
 
 def _problem_section(result: Result, problem: pd.Series, drawn: bool) -> Section:
-    label, scored = (
-        problem["problem"],
-        "the truth" if problem["scored_by"] == "truth" else "fresh replications",
-    )
+    label = problem["problem"]
+    scored = "the truth" if problem["scored_by"] == "truth" else "fresh replications"
     about = f"{problem['macro_replications']:,} runs of each method, scored against {scored}."
     if optimum := text(problem.get("optimum"), 6):
         about += f" The {'optimum' if problem['optimum_is'] == 'known' else 'best mean found'} is {optimum}."
@@ -76,9 +70,9 @@ def _problem_section(result: Result, problem: pd.Series, drawn: bool) -> Section
 
 
 def _deciding_measure(result: Result) -> str:
-    """Runs that are stopped at the tolerance all end about equally well, and differ in the effort."""
+    """The measure to compare by. Runs that stop at the tolerance differ only in the effort they took."""
     stopped = (result.tables["runs"]["stop_reason"] == "tolerance").any()
-    return "replications_to_tolerance" if stopped else comparisons.main_measure(result)
+    return "replications_to_tolerance" if stopped else main_measure(result)
 
 
 def _pictures(result: Result, label: Any) -> Iterator[Picture]:
@@ -88,54 +82,44 @@ def _pictures(result: Result, label: Any) -> Iterator[Picture]:
     measure = _deciding_measure(result)
     stopped = measure == "replications_to_tolerance"
     caption = f"Every {'successful ' * stopped}run, and the mean with its 95% interval."
-    scores = picture("scores", "Effort" if stopped else "Final answers", caption, comparisons.scores, measure)
+    final = picture("scores", "Effort" if stopped else "Final answers", caption, scores, measure)
     if result.summary["goal"] == "optimize":
-        if _has_stages(result):
-            yield picture("progress", "Progress", _BAND, comparisons.curves)
-        yield scores
+        if _has_progress(result):
+            yield picture("progress", "Progress", _BAND, curves)
+        yield final
         return
     steps = result.tables.get("progress")
     steps = None if steps is None else steps[steps["problem"] == label]
     if steps is None or steps["added_points"].max() < 2:
-        yield scores
+        yield final
     else:
-        yield picture("aise", "True error by points", _BAND, comparisons.curves, "aise", "points")
-        yield picture(
-            "mse", "Estimated error by points", _BAND, comparisons.curves, "estimated_mse", "points"
-        )
+        yield picture("aise", "True error by points", _BAND, curves, "aise", "points")
+        yield picture("mse", "Estimated error by points", _BAND, curves, "estimated_mse", "points")
         if (steps["replications"] / steps["points"]).nunique() > 1:
-            yield picture("replications", "True error by replications", _BAND, comparisons.curves)
+            yield picture("replications", "True error by replications", _BAND, curves)
     caption = "Each method's last model, averaged over its runs."
-    yield picture("predictions", "Fitted curves", caption, comparisons.predictions)
+    yield picture("predictions", "Fitted curves", caption, predictions)
 
 
 def _means(result: Result, label: Any) -> Table:
     means = result.tables["means"]
-    means = means[means["problem"] == label].set_index(["method", "measure"])
-    measures = [name for name in _MEASURES if name in means.index.get_level_values("measure")]
-    if "feasible" in measures and (means.xs("feasible", level="measure")["mean"] == 1).all():
+    means = means[means["problem"] == label]
+    cells = {(row.method, row.measure): _mean(row) for row in means.itertuples()}
+    measures = [name for name in _MEASURES if name in set(means["measure"])]
+    if "feasible" in measures and (means.loc[means["measure"] == "feasible", "mean"] == 1).all():
         measures.remove("feasible")
-    rows = [
-        [
-            str(method),
-            *(
-                _mean(name, means.loc[method, name]) if (method, name) in means.index else ""
-                for name in measures
-            ),
-        ]
-        for method in means.index.unique("method")
-    ]
     header = ["method", *(_MEASURES[name] for name in measures)]
-    return Table(
-        "", header, rows, [False] + [True] * len(measures), "Means over the runs, ± one standard error."
-    )
+    methods = means["method"].unique()
+    rows = [[str(method), *(cells.get((method, name), "") for name in measures)] for method in methods]
+    note = "Means over the runs, ± one standard error."
+    return Table("", header, rows, [False] + [True] * len(measures), note)
 
 
-def _mean(measure: str, row: pd.Series) -> str:
-    mean, error = row["mean"], row["standard_error"]
-    if measure in _SHARES:
+def _mean(row: Any) -> str:
+    mean, error = row.mean, row.standard_error
+    if row.measure in _SHARES:
         return f"{mean:.0%}"
-    if measure == "seconds":
+    if row.measure == "seconds":
         return text(mean, 2)
     if not error > 1e-9 * abs(mean):
         return text(mean)

@@ -1,20 +1,15 @@
 """Figures of a comparison of methods."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simopt.errors import InputError, unknown
 from simopt.problem.variables import Array
 from simopt.report import style
-from simopt.report.runs import intervals
+from simopt.report.style import Axes
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 _SOURCE = "a compare study"
 _GRID, _RESAMPLES = 80, 400
@@ -50,9 +45,10 @@ def _style_of(result: Result, method: Any) -> dict[str, Any]:
 def scores(
     result: Result, problem: str | None = None, measure: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each method's runs on a problem (by default the first), with their mean and its 95% interval.
+    """Each method's runs in a comparison, with their mean and its 95% interval.
 
-    `measure` is a column of the table `runs`: by default the gap, or for an emulation the AISE.
+    `problem` is by default the first. `measure` is a column of the table `runs`: by default the gap, or for
+    an emulation the AISE.
     """
     measure = measure or main_measure(result)
     runs, means = _of_problem(result, "runs", problem, measure), _of_problem(result, "means", problem)
@@ -62,11 +58,11 @@ def scores(
     ax = style.axes(ax, _label(measure), grid="x")
     colors = [_style_of(result, method)["color"] for method in means["method"]]
     for row, (method, color) in enumerate(zip(means["method"], colors, strict=True)):
-        style.swarm(ax, runs.loc[runs["method"] == method, measure].to_numpy(), row, color)
+        style.strip_plot(ax, runs.loc[runs["method"] == method, measure].to_numpy(), row, color)
     if style.spans_decades([*runs[measure], *means["low"]]):
         style.log_scale(ax, "x")
         ax.set_xlim(ax.get_xlim())
-    intervals(ax, means["method"].tolist(), means, colors)
+    style.intervals(ax, means["method"].tolist(), means, colors)
     return ax
 
 
@@ -78,7 +74,7 @@ def curves(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each method's mean progress on a problem, with a 95% bootstrap band for that mean.
+    """Each method's mean progress on a problem of a comparison, with a 95% bootstrap band for that mean.
 
     `measure` and `against` are columns of the table `progress`. A finished run keeps its last value.
     """
@@ -93,14 +89,12 @@ def curves(
     ax, entries = style.axes(ax, _label(against), _label(measure)), []
     for method, (x, *heights) in found.items():
         mean, low, high = np.maximum(heights, floor) if logarithmic else heights
-        look = _style_of(result, method)
-        style.band(ax, x, low, high, look["color"])
-        entries.append((method, ax.plot(x, mean, marker="o" if len(x) == 1 else None, **look)[0]))
+        look = _style_of(result, method) | {"marker": "o" if len(x) == 1 else None}
+        entries.append((method, style.line_with_band(ax, x, mean, low, high, **look)))
     if logarithmic:
         style.log_scale(ax, "y")
     _effort_axis(ax, [curve[0] for curve in found.values()])
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def _effort_axis(ax: Axes, efforts: list[Array]) -> None:
@@ -112,7 +106,7 @@ def _effort_axis(ax: Axes, efforts: list[Array]) -> None:
 
 
 def _mean_curve(rows: pd.DataFrame, against: str, measure: str) -> tuple[Array, Array, Array, Array]:
-    """From where every run has a value, so that the mean is over the same runs throughout."""
+    """The curve starts where every run has a value, so that each mean is over the same runs."""
     runs = [run[[against, measure]].to_numpy(float).T for _, run in rows.groupby("macro")]
     first, last = max(x[0] for x, _ in runs), max(x[-1] for x, _ in runs)
     grid = np.unique(rows.loc[rows[against] >= first, against].to_numpy(float))
@@ -154,8 +148,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     if 0 < np.quantile(solved_at, 0.25) < 0.05:
         ax.set_xlim(left=solved_at[solved_at > 0][0] / 1.5)
         style.log_scale(ax, "x")
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def _jumps(times: Array) -> Array:
@@ -178,7 +171,10 @@ def _solve_times(result: Result, problem: Any, tolerance: float, share: float) -
 
 
 def predictions(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """For emulations of one input: the truth beside each method's final model, averaged over its runs."""
+    """Each method's final model, averaged over its runs, beside the truth.
+
+    It takes a comparison of emulations of one input.
+    """
     rows = _of_problem(result, "surfaces", problem)
     ax = style.axes(ax, "input", "mean output")
     entries: style.Entries = []
@@ -190,5 +186,4 @@ def predictions(result: Result, problem: str | None = None, *, ax: Axes | None =
     if style.spans_decades(rows["truth"]):
         style.log_scale(ax, "y")
         ax.set_ylim(rows["truth"].min() / 2, rows["truth"].max() * 2)
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)

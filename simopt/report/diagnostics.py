@@ -1,11 +1,11 @@
-"""Figures that say how far a model can be trusted, and what it makes of its inputs."""
+"""Figures that check a model: cross-validation, variogram and Sobol indices. Also Welch's plot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from simopt.analysis import output
 from simopt.analysis.sensitivity import sobol_indices
@@ -14,38 +14,34 @@ from simopt.kriging.residuals import residuals as left_out_residuals
 from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
 from simopt.report import style
-from simopt.report.fitted import Fitted
+from simopt.report.model_view import ModelView
+from simopt.report.style import Axes
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from simopt.surrogates.metamodel import Metamodel
 
 _Z = 1.959964
 _MOST_BARS = 12
 _MOST_SERIES_POINTS = 2000
 
 
-def _left_out(fitted: Fitted) -> tuple[Array, Array]:
-    """On the modelled scale, each point's miss when it is left out, and that miss's standard deviation."""
-    kriging = fitted.kriging
+def _left_out(view: ModelView) -> tuple[Array, Array]:
+    """On the modelled scale, each point's leave-one-out error, and the standard deviation of that error."""
+    kriging = view.kriging
     misses, variances = left_out_residuals(kriging)
     noise = kriging.noise_variance_ + kriging.nugget_
-    return misses, np.sqrt(
-        noise + np.maximum(variances - noise, 0) * getattr(fitted.model, "widening", 1.0) ** 2
-    )
+    return misses, np.sqrt(noise + np.maximum(variances - noise, 0) * view.model.widening**2)
 
 
 def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
     """Each point's mean against its prediction from the other points. `source` is a result or a model."""
-    fitted = Fitted.of(source)
-    kriging, reach = fitted.kriging, _Z * _left_out(fitted)[1]
+    view = ModelView.of(source)
+    kriging, half_width = view.kriging, _Z * _left_out(view)[1]
     observed, predicted = kriging.y_, kriging.leave_one_out()[0]
-    low, high = predicted - reach, predicted + reach
+    low, high = predicted - half_width, predicted + half_width
     if kriging.transform_:
-        low, high = (predicted + kriging.offset_) * np.exp(
-            np.clip([-reach, reach], -50, 50)
-        ) - kriging.offset_
-    ax = style.axes(ax, f"observed {fitted.output}", "predicted from the other points")
+        factors = np.exp(np.clip([-half_width, half_width], -50, 50))
+        low, high = (predicted + kriging.offset_) * factors - kriging.offset_
+    ax = style.axes(ax, f"observed {view.output}", "predicted from the other points")
     entries = [("point", style.dots(ax, observed, predicted, zorder=3))]
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     entries.append(("perfect", ax.plot(ends, ends, color=style.GREY, linewidth=1)[0]))
@@ -56,15 +52,15 @@ def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(ax.get_ylim())
         bars = ax.vlines(observed, low, high, color=style.BLUE, alpha=0.3, linewidth=1)
         entries.insert(1, ("95% range", bars))
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def residuals(source: Any, *, ax: Axes | None = None) -> Axes:
-    """Leave-one-out errors, in the model's own standard deviations, against the normal quantiles."""
-    from scipy.special import ndtri
+    """Leave-one-out errors, in the model's own standard deviations, against the normal quantiles.
 
-    misses, std = _left_out(Fitted.of(source))
+    If the model's error bars are right, the points follow the line. `source` is a result or a model.
+    """
+    misses, std = _left_out(ModelView.of(source))
     if not (known := std > 0).any():
         raise InputError("The model claims no uncertainty anywhere, so its errors cannot be standardised.")
     errors = np.sort(misses[known] / std[known])
@@ -73,12 +69,13 @@ def residuals(source: Any, *, ax: Axes | None = None) -> Axes:
     inside = ax.axhspan(-_Z, _Z, color=style.BLUE, alpha=0.08, linewidth=0)
     line = ax.plot(quantiles[[0, -1]], quantiles[[0, -1]], color=style.GREY, linewidth=1)[0]
     share = f"95% range (holds {np.mean(np.abs(errors) <= _Z):.0%})"
-    style.legend(ax, [("point", style.dots(ax, quantiles, errors)), (share, inside), ("ideal", line)])
-    return ax
+    return style.with_legend(
+        ax, [("point", style.dots(ax, quantiles, errors)), (share, inside), ("ideal", line)]
+    )
 
 
 def variogram(result: Result, model: str = "lok", *, ax: Axes | None = None) -> Axes:
-    """The empirical variograms of a `lok` run, beside the curve that one of its kriging models used."""
+    """The empirical variograms of a `lok` run, beside the curve that its `model`, "lok" or "ok", used."""
     table = style.table_of(result, "variogram", "the method lok")
     if model not in (models := result.summary["details"]["variograms"]):
         raise unknown("model", model, models)
@@ -93,25 +90,17 @@ def variogram(result: Result, model: str = "lok", *, ax: Axes | None = None) -> 
     distance = np.linspace(1e-9, 1.05, 200) * table["distance"].max()
     entries.append((f"{curve.kernel} model", ax.plot(distance, curve(distance), color=style.ORANGE)[0]))
     ax.set(xlim=(0, None), ylim=(0, None))
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def sensitivity(source: Any, model: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Sobol indices of the fitted model: each variable's share of the variation, alone and in all.
+    """Sobol indices of the fitted model: each variable's share of the variance, alone and in total.
 
     `source` is a result or a fitted model. `model` picks one in a sensitivity study: by default the first.
     """
     table = getattr(source, "tables", {}).get("sobol")
     if table is None:
-        fitted = Fitted.of(source)
-        space = fitted.space
-        table = sobol_indices(
-            lambda unit: fitted.predict(space.columns(unit)),
-            [(0, 1)] * space.dimension,
-            space.names,
-            samples=1024,
-        )
+        table = _sobol_table(ModelView.of(source).model)
     elif "model" in table:
         table = style.rows_with(table, "model", model)
     table = table.nlargest(_MOST_BARS, "total")
@@ -121,8 +110,12 @@ def sensitivity(source: Any, model: str | None = None, *, ax: Axes | None = None
     total = ax.barh(positions, table["total"], height, color=style.BLUE, alpha=0.3)
     alone = ax.barh(positions, table["first_order"], height, color=style.BLUE)
     ax.set_xlim(0, 1)
-    style.legend(ax, [("alone", alone), ("with interactions", total)])
-    return ax
+    return style.with_legend(ax, [("alone", alone), ("with interactions", total)])
+
+
+def _sobol_table(model: Metamodel) -> pd.DataFrame:
+    space, bounds = model.space, [(0, 1)] * model.space.dimension
+    return sobol_indices(lambda unit: model.predict(space.columns(unit)), bounds, space.names, samples=1024)
 
 
 def welch(series: ArrayLike, window: int | None = None, *, ax: Axes | None = None) -> Axes:
@@ -136,5 +129,4 @@ def welch(series: ArrayLike, window: int | None = None, *, ax: Axes | None = Non
     if len(mean) >= 50:
         warm_up = output.mser(series)
         entries.append((f"warm-up: {warm_up}", ax.axvline(warm_up, color=style.ORANGE, linestyle="--")))
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)

@@ -20,7 +20,7 @@ _MOST_CELLS = 2500
 
 
 def export_reproduction(result: Result, folder: Path) -> Path:
-    """Returns the path of the index."""
+    """Write the files into `folder`, and return the path of their index."""
     make_folder(folder)
     with atomic_write(folder / COMPARISON) as stream:
         write_csv(result.tables["comparison"], stream)

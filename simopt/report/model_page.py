@@ -1,6 +1,7 @@
 """The pages of a fitted table, a comparison of models and a sensitivity study."""
 
 from functools import partial
+from typing import Any
 
 from simopt.report import diagnostics, models, style
 from simopt.report.blocks import Contents, Picture, Section, Table
@@ -9,12 +10,9 @@ from simopt.runs.result import Result
 
 _MOST_PROBLEMS_DRAWN, _MODELS_LISTED = 16, 8
 _SLOPES = "Slopes, in the output's units for each unit of the input"
-
-
-def _held_out(result: Result, problem: str | None = None) -> Picture:
-    caption = "The leading models, at points that they had not seen."
-    name = "held-out" if problem is None else f"{problem}-held-out"
-    return Picture(name, "Predictions", caption, partial(models.held_out, result, problem))
+_BARS = "Bars are two standard errors over the macro-replications."
+_BANDS = "The leading models, with two standard errors."
+_HELD_OUT = "The leading models, at points that they had not seen."
 
 
 def _tables(result: Result, titles: dict[str, str]) -> list[Table]:
@@ -23,11 +21,7 @@ def _tables(result: Result, titles: dict[str, str]) -> list[Table]:
 
 def fit_contents(result: Result) -> Contents:
     summary = result.summary
-    facts = [
-        ("rows", f"{result.replications_used:,}"),
-        ("points", f"{summary['points']:,}"),
-        *fit_facts(result),
-    ]
+    counts = [("rows", f"{result.replications_used:,}"), ("points", f"{summary['points']:,}")]
     titles = {
         "columns": "Columns",
         "errors": "Errors at points left out, beside those of regression",
@@ -35,34 +29,21 @@ def fit_contents(result: Result) -> Contents:
     }
     sections = [Section("The data and the model", tables=_tables(result, titles)), *model_sections(result)]
     sections.append(Section("Parameters", tables=[pairs("", summary["parameters"])]))
-    return Contents(facts, sections, list(titles))
+    return Contents([*counts, *fit_facts(result)], sections, list(titles))
 
 
 def _ranking_section(result: Result, problem: str, drawn: bool) -> Section:
+    def picture(name: str, title: str, caption: str, draw: Any) -> Picture:
+        return Picture(f"{problem}-{name}", title, caption, partial(draw, result, problem))
+
     rows = style.rows_with(result.tables["ranking"], "problem", problem).dropna(axis=1, how="all")
-    measure = result.summary["measure"]
-    columns = [
-        "model",
-        *["replications"] * (rows["replications"].nunique() > 1),
-        measure,
-        "standard_error",
-        "r2",
-    ]
+    counts = ["replications"] if rows["replications"].nunique() > 1 else []
+    columns = ["model", *counts, result.summary["measure"], "standard_error", "r2"]
     best = Table.of("", rows[[name for name in columns if name in rows]], most=_MODELS_LISTED)
     pictures = [
-        Picture(
-            f"{problem}-ranking",
-            "The best models",
-            "Bars are two standard errors over the macro-replications.",
-            partial(models.ranking, result, problem),
-        ),
-        _held_out(result, problem),
-        Picture(
-            f"{problem}-replications",
-            "Error by replications",
-            "The leading models, with two standard errors.",
-            partial(models.error_by_replications, result, problem),
-        ),
+        picture("ranking", "The best models", _BARS, models.ranking),
+        picture("held-out", "Predictions", _HELD_OUT, models.held_out),
+        picture("replications", "Error by replications", _BANDS, models.error_by_replications),
     ]
     return Section(problem, pictures=pictures if drawn else [], tables=[best])
 
@@ -82,19 +63,16 @@ def models_contents(result: Result) -> Contents:
 
 def sensitivity_contents(result: Result) -> Contents:
     by_leader = f"By the model {result.summary['leading_model']}."
+    sobol = partial(diagnostics.sensitivity, result)
     pictures = [
-        Picture(
-            "sensitivity",
-            "Shares of the variance",
-            f"Sobol indices. {by_leader}",
-            partial(diagnostics.sensitivity, result),
-        ),
+        Picture("sensitivity", "Shares of the variance", f"Sobol indices. {by_leader}", sobol),
         Picture("slopes", "Local slopes", by_leader, partial(models.slopes, result)),
     ]
+    held_out = Picture("held-out", "Predictions", _HELD_OUT, partial(models.held_out, result))
     effects = {"sensitivities": _SLOPES}
     errors = {"errors": "Errors at points left out", "diagnostics": "Tests of the regressions"}
     sections = [
         Section("What matters", pictures=pictures, tables=_tables(result, effects)),
-        Section("Checks of the models", pictures=[_held_out(result)], tables=_tables(result, errors)),
+        Section("Checks of the models", pictures=[held_out], tables=_tables(result, errors)),
     ]
     return Contents([], sections, [*effects, *errors])

@@ -1,17 +1,11 @@
 """Figures of the studies that compare models and find which inputs matter."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+import pandas as pd
 
 from simopt.errors import InputError
 from simopt.report import style
-from simopt.report.runs import intervals
+from simopt.report.style import Axes
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 _MOST_ROWS, _MOST_RANKED, _MOST_MODELS, _LONGEST_NAME = 12, 8, 4, 64
 
@@ -21,8 +15,9 @@ def _ranked(result: Result, problem: str | None) -> tuple[pd.DataFrame, str]:
     measure = result.summary["measure"]
     if (table := table.dropna(subset=measure)).empty:
         raise InputError("No model could be scored on this problem.")
-    mean, reach = table[measure], 2 * table["standard_error"]
-    return table.assign(mean=mean, low=mean - reach, high=mean + reach), measure.replace("_", " ").upper()
+    mean, half_width = table[measure], 2 * table["standard_error"]
+    table = table.assign(mean=mean, low=mean - half_width, high=mean + half_width)
+    return table, measure.replace("_", " ").upper()
 
 
 def ranking(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -30,15 +25,12 @@ def ranking(result: Result, problem: str | None = None, *, ax: Axes | None = Non
     table, measure = _ranked(result, problem)
     table = table[table["replications"] == table["replications"].max()].head(_MOST_RANKED)
     ax = style.axes(ax, measure, grid="x")
-    intervals(ax, list(range(1, len(table) + 1)), table, [style.ORANGE] + [style.BLUE] * (len(table) - 1))
+    colors = [style.ORANGE] + [style.BLUE] * (len(table) - 1)
+    style.intervals(ax, list(range(1, len(table) + 1)), table, colors)
     # Names are long and differ at the end, so each stands above its bar and not beside it.
     for row, name in enumerate(table["model"]):
-        place: dict[str, Any] = {
-            "xycoords": ax.get_yaxis_transform(),
-            "xytext": (4, 6),
-            "textcoords": "offset points",
-        }
-        ax.annotate(style.literal(name, _LONGEST_NAME), (0, row), fontsize=8.5, **place)
+        label = style.literal(name, _LONGEST_NAME)
+        ax.annotate(label, (0, row), (4, 6), ax.get_yaxis_transform(), "offset points", fontsize=8.5)
     ax.set_ylim(top=-0.9)
     if style.spans_decades(table["mean"]):
         ax.set_xlim(table["mean"].min() / 2, table["mean"].max() * 2)
@@ -54,17 +46,14 @@ def error_by_replications(result: Result, problem: str | None = None, *, ax: Axe
     ax, entries = style.axes(ax, "replications at each point", measure), []
     for position, model in enumerate(table["model"].unique()[:_MOST_MODELS]):
         own, look = table[table["model"] == model].sort_values("replications"), style.line_style(position)
-        style.band(ax, own["replications"], own["low"], own["high"], look["color"])
-        entries.append(
-            (model, ax.plot(own["replications"], own["mean"], marker="o", markersize=3, **look)[0])
-        )
+        curve = [own[column] for column in ("replications", "mean", "low", "high")]
+        entries.append((model, style.line_with_band(ax, *curve, marker="o", markersize=3, **look)))
     style.whole_ticks(ax.xaxis)
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def held_out(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The leading models' predictions at points that they had not seen, against what was observed there."""
+    """Predictions at held-out points against observations, in a models or sensitivity study."""
     table = style.table_of(result, "predictions", "a models or sensitivity study")
     table = style.rows_with(table, "problem", problem) if "problem" in table else table
     if table.empty or "actual" not in table:
@@ -76,8 +65,7 @@ def held_out(result: Result, problem: str | None = None, *, ax: Axes | None = No
         entries.append((model, style.dots(ax, own["actual"], own["predicted"], color=color, **look)))
     ends = table["actual"].agg(["min", "max"])
     ax.plot(ends, ends, color=style.GREY, linewidth=1)
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def slopes(result: Result, model: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -89,7 +77,6 @@ def slopes(result: Result, model: str | None = None, *, ax: Axes | None = None) 
     ax.axvline(0, color=style.GREY, linewidth=1)
     for row, name in zip(style.rows(ax, inputs), inputs, strict=True):
         values = table.loc[table["input"] == name, "normalized_slope"]
-        point = style.swarm(ax, values.to_numpy(), row, style.BLUE)
+        point = style.strip_plot(ax, values.to_numpy(), row, style.BLUE)
         mean = style.dots(ax, values.mean(), row, color=style.ORANGE, markersize=7)
-    style.legend(ax, [("at a point", point), ("mean", mean)])
-    return ax
+    return style.with_legend(ax, [("at a point", point), ("mean", mean)])

@@ -2,9 +2,10 @@
 
 import base64
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader
 
 from simopt.errors import InputError
 from simopt.files import atomic_write
@@ -17,24 +18,20 @@ from simopt.runs.result import Result
 
 PAGE = "report.html"
 
-_CONTENTS: dict[str, Callable[[Result], Contents]] = {
-    "optimize": run_contents,
-    "emulate": run_contents,
-    "compare": comparison_contents,
-    "fit": fit_contents,
-    "models": models_contents,
-    "sensitivity": sensitivity_contents,
-    "reproduce": lambda result: reproduction_contents(result, contents_of),
+_STUDIES: dict[str, tuple[str, Callable[[Result], Contents]]] = {
+    "optimize": ("Optimisation", run_contents),
+    "emulate": ("Emulation", run_contents),
+    "compare": ("Comparison of methods", comparison_contents),
+    "fit": ("Model of a table", fit_contents),
+    "models": ("Comparison of models", models_contents),
+    "sensitivity": ("Sensitivity analysis", sensitivity_contents),
+    "reproduce": ("Reproduction", lambda result: reproduction_contents(result, contents_of)),
 }
-_KINDS = {
-    "optimize": "Optimisation",
-    "emulate": "Emulation",
-    "compare": "Comparison of methods",
-    "fit": "Model of a table",
-    "models": "Comparison of models",
-    "sensitivity": "Sensitivity analysis",
-    "reproduce": "Reproduction",
-}
+"""For each kind of study, its heading and the function that builds its page."""
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("simopt.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
 _MOST_FOLDED_ROWS = 30
 
 
@@ -45,8 +42,8 @@ class _Image(NamedTuple):
 
 
 def contents_of(result: Result) -> Contents:
-    """An unfinished study of many parts has no tables yet, and so nothing to show but its sentence."""
-    build = _CONTENTS.get(result.summary["study"])
+    """Empty for an unfinished study of many runs, which has no tables yet."""
+    _, build = _STUDIES.get(result.summary["study"], ("", None))
     return build(result) if build and (result.tables or "variables" in result.summary) else Contents()
 
 
@@ -72,9 +69,9 @@ def render(result: Result) -> str:
         Section("Tables", "Each is also a CSV file in the folder tables.", tables=rest),
     ]
     drawn = [(section, list(_images(section.pictures))) for section in sections]
-    kind = _KINDS.get(summary["study"], summary["study"])
+    kind, _ = _STUDIES.get(summary["study"], (summary["study"], None))
     answer, stop, effort = summary["headline"].partition(". ")
-    return _template().render(
+    return _TEMPLATES.get_template(PAGE).render(
         kind=kind,
         title=summary.get("name") or summary.get("simulator") or kind,
         summary=summary,
@@ -89,18 +86,8 @@ def _images(pictures: list[Picture]) -> Iterator[_Image]:
     for picture in pictures:
         try:
             svg = picture.svg()
-        except Exception as error:  # A figure must not cost a long run its page; the page says what failed.
+        except Exception as error:  # One broken figure must not lose the page, which says what failed.
             yield _Image(picture, error=f"{type(error).__name__}: {error}")
         else:
             if svg is not None:
                 yield _Image(picture, base64.b64encode(svg.encode()).decode())
-
-
-@cache
-def _template() -> Any:
-    from jinja2 import Environment, PackageLoader
-
-    loader = PackageLoader("simopt.report")
-    return Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(
-        PAGE
-    )

@@ -1,10 +1,10 @@
 """The page of a reproduction: each printed value beside ours, and the figures of the experiments."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from simopt.report.blocks import Contents, Section, Table, text
 from simopt.runs.folder import load
@@ -12,9 +12,6 @@ from simopt.runs.result import Result
 from simopt.studies.reproduction.agreement import FEWEST_RUNS, VERDICTS
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.running import EXPERIMENTS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RULE = (
     "A deterministic value matches if it equals ours to its printed digits. A random one is consistent if "

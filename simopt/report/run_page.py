@@ -6,7 +6,7 @@ from typing import Any
 
 from simopt.report import diagnostics, runs, surfaces
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
-from simopt.report.fitted import Fitted
+from simopt.report.model_view import ModelView
 from simopt.runs.answer import settings_text
 from simopt.runs.result import Result
 
@@ -16,7 +16,7 @@ _MOST_SOBOL_VARIABLES = 30
 
 def run_contents(result: Result) -> Contents:
     tables = [*_settings(result), pairs("Method", _method(result.summary))]
-    sections = [Section("The run", pictures=[_course(result)], tables=tables, side_by_side=True)]
+    sections = [Section("The run", pictures=[_progress_picture(result)], tables=tables, side_by_side=True)]
     if result.model is not None:
         sections += model_sections(result)
     if "scenarios" in result.tables:
@@ -95,7 +95,7 @@ def _method(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {key: summary.get(key) for key in keys} | (summary.get("details") or {})
 
 
-def _course(result: Result) -> Picture:
+def _progress_picture(result: Result) -> Picture:
     if "scenarios" in result.tables:
         caption = "Best first. Each interval is for that scenario alone."
         return Picture("scenarios", "Scenarios", caption, partial(runs.scenarios, result))
@@ -107,14 +107,16 @@ def _course(result: Result) -> Picture:
 
 
 def model_sections(result: Result) -> list[Section]:
-    fitted = Fitted.of(result)
-    kriging = fitted.kriging
+    view = ModelView.of(result)
+    kriging = view.kriging
     trend = "a known mean" if kriging.trend_ is None else f"a trend of degree {kriging.trend_}"
     scale = ", on the log scale" if kriging.transform_ else ""
     about = f"Kriging on {len(kriging.X_):,} points, with the {kriging.kernel_} kernel and {trend}{scale}."
-    honesty = "Points steeper than the line mean that the model is too sure of itself; flatter, too cautious."
+    calibration = (
+        "Points steeper than the line mean that the model is too sure of itself; flatter, too cautious."
+    )
     if result.summary.get("common_random_numbers") and not result.summary["deterministic"]:
-        honesty += " Common random numbers flatten them too, since points then share their noise."
+        calibration += " Common random numbers flatten them too, since points then share their noise."
     checks = [
         Picture(
             "leave-one-out",
@@ -125,7 +127,7 @@ def model_sections(result: Result) -> list[Section]:
         Picture(
             "residuals",
             "Are the error bars honest?",
-            honesty,
+            calibration,
             partial(diagnostics.residuals, result),
         ),
     ]
@@ -133,17 +135,17 @@ def model_sections(result: Result) -> list[Section]:
         caption = "How fast outputs drift apart with distance. A larger dot rests on more pairs of points."
         checks.append(Picture("variogram", "Variogram", caption, partial(diagnostics.variogram, result)))
     return [
-        Section("The fitted surface", about, list(_surface_pictures(result, fitted))),
+        Section("The fitted surface", about, list(_surface_pictures(result, view))),
         Section("Checks of the model", pictures=checks),
     ]
 
 
-def _surface_pictures(result: Result, fitted: Fitted) -> Iterator[Picture]:
-    if not (free := fitted.by_effect):
+def _surface_pictures(result: Result, view: ModelView) -> Iterator[Picture]:
+    if not (free := view.by_effect):
         return
-    shown = surfaces.shown_variables(fitted)
-    held = {name: value for name, value in fitted.anchor.items() if name in free and name not in shown}
-    where = "the best settings" if fitted.best else "the middle of the space"
+    shown = surfaces.shown_variables(view)
+    held = {name: value for name, value in view.held.items() if name in free and name not in shown}
+    where = "the best settings" if view.best else "the middle of the space"
     holding = f" Held at {settings_text(held) if len(held) <= 4 else where}." if held else ""
     caption = (
         "Each shade covers about the same area." if len(shown) == 2 else "The band is for the true mean."

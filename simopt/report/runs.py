@@ -1,19 +1,14 @@
 """Figures of a single run: its progress, and the scenarios that it compared."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simopt.errors import InputError, unknown
 from simopt.report import style
+from simopt.report.style import Axes
 from simopt.runs.replications import column_names
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 _MOST_REPLICATIONS_READ = 50_000
 _MOST_STEPS = 1000
@@ -21,7 +16,7 @@ _MOST_SCENARIOS = 24
 
 
 def progress(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Against the replications spent: the best estimate so far, or for an emulation the model's error."""
+    """The best estimate so far, or for an emulation the model's error, against the replications spent."""
     kind = getattr(result, "summary", {}).get("study")
     if kind == "emulate":
         return _error_by_step(result, ax)
@@ -46,8 +41,7 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
     _zoom(ax, np.concatenate(focus))
     ax.set_xlim(left=0)
     style.whole_ticks(ax.xaxis)
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
 def _answer(ax: Axes, result: Result) -> Any:
@@ -57,7 +51,7 @@ def _answer(ax: Axes, result: Result) -> Any:
 
 
 def _zoom(ax: Axes, values: np.ndarray) -> None:
-    """On the good values: a few terrible points would otherwise flatten all that matters."""
+    """Fit the y axis to `values`, so that a few very bad points do not flatten the rest."""
     values = values[np.isfinite(values)]
     if style.spans_decades(values) and values.max() > 300 * values.min():
         style.log_scale(ax, "y")
@@ -86,13 +80,13 @@ def _error_by_step(result: Result, ax: Axes | None) -> Axes:
     if not {"replications_used", "estimated_mse"} <= set(steps):
         raise InputError("This method does not record its model's error step by step.")
     ax = style.axes(ax, "replications", "estimated mean squared error")
-    marker = "o" if len(steps) <= 60 else None
-    ax.plot(
-        steps["replications_used"], steps["estimated_mse"], color=style.BLUE, marker=marker, markersize=3.5
-    )
+    spent, errors = steps["replications_used"], steps["estimated_mse"]
+    ax.plot(spent, errors, color=style.BLUE, marker="o" if len(steps) <= 60 else None, markersize=3.5)
     if target := result.summary["details"].get("target_mse"):
-        style.legend(ax, [("target", ax.axhline(target, color=style.ORANGE, linewidth=1.2, linestyle="--"))])
-    if style.spans_decades(steps["estimated_mse"]):
+        style.with_legend(
+            ax, [("target", ax.axhline(target, color=style.ORANGE, linewidth=1.2, linestyle="--"))]
+        )
+    if style.spans_decades(errors):
         style.log_scale(ax, "y")
     else:
         ax.set_ylim(bottom=0)
@@ -101,7 +95,7 @@ def _error_by_step(result: Result, ax: Axes | None) -> Axes:
 
 
 def scenarios(result: Result, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The mean and 95% interval of each scenario, best first; among many, of the best 24."""
+    """The mean and 95% interval of each scenario of `select` or `evaluate`, best first, up to 24."""
     table = style.table_of(result, "scenarios", "the method select or evaluate")
     objective, chosen = result.summary["output"], result.summary["details"].get("scenario")
     outputs = table["output"].astype(str) if "output" in table else [objective] * len(table)
@@ -112,14 +106,5 @@ def scenarios(result: Result, output: str | None = None, *, ax: Axes | None = No
     table = table.sort_values("mean", ascending=not descending, kind="stable").head(_MOST_SCENARIOS)
     ax = style.axes(ax, f"mean {name}, with 95% interval", "scenario", grid="x")
     colors = np.where(table["scenario"].astype(str) == str(chosen), style.ORANGE, style.BLUE)
-    intervals(ax, table["scenario"].tolist(), table, colors.tolist())
+    style.intervals(ax, table["scenario"].tolist(), table, colors.tolist())
     return ax
-
-
-def intervals(ax: Axes, labels: list[Any], table: pd.DataFrame, colors: list[str]) -> None:
-    """A row for each label, from the columns mean, low and high."""
-    positions = style.rows(ax, labels)
-    ax.hlines(
-        positions, table["low"].to_numpy(float), table["high"].to_numpy(float), colors=colors, linewidth=2
-    )
-    ax.scatter(table["mean"], positions, c=colors, s=28, zorder=3)

@@ -1,18 +1,19 @@
 """The look of every figure, set on its own axes so that the user's matplotlib settings stay as they are."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from simopt.errors import InputError, unknown
 
+# matplotlib is imported only while drawing, so that a page is still written if it cannot start.
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
+else:
+    Axes = Any
 
 SIZE = (5.0, 3.5)
 BLUE, ORANGE, GREY, INK = "#2b6a9e", "#d1611f", "#8d97a1", "#333c45"
@@ -65,27 +66,23 @@ def band(ax: Axes, x: Any, low: Any, high: Any, color: str = BLUE, **style: Any)
     return ax.fill_between(x, low, high, color=color, alpha=0.16, linewidth=0, **style)
 
 
-def legend(ax: Axes, entries: Sequence[tuple[object, Any]]) -> None:
-    """Above the axes, where it hides no data. The labels come apart from their marks: matplotlib would
-    drop one that starts with an underscore."""
-    labels = [literal(label) for label, _ in entries]
-    columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 6)))
-    if sum(len(label) + 6 for label in labels) <= 66:
-        columns = len(labels)
-    layout = {"handlelength": 1.4, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0.1}
-    marks = [mark for _, mark in entries]
-    drawn = ax.legend(
-        marks,
-        ["x"] * len(marks),
-        ncols=columns,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        frameon=False,
-        fontsize=9,
-        **layout,
-    )
-    for text, label in zip(drawn.get_texts(), labels, strict=True):
+def line_with_band(ax: Axes, x: Any, mean: Any, low: Any, high: Any, **style: Any) -> Any:
+    band(ax, x, low, high, style["color"])
+    return ax.plot(x, mean, **style)[0]
+
+
+def with_legend(ax: Axes, entries: Sequence[tuple[object, Any]]) -> Axes:
+    """`ax`, with a legend above it, where it hides no data."""
+    labels, marks = [literal(label) for label, _ in entries], [mark for _, mark in entries]
+    widths = [len(label) + 6 for label in labels]
+    columns = len(labels) if sum(widths) <= 66 else max(1, min(len(labels), 62 // max(widths)))
+    place: dict[str, Any] = {"bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 9}
+    spacing = {"handlelength": 1.4, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0.1}
+    # The labels are set afterwards, since matplotlib would drop one that starts with an underscore.
+    legend = ax.legend(marks, ["x"] * len(marks), ncols=columns, loc="lower left", **place, **spacing)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
+    return ax
 
 
 def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
@@ -121,6 +118,14 @@ def rows(ax: Axes, labels: Sequence[object]) -> np.ndarray:
     return positions
 
 
+def intervals(ax: Axes, labels: list[Any], table: pd.DataFrame, colors: list[str]) -> None:
+    """A row for each label, from the columns mean, low and high."""
+    positions = rows(ax, labels)
+    low, high = table[["low", "high"]].to_numpy(float).T
+    ax.hlines(positions, low, high, colors=colors, linewidth=2)
+    ax.scatter(table["mean"], positions, c=colors, s=28, zorder=3)
+
+
 def table_of(result: Any, name: str, source: str) -> pd.DataFrame:
     if name not in getattr(result, "tables", {}):
         raise InputError(f"This figure needs a result with the table {name!r}, which {source} gives.")
@@ -128,20 +133,14 @@ def table_of(result: Any, name: str, source: str) -> pd.DataFrame:
 
 
 def rows_with(table: pd.DataFrame, column: str, label: object) -> pd.DataFrame:
-    """The rows with this label, by default the first. As text, since a CSV file makes numbers of some."""
+    """The rows with this label, by default the first. Compared as text: a CSV file turns "2" into 2."""
     labels = table[column].astype(str)
     if label is not None and str(label) not in set(labels):
         raise unknown(column, label, labels.unique())
     return table[labels == (next(iter(labels), "") if label is None else str(label))]
 
 
-def swarm(ax: Axes, values: np.ndarray, row: float, color: str) -> Any:
+def strip_plot(ax: Axes, values: np.ndarray, row: float, color: str) -> Any:
     """Faint dots along a row, spread evenly across its height so that equal values do not hide each other."""
-    return dots(
-        ax,
-        values,
-        row + 0.4 * (np.arange(len(values)) * 0.618 % 1 - 0.5),
-        color=color,
-        alpha=0.3,
-        markersize=3.5,
-    )
+    jitter = 0.4 * (np.arange(len(values)) * 0.618 % 1 - 0.5)
+    return dots(ax, values, row + jitter, color=color, alpha=0.3, markersize=3.5)

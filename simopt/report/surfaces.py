@@ -1,20 +1,16 @@
 """Figures of a fitted surface: maps over two variables, and cross-sections along one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simopt.errors import InputError
 from simopt.problem.variables import Array, Categorical, Variable
 from simopt.report import style
-from simopt.report.fitted import Fitted, sweep
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from simopt.report.model_view import ModelView, sweep
+from simopt.report.style import Axes
 
 Settings = Mapping[str, Any] | None
 
@@ -31,22 +27,22 @@ def surface(
     `source` is a result or a fitted model. By default the two variables that matter most are shown. The rest
     are held at the best settings, or else mid-range, unless `at` gives their values.
     """
-    fitted = Fitted.of(source, at)
-    names = shown_variables(fitted, variables)
-    return _curve(fitted, names[0], ax) if len(names) == 1 else _map(fitted, names, False, ax)
+    view = ModelView.of(source, at)
+    names = shown_variables(view, variables)
+    return _curve(view, names[0], ax) if len(names) == 1 else _map(view, names, False, ax)
 
 
 def uncertainty(
     source: Any, variables: Sequence[str] | None = None, *, at: Settings = None, ax: Axes | None = None
 ) -> Axes:
     """The standard error of the prediction, laid out like `surface`."""
-    fitted = Fitted.of(source, at)
-    if len(names := shown_variables(fitted, variables)) == 2:
-        return _map(fitted, names, True, ax)
-    variable = fitted.variable(names[0])
+    view = ModelView.of(source, at)
+    if len(names := shown_variables(view, variables)) == 2:
+        return _map(view, names, True, ax)
+    variable = view.space.variable(names[0])
     values = sweep(variable, _CURVE_POINTS)
-    columns = fitted.through({names[0]: values})
-    std = np.where(fitted.allowed(columns), fitted.predict(columns, return_std=True)[1], np.nan)
+    columns = view.completed({names[0]: values})
+    std = np.where(view.allowed(columns), view.model.predict(columns, return_std=True)[1], np.nan)
     ax = style.axes(ax, names[0], "standard error")
     marks: dict[str, Any] = {"linestyle": "none", "marker": "o"} if _is_discrete(variable) else {}
     ax.plot(_positions(variable, values), std, color=style.BLUE, **marks)
@@ -57,15 +53,14 @@ def uncertainty(
 
 def cross_section(source: Any, variable: str, *, at: Settings = None, ax: Axes | None = None) -> Axes:
     """The predicted mean and its 95% band along one variable, the others being held as in `surface`."""
-    return _curve(Fitted.of(source, at), variable, ax)
+    return _curve(ModelView.of(source, at), variable, ax)
 
 
-def shown_variables(fitted: Fitted, variables: Sequence[str] | None = None) -> list[str]:
+def shown_variables(view: ModelView, variables: Sequence[str] | None = None) -> list[str]:
     if variables is None:
-        numbers_first = sorted(
-            fitted.by_effect, key=lambda name: isinstance(fitted.variable(name), Categorical)
-        )
-        names = [name for name in fitted.space.names if name in numbers_first[:2]]
+        known = view.space.variables
+        numbers_first = sorted(view.by_effect, key=lambda name: isinstance(known[name], Categorical))
+        names = [name for name in known if name in numbers_first[:2]]
     else:
         names = [variables] if isinstance(variables, str) else list(variables)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
@@ -84,7 +79,7 @@ def _positions(variable: Variable, values: Any) -> Array:
 
 
 def _edges(variable: Variable, values: Any) -> Array:
-    """Of cells centred on the values."""
+    """The edges of cells that are centred on the values."""
     logarithmic = not isinstance(variable, Categorical) and variable.log
     centres = np.log(values) if logarithmic else _positions(variable, values)
     halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
@@ -107,46 +102,42 @@ def _label_axis(ax: Axes, which: Any, variable: Variable) -> None:
         style.whole_ticks(axis)
 
 
-def _curve(fitted: Fitted, name: str, ax: Axes | None) -> Axes:
-    variable = fitted.variable(name)
+def _curve(view: ModelView, name: str, ax: Axes | None) -> Axes:
+    variable = view.space.variable(name)
     values = sweep(variable, _CURVE_POINTS)
-    columns, x = fitted.through({name: values}), _positions(variable, values)
-    low, mean, high = np.where(
-        fitted.allowed(columns),
-        np.insert(fitted.interval(columns), 1, fitted.predict(columns), axis=0),
-        np.nan,
-    )
-    ax = style.axes(ax, name, fitted.output)
+    columns, x = view.completed({name: values}), _positions(variable, values)
+    predicted = [view.model.predict(columns), *view.model.interval(columns)]
+    mean, low, high = np.where(view.allowed(columns), predicted, np.nan)
+    ax = style.axes(ax, name, view.output)
     if _is_discrete(variable):
         spread = ax.vlines(x, low, high, color=style.BLUE, alpha=0.25, linewidth=7)
         line = style.dots(ax, x, mean, marker="_", markersize=14, markeredgewidth=2)
     else:
         spread, line = style.band(ax, x, low, high), ax.plot(x, mean, color=style.BLUE)[0]
     entries = [("model", line), ("95% band", spread)]
-    # Points off the section would seem to contradict the curve.
-    if len(fitted.by_effect) == 1:
-        design = _positions(variable, fitted.design[name])
-        entries.append(("simulated", style.dots(ax, design, fitted.kriging.y_, color=style.INK)))
-    if fitted.best:
-        best = _positions(variable, [fitted.best[name]])[0]
+    # With more variables the points lie off this section, and would seem to contradict the curve.
+    if len(view.by_effect) == 1:
+        design = _positions(variable, view.design[name])
+        entries.append(("simulated", style.dots(ax, design, view.kriging.y_, color=style.INK)))
+    if view.best:
+        best = _positions(variable, [view.best[name]])[0]
         entries.append(("best", ax.axvline(best, color=style.ORANGE, linewidth=1.2, linestyle="--")))
     _label_axis(ax, "x", variable)
-    if fitted.kriging.transform_ and style.spans_decades([*low, *mean, *fitted.kriging.y_]):
+    if view.kriging.transform_ and style.spans_decades([*low, *mean, *view.kriging.y_]):
         style.log_scale(ax, "y")
-    style.legend(ax, entries)
-    return ax
+    return style.with_legend(ax, entries)
 
 
-def _map(fitted: Fitted, names: Sequence[str], of_error: bool, ax: Axes | None) -> Axes:
-    variables = [fitted.variable(name) for name in names]
+def _map(view: ModelView, names: Sequence[str], of_error: bool, ax: Axes | None) -> Axes:
+    variables = [view.space.variable(name) for name in names]
     sweeps = [sweep(variable, _MAP_POINTS) for variable in variables]
     grids = np.meshgrid(*sweeps)
-    columns = fitted.through({name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
-    if not (allowed := fitted.allowed(columns)).any():
+    columns = view.completed({name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
+    if not (allowed := view.allowed(columns)).any():
         raise InputError(
             "The constraints rule out this whole plane. Hold the other variables elsewhere (at)."
         )
-    heights = fitted.predict(columns, return_std=True)[1] if of_error else fitted.predict(columns)
+    heights = view.model.predict(columns, return_std=True)[1] if of_error else view.model.predict(columns)
     ax = style.axes(ax, names[0], names[1], grid="")
     cells = any(map(_is_discrete, variables))
     x, y = map(_edges if cells else _positions, variables, sweeps)
@@ -154,18 +145,18 @@ def _map(fitted: Fitted, names: Sequence[str], of_error: bool, ax: Axes | None) 
     bar = ax.figure.colorbar(
         shading, ax=ax, pad=0.02, aspect=28, format="{x:.12g}", ticks=shading.norm.boundaries
     )
-    bar.set_label(style.literal("standard error" if of_error else f"predicted {fitted.output}", 44))
+    bar.set_label(style.literal("standard error" if of_error else f"predicted {view.output}", 44))
     bar.ax.tick_params(which="both", labelsize=9, length=0)
     bar.ax.spines[:].set_visible(False)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    _mark_points(ax, fitted, names)
+    _mark_points(ax, view, names)
     for which, variable in zip("xy", variables, strict=True):
         _label_axis(ax, which, variable)
     return ax
 
 
 def _shade(ax: Axes, x: Array, y: Array, heights: Any, of_error: bool) -> Any:
-    """Cells if `x` and `y` are their edges, and else contours."""
+    """Draw cells if `x` and `y` are the edges of cells, and otherwise contours."""
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
@@ -193,18 +184,17 @@ def _levels(heights: Array) -> Array:
     return np.unique(np.r_[np.floor(counts[0]), np.round(counts[1:-1]), np.ceil(counts[-1])] * units)
 
 
-def _mark_points(ax: Axes, fitted: Fitted, names: Sequence[str]) -> None:
-    design = [_positions(fitted.variable(name), fitted.design[name]) for name in names]
+def _mark_points(ax: Axes, view: ModelView, names: Sequence[str]) -> None:
+    design = [_positions(view.space.variable(name), view.design[name]) for name in names]
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     # A warm start may hold points beyond the bounds, and these marks are not clipped.
     inside = np.isclose(design, np.clip(design, [[left], [bottom]], [[right], [top]]), atol=0).all(axis=0)
     design = [column[inside] for column in design]
     edged = {"markeredgecolor": "white", "markeredgewidth": 0.5, "clip_on": False, "in_layout": False}
-    label = "simulated" if len(fitted.by_effect) <= 2 else "simulated (projected)"
+    label = "simulated" if len(view.by_effect) <= 2 else "simulated (projected)"
     entries = [(label, style.dots(ax, *design, color=style.INK, **edged))]
-    if fitted.best:
-        best = [_positions(fitted.variable(name), [fitted.best[name]]) for name in names]
-        entries.append(
-            ("best", style.dots(ax, *best, color=style.ORANGE, marker="*", markersize=14, **edged))
-        )
-    style.legend(ax, entries)
+    if view.best:
+        best = [_positions(view.space.variable(name), [view.best[name]]) for name in names]
+        star = style.dots(ax, *best, color=style.ORANGE, marker="*", markersize=14, **edged)
+        entries.append(("best", star))
+    style.with_legend(ax, entries)

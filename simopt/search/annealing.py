@@ -48,6 +48,6 @@ class Annealing(Search):
     def _propose(self) -> Array:
         self._moved = int(self.rng.integers(len(self.steps)))
         rows = self.kept.copy()
-        # The Cauchy's rare long jumps can still leave a basin once the steps have shrunk.
+        # A Cauchy step is sometimes long, so the chain can leave a basin even after its steps have shrunk.
         rows[0, self._moved] += self.steps[self._moved] * self.rng.standard_cauchy()
         return reflect(rows)

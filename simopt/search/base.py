@@ -19,12 +19,14 @@ class Search:
         self._started = False
 
     def ask(self) -> Array:
+        """The next generation of rows."""
         if self._started:
             self.rows = self._propose()
         self._started = True
         return self.rows
 
     def tell(self, losses: Array) -> None:
+        """Give the loss of each row that `ask` returned."""
         raise NotImplementedError
 
     def revalue(self, losses: Array, kept_losses: Array) -> None:

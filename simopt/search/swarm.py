@@ -34,7 +34,7 @@ class Swarm(Search):
         better = losses < self.kept_losses
         self.kept[better], self.kept_losses[better] = self.rows[better], losses[better]
 
-    def _leaders(self) -> Array:
+    def _neighborhood_bests(self) -> Array:
         if self.topology == "star":
             return self.kept[np.argmin(self.kept_losses)]
         own = np.arange(len(self.rows))
@@ -43,7 +43,7 @@ class Swarm(Search):
 
     def _propose(self) -> Array:
         own, social = LEARNING_RATE * self.rng.random((2, *self.rows.shape))
-        pull = own * (self.kept - self.rows) + social * (self._leaders() - self.rows)
+        pull = own * (self.kept - self.rows) + social * (self._neighborhood_bests() - self.rows)
         velocities = (CONSTRICTION * (self.velocities + pull)).clip(-self.velocity_limit, self.velocity_limit)
         moved = self.rows + velocities
         rows = moved.clip(0, 1)

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
-from simopt.designs import grid, latin_hypercube, named_design, sobol, space_filling, uniform
+from simopt.designs import latin_hypercube, named_design, sobol, space_filling
 from simopt.problem.space import Space
 from simopt.problem.variables import Categorical, Integer, Real
 
@@ -35,12 +35,8 @@ def test_maximin_beats_the_best_of_many_plain_designs(n, d):
 
 def test_sobol_is_even_and_nested():
     rows = sobol(100, 3, np.random.default_rng(3))
-    assert qmc.discrepancy(rows) < qmc.discrepancy(uniform(100, 3, np.random.default_rng(3))) / 5
+    assert qmc.discrepancy(rows) < qmc.discrepancy(np.random.default_rng(3).random((100, 3))) / 5
     assert (sobol(20, 3, np.random.default_rng(3)) == rows[:20]).all()
-
-
-def test_grid_is_the_full_factorial():
-    assert grid([2, 1, 3], 3).tolist() == [list(p) for p in itertools.product([0, 1], [0.5], [0, 0.5, 1])]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -104,6 +105,12 @@ def test_a_figure_that_fails_is_named_and_costs_no_result(tmp_path, monkeypatch)
     result = simopt.optimize(bowl, {"x": (0, 9)}, method="evaluate", scenarios=scenarios, out=tmp_path)
     assert result.x == {"x": 2}
     assert "could not be drawn (ZeroDivisionError" in (tmp_path / "report.html").read_text()
+
+
+def test_a_matplotlib_that_cannot_start_costs_only_the_figures(tmp_path):
+    script = 'import sys, simopt; simopt.optimize("camel", method="random", budget=5, out=sys.argv[1])'
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True, env=os.environ | {"MPLBACKEND": "?"})
+    assert "could not be drawn (ValueError" in (tmp_path / "report.html").read_text()
 
 
 def test_a_folder_without_a_run_is_a_mistake(cli):

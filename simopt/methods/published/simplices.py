@@ -1,11 +1,11 @@
 """The exploration and exploitation scores of a Delaunay triangulation."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.designs import grid
 from simopt.problem.variables import Array
 
 MOST_VARIABLES = 5
@@ -18,7 +18,7 @@ def ranked_centroids(design: Array, response: Callable[[Array], Array], explorat
     The spread is the range of `response` over the vertices. The unit cube's corners join the design as
     vertices, so that the simplices fill it.
     """
-    vertices = np.unique(np.vstack([design, grid(2, design.shape[1])]), axis=0)
+    vertices = np.unique([*design, *product((0.0, 1.0), repeat=design.shape[1])], axis=0)
     simplices = _triangulate(vertices)
     corners = vertices[simplices]
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
