@@ -27,6 +27,7 @@ def reference_pages() -> dict[str, str]:
 def _index() -> Iterator[str]:
     yield "# Reference"
     yield "Every public name. The keys of experiment files have [their own page](../experiment-files.md)."
+    yield CONTENTS["notation"].strip()
     for key, page in CONTENTS["pages"].items():
         yield f"## [{page['title']}]({key}.md)"
         rows = [(_link(entry, f"{key}.md"), _summary(entry)) for entry in entries_by_page()[key].values()]

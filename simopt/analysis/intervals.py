@@ -10,7 +10,7 @@ from simopt.errors import InputError
 
 
 def t_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
-    """mean ± t s / √n, exact for normal data."""
+    """Student's interval, mean ± t s / √n, which is exact for normal data."""
     sample = _checked(values, level)
     half_width = _quantile(len(sample), level) * sample.std(ddof=1) / math.sqrt(len(sample))
     return float(sample.mean() - half_width), float(sample.mean() + half_width)

@@ -23,7 +23,7 @@ class BatchMeans(NamedTuple):
     interval: tuple[float, float]
     batch_size: int
     correlation: float
-    """Between neighbouring batch means. The interval assumes that it is near zero."""
+    """The correlation between neighbouring batch means. The interval assumes that it is near zero."""
 
 
 def mser(series: ArrayLike, batch_size: int = 5) -> int:

@@ -36,6 +36,7 @@ class Problem:
 
 
 def whole_number(key: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int, or an InputError that names `key`."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or not low <= value <= high:
         raise InputError(f"{key} must be a whole number from {low} to {high:,}, not {value!r}.")

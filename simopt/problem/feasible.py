@@ -1,4 +1,4 @@
-"""Random points that meet the input constraints, however little of the box they leave."""
+"""Random points that meet the input constraints, even where few points of the box do."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from simopt.errors import InputError
 from simopt.problem.space import Space
 from simopt.problem.variables import Array
 
-_LISTABLE = 20_000
-_POPULATION = 256
+_LISTABLE = 20_000  # A space with no more points than this is listed in full.
+_POPULATION = 256  # Rows in each generation of the search for a first feasible point.
 
 
 def feasible_sample(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -20,9 +20,9 @@ def feasible_sample(space: Space, count: int, rng: np.random.Generator) -> Array
     draws = space.snap(rng.random((max(4 * count, 4 * _POPULATION), space.dimension)))
     found = distinct_rows(draws[space.feasible(draws)])
     if len(found) < count:
-        seeds = found if len(found) else _descend(space, draws, rng)
+        seeds = found if len(found) else _minimize_violation(space, draws, rng)
         walkers = seeds[np.arange(2 * count) % len(seeds)]
-        found = distinct_rows(np.vstack([found, _wander(space, walkers, rng)]))
+        found = distinct_rows(np.vstack([found, _random_walk(space, walkers, rng)]))
     return found[:count]
 
 
@@ -30,27 +30,27 @@ def distinct_rows(rows: Array) -> Array:
     return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
 
 
-def _nudge(space: Space, rows: Array, rng: np.random.Generator) -> Array:
-    """Moves of every size, in about two variables at a time."""
+def _perturb(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+    """Random moves, from tiny to large, in about two variables at a time."""
     moved = rng.random(rows.shape) < 2 / space.dimension
     scale = 10 ** rng.uniform(-2.5, -0.3, (len(rows), 1))
     reflected = 1 - np.abs(1 - np.abs(rows + moved * scale * rng.standard_normal(rows.shape)))
     return space.snap(reflected)
 
 
-def _descend(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+def _minimize_violation(space: Space, rows: Array, rng: np.random.Generator) -> Array:
     for _ in range(200 + 40 * space.dimension):
         violation = space.violation(rows)
         if (violation == 0).any():
             return rows[violation == 0]
         best = rows[np.argsort(violation, kind="stable")[: _POPULATION // 8]]
-        rows = np.vstack([_nudge(space, np.repeat(best, 7, axis=0), rng), best])
+        rows = np.vstack([_perturb(space, np.repeat(best, 7, axis=0), rng), best])
     raise _nothing_feasible()
 
 
-def _wander(space: Space, rows: Array, rng: np.random.Generator) -> Array:
+def _random_walk(space: Space, rows: Array, rng: np.random.Generator) -> Array:
     for _ in range(30 + 15 * space.dimension):
-        moved = _nudge(space, rows, rng)
+        moved = _perturb(space, rows, rng)
         rows = np.where(space.feasible(moved)[:, None], moved, rows)
     return rows
 

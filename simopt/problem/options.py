@@ -37,14 +37,14 @@ class Options(BaseModel):
         return list(cls.model_fields)
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_file(path: Path, info: ValidationInfo) -> Path:
     resolved = ((info.context or {}).get("folder", Path()) / path.expanduser()).resolve()
     if not resolved.exists():
         raise InputError(f"{resolved} does not exist. A path in an experiment file is relative to that file.")
     return resolved
 
 
-ExistingPath = Annotated[Path, AfterValidator(_beside_the_file)]
+ExistingPath = Annotated[Path, AfterValidator(_relative_to_file)]
 
 _OptionsT = TypeVar("_OptionsT", bound=Options)
 

@@ -1,4 +1,4 @@
-"""What a method says to the engine: requests while it runs, and an answer at the end."""
+"""What a method gives the engine: requests while it runs, and an answer at the end."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field

@@ -74,7 +74,7 @@ class Simulator:
     def _check_signature(self, parameters: Mapping[str, Any]) -> None:
         try:
             signature = inspect.signature(self.function)
-        except ValueError:  # compiled functions may not tell
+        except ValueError:  # a compiled function may have no signature
             return
         accepted = list(signature.parameters.values())
         if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted):

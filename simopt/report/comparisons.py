@@ -93,11 +93,11 @@ def curves(
         entries.append((method, style.line_with_band(ax, x, mean, low, high, **look)))
     if logarithmic:
         style.log_scale(ax, "y")
-    _effort_axis(ax, [curve[0] for curve in found.values()])
+    _scale_x_axis(ax, [curve[0] for curve in found.values()])
     return style.with_legend(ax, entries)
 
 
-def _effort_axis(ax: Axes, efforts: list[Array]) -> None:
+def _scale_x_axis(ax: Axes, efforts: list[Array]) -> None:
     ends = [x[-1] for x in efforts]
     if max(ends) > 8 * min(ends) and min(x[0] for x in efforts) > 0:
         style.log_scale(ax, "x")
@@ -136,7 +136,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
         raise InputError("No run solved its problem. Raise share, or the tolerance.")
     ax, entries = style.axes(ax, "share of the budget", "share of runs solved"), []
     for method, problems in by_method.items():
-        grid = _jumps(np.concatenate(problems))
+        grid = _step_grid(np.concatenate(problems))
         shares = np.array([np.mean(times[:, None] <= grid, axis=0) for times in problems])
         variances = shares * (1 - shares) / np.array([[len(times)] for times in problems])
         mean, half_width = shares.mean(axis=0), 1.96 * np.sqrt(variances.sum(axis=0)) / len(problems)
@@ -151,7 +151,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     return style.with_legend(ax, entries)
 
 
-def _jumps(times: Array) -> Array:
+def _step_grid(times: Array) -> Array:
     """Where a profile steps up, thinned to what a figure can show."""
     solved = np.sort(times[np.isfinite(times)])
     return np.unique([0, *solved[:: len(solved) // _GRID + 1], *solved[-1:], 1])

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader
 
@@ -35,12 +34,6 @@ _TEMPLATES = Environment(
 _MOST_FOLDED_ROWS = 30
 
 
-class _Image(NamedTuple):
-    picture: Picture
-    data: str = ""
-    error: str = ""
-
-
 def contents_of(result: Result) -> Contents:
     """Empty for an unfinished study of many runs, which has no tables yet."""
     _, build = _STUDIES.get(result.summary["study"], ("", None))
@@ -64,11 +57,8 @@ def render(result: Result) -> str:
         for name, table in result.tables.items()
         if name not in contents.shown
     ]
-    sections = [
-        *contents.sections,
-        Section("Tables", "Each is also a CSV file in the folder tables.", tables=rest),
-    ]
-    drawn = [(section, list(_images(section.pictures))) for section in sections]
+    appendix = Section("Tables", "Each is also a CSV file in the folder tables.", tables=rest)
+    drawn = [(section, list(_images(section.pictures))) for section in [*contents.sections, appendix]]
     kind, _ = _STUDIES.get(summary["study"], (summary["study"], None))
     answer, stop, effort = summary["headline"].partition(". ")
     return _TEMPLATES.get_template(PAGE).render(
@@ -82,12 +72,11 @@ def render(result: Result) -> str:
     )
 
 
-def _images(pictures: list[Picture]) -> Iterator[_Image]:
+def _images(pictures: list[Picture]) -> Iterator[tuple[Picture, str, str]]:
+    """Each picture that applies, with its SVG in base 64, or else the error that drawing it raised."""
     for picture in pictures:
         try:
-            svg = picture.svg()
+            if svg := picture.svg():
+                yield picture, base64.b64encode(svg.encode()).decode(), ""
         except Exception as error:  # One broken figure must not lose the page, which says what failed.
-            yield _Image(picture, error=f"{type(error).__name__}: {error}")
-        else:
-            if svg is not None:
-                yield _Image(picture, base64.b64encode(svg.encode()).decode())
+            yield picture, "", f"{type(error).__name__}: {error}"

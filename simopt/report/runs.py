@@ -26,19 +26,19 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
     if points is None and incumbents is None:
         raise InputError("This run has no progress to draw.")
     ax = style.axes(ax, "replications", result.summary["output"] or "output")
-    entries, focus = [], []
+    entries, in_view = [], []
     if points is not None:
         entries.append(("a point's mean", style.dots(ax, *points, color=style.GREY, alpha=0.6)))
-        focus += [np.quantile(points[1], [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
+        in_view += [np.quantile(points[1], [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
     if incumbents is not None:
         spent, estimate = incumbents.iloc[:: -(-len(incumbents) // _MOST_STEPS), :2].to_numpy(float).T
         steps = np.append(spent, result.replications_used), np.append(estimate, incumbents.iloc[-1, 1])
         entries.append(("best so far", ax.step(*steps, where="post", color=style.BLUE)[0]))
-        focus += [steps[1]]
+        in_view += [steps[1]]
     if result.mean is not None:
         entries.append(("answer", _answer(ax, result)))
-        focus += [np.array([result.mean, *(result.interval or ())])]
-    _zoom(ax, np.concatenate(focus))
+        in_view += [np.array([result.mean, *(result.interval or ())])]
+    _fit_y_axis(ax, np.concatenate(in_view))
     ax.set_xlim(left=0)
     style.whole_ticks(ax.xaxis)
     return style.with_legend(ax, entries)
@@ -50,7 +50,7 @@ def _answer(ax: Axes, result: Result) -> Any:
     return style.dots(ax, result.replications_used, result.mean, color=style.ORANGE, markersize=6, zorder=4)
 
 
-def _zoom(ax: Axes, values: np.ndarray) -> None:
+def _fit_y_axis(ax: Axes, values: np.ndarray) -> None:
     """Fit the y axis to `values`, so that a few very bad points do not flatten the rest."""
     values = values[np.isfinite(values)]
     if style.spans_decades(values) and values.max() > 300 * values.min():

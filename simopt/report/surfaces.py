@@ -172,7 +172,7 @@ def _shade(ax: Axes, x: Array, y: Array, heights: Any, of_error: bool) -> Any:
 
 
 def _levels(heights: Array) -> Array:
-    """Rounded quantiles, so that a shallow basin stays visible beside a steep wall."""
+    """Rounded quantiles, so that small differences near the optimum show beside very large values."""
     quantiles = np.quantile(heights, np.linspace(0, 1, _SHADES + 1))
     if np.ptp(quantiles) <= 1e-9 * np.abs(quantiles).max():
         return quantiles[0] + np.array([-0.5, 0.5]) * (abs(quantiles[0]) or 1.0)
