@@ -7,11 +7,11 @@ Run with: python benchmarks/selection.py
 import numpy as np
 
 from simopt import Integer, Simulator
+from simopt.engine.drive import Resources, drive
 from simopt.runs.arguments import (
     RunArguments,
     make_method,
 )
-from simopt.runs.solve import solve
 
 RUNS = 400
 BEST = 1
@@ -38,9 +38,10 @@ def measure(function, scenarios, name, budget, common, **options):
         plan = RunArguments(simulator, space, budget=budget, seed=seed, common_random_numbers=common).plan(
             method
         )
-        solution = solve(plan)
-        correct.append(solution.answer.point == (BEST,))
-        spent.append(sum(sample.count for sample in solution.history.samples))
+        run = plan.begin()
+        drive(run, simulator, Resources())
+        correct.append(run.answer.point == (BEST,))
+        spent.append(sum(sample.count for sample in run.history.samples))
     share = np.mean(correct)
     return f"{share:.3f} ± {np.sqrt(share * (1 - share) / RUNS):.3f} | {np.mean(spent):.0f}"
 

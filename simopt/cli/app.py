@@ -19,16 +19,7 @@ from simopt.cli.reproduce import reproduce
 from simopt.cli.run import run
 from simopt.errors import InputError, SimoptError, SimoptWarning
 
-COMMANDS: list[Callable[..., None]] = [
-    run,
-    fit,
-    list_,
-    report,
-    reproduce,
-    replay,
-    init,
-    check,
-]
+COMMANDS: list[Callable[..., None]] = [run, fit, list_, report, reproduce, replay, init, check]
 
 # Plain help, because drawing it with rich takes longer than importing numpy.
 app = typer.Typer(

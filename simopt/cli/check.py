@@ -2,33 +2,23 @@
 
 from typing import Annotated
 
-import typer
-
-from simopt.cli.options import ExperimentArgument
+from simopt.cli.options import ExperimentArgument, option
 from simopt.errors import RunError
+
+_REPLICATIONS = "Replications at each of two points; by default 3 to 30, as fit in about ten seconds."
 
 
 def check(
     file_or_name: ExperimentArgument,
-    replications: Annotated[
-        int | None,
-        typer.Option(
-            "--replications",
-            metavar="N",
-            help="Replications at each of two points; by default 3 to 30, as fit in about ten seconds.",
-        ),
-    ] = None,
+    replications: Annotated[int | None, option("--replications", "N", _REPLICATIONS)] = None,
 ) -> None:
     """Try an experiment's simulator before a long run."""
     from simopt.checking.checks import run_checks
     from simopt.studies.experiment import load_experiment
 
     plans = [plan for plan in load_experiment(file_or_name).study.plans() if plan.simulator]
-    print(
-        f"{file_or_name} is valid."
-        + ("" if plans else " It runs no method on a simulator, so nothing is tried."),
-        flush=True,
-    )
+    note = "" if plans else " It runs no method on a simulator, so nothing is tried."
+    print(f"{file_or_name} is valid.{note}", flush=True)
     passed = True
     for plan in plans:
         assert plan.simulator

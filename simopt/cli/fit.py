@@ -7,62 +7,56 @@ from typing import Annotated, Any
 
 import typer
 
-from simopt.cli.options import Out
+from simopt.cli.options import Out, option
 from simopt.errors import InputError, SimoptWarning
-
-
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
 def fit(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of results: CSV, TSV, xlsx or text.")],
-    output: Annotated[str | None, _option("--output", "COLUMN", "The column to model.")] = None,
+    output: Annotated[str | None, option("--output", "COLUMN", "The column to model.")] = None,
     inputs: Annotated[
-        list[str] | None, _option("--inputs", "A,B", "The inputs; by default all other numbers but labels.")
+        list[str] | None, option("--inputs", "A,B", "The inputs; by default all other numbers but labels.")
     ] = None,
     predict: Annotated[
-        Path | None, _option("--predict", "FILE", "Print predictions for this table's rows, as CSV.")
+        Path | None, option("--predict", "FILE", "Print predictions for this table's rows, as CSV.")
     ] = None,
-    level: Annotated[
-        float, _option("--level", "P", "Of the predictions' intervals; 0.95 by default.")
-    ] = 0.95,
+    level: Annotated[float, option("--level", "P", "Of the predictions' intervals; 0.95 by default.")] = 0.95,
     out: Out = None,
     explain: Annotated[
-        bool, _option("--explain", None, "Also write weights, multipliers, dual coefficients and matrices.")
+        bool, option("--explain", None, "Also write weights, multipliers, dual coefficients and matrices.")
     ] = False,
     diagnostics: Annotated[
-        bool, _option("--diagnostics", None, "Also test correlations and the regression baselines.")
+        bool, option("--diagnostics", None, "Also test correlations and the regression baselines.")
     ] = False,
     noise_variance: Annotated[
-        str | None, _option("--noise-variance", "COLUMN", "The column with each output's noise variance.")
+        str | None, option("--noise-variance", "COLUMN", "The column with each output's noise variance.")
     ] = None,
     kernel: Annotated[
-        str | None, _option("--kernel", "NAME", "Such as matern52 or gaussian, or auto.")
+        str | None, option("--kernel", "NAME", "Such as matern52 or gaussian, or auto.")
     ] = None,
-    trend: Annotated[str | None, _option("--trend", "DEGREE", "A polynomial degree, none or auto.")] = None,
-    transform: Annotated[str | None, _option("--transform", "NAME", "log, none or auto.")] = None,
+    trend: Annotated[str | None, option("--trend", "DEGREE", "A polynomial degree, none or auto.")] = None,
+    transform: Annotated[str | None, option("--transform", "NAME", "log, none or auto.")] = None,
     length_scale: Annotated[
-        str | None, _option("--length-scale", "L[,L...]", "One for all inputs, or one for each.")
+        str | None, option("--length-scale", "L[,L...]", "One for all inputs, or one for each.")
     ] = None,
     influence_sd: Annotated[
-        float | None, _option("--influence-sd", "K", "A length scale of K standard deviations of the output.")
+        float | None, option("--influence-sd", "K", "A length scale of K standard deviations of the output.")
     ] = None,
-    variance: Annotated[float | None, _option("--variance", "V", "The variance of the process.")] = None,
-    nugget: Annotated[float | None, _option("--nugget", "V", "The noise variance; 0 interpolates.")] = None,
-    mean: Annotated[float | None, _option("--mean", "M", "The known mean, with --trend none.")] = None,
-    exponent: Annotated[float | None, _option("--exponent", "P", "Of the power kernels.")] = None,
-    estimation: Annotated[str | None, _option("--estimation", "NAME", "reml, ml or variogram.")] = None,
-    drop_missing: Annotated[bool, _option("--drop-missing", None, "Leave out incomplete rows.")] = False,
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "A code page, such as cp1251.")] = None,
-    delimiter: Annotated[str | None, _option("--delimiter", "CHAR", "One character, tab or space.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "CHAR", "The decimal mark: '.' or ','.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of DATA, in a workbook.")] = None,
+    variance: Annotated[float | None, option("--variance", "V", "The variance of the process.")] = None,
+    nugget: Annotated[float | None, option("--nugget", "V", "The noise variance; 0 interpolates.")] = None,
+    mean: Annotated[float | None, option("--mean", "M", "The known mean, with --trend none.")] = None,
+    exponent: Annotated[float | None, option("--exponent", "P", "Of the power kernels.")] = None,
+    estimation: Annotated[str | None, option("--estimation", "NAME", "reml, ml or variogram.")] = None,
+    drop_missing: Annotated[bool, option("--drop-missing", None, "Leave out incomplete rows.")] = False,
+    encoding: Annotated[str | None, option("--encoding", "NAME", "A code page, such as cp1251.")] = None,
+    delimiter: Annotated[str | None, option("--delimiter", "CHAR", "One character, tab or space.")] = None,
+    decimal: Annotated[str | None, option("--decimal", "CHAR", "The decimal mark: '.' or ','.")] = None,
+    sheet: Annotated[str | None, option("--sheet", "NAME", "The sheet of DATA, in a workbook.")] = None,
     predict_sheet: Annotated[
-        str | None, _option("--predict-sheet", "NAME", "The sheet with the rows to predict.")
+        str | None, option("--predict-sheet", "NAME", "The sheet with the rows to predict.")
     ] = None,
     header_row: Annotated[
-        int | None, _option("--header-row", "N", "The line of DATA with the names; 0 for none.")
+        int | None, option("--header-row", "N", "The line of DATA with the names; 0 for none.")
     ] = None,
 ) -> None:
     """Fit a kriging model to a table of results, and predict with it.
@@ -78,17 +72,9 @@ def fit(
     from simopt.studies.running import RUNS
     from simopt.tables import write_csv
 
-    options = _model_options(
-        {"kernel": kernel, "trend": trend, "transform": transform, "estimation": estimation},
-        {
-            "influence_sd": influence_sd,
-            "variance": variance,
-            "nugget": nugget,
-            "mean": mean,
-            "exponent": exponent,
-        },
-        length_scale,
-    )
+    words = {"kernel": kernel, "trend": trend, "transform": transform, "estimation": estimation}
+    numbers = {"variance": variance, "nugget": nugget, "mean": mean, "exponent": exponent}
+    options = _model_options(words, numbers | {"influence_sd": influence_sd}, length_scale)
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, like 0.95, not {level:g}.")
     folder = out or RUNS / f"{data.stem}-fit"
@@ -99,9 +85,8 @@ def fit(
         layout: dict[str, Any] = {"delimiter": delimiter, "sheet": sheet, "header_row": header_row}
         exclude = [noise_variance] if noise_variance else []
         results = read_data(data, output, inputs or (), drop_missing, exclude, **reading, **layout)
-        wanted, X = points_to_predict(
-            results, predict or (data if predict_sheet else None), predict_sheet, **reading
-        )
+        predict = predict or (data if predict_sheet else None)
+        wanted, X = points_to_predict(results, predict, predict_sheet, **reading)
         if explain:
             check_explainable(results, X)
         result = describe_fit(results, fit_model(results, options, noise_variance), diagnostics)

@@ -1,19 +1,19 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option(flag: str, metavar: str | None, text: str) -> Any:
+    """`text` names the default, where that is worth saying."""
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
 
 ExperimentArgument = Annotated[
     str, typer.Argument(metavar="FILE_OR_NAME", help="An experiment file, or the name of a packaged one.")
 ]
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="DIR", help="The folder to write to; by default under results/runs."),
-]
-Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="Worker processes; -1 for every core.")]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
-]
-Quick = Annotated[bool, typer.Option("--quick", help="The reduced run.")]
+Out = Annotated[Path | None, option("--out", "DIR", "The folder to write to; by default under results/runs.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Use the workers of this Dask scheduler.")]
+Quick = Annotated[bool, option("--quick", None, "The reduced run.")]

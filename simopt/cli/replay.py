@@ -6,35 +6,34 @@ from typing import Annotated
 
 import typer
 
+from simopt.cli.options import option
 from simopt.errors import RunError
+
+_ID = "An id from replications.csv; by default the first failure."
+_EXPERIMENT = "The experiment file, if it has moved."
 
 
 def replay(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    id_: Annotated[
-        int | None,
-        typer.Argument(
-            metavar="[ID]",
-            max=2**62,
-            min=1,
-            help="An id from replications.csv; by default the first failure.",
-        ),
-    ] = None,
-    experiment: Annotated[
-        str | None, typer.Option("--experiment", metavar="FILE", help="The experiment file, if it has moved.")
-    ] = None,
-    debug: Annotated[bool, typer.Option("--debug", help="Open Python's debugger where it raises.")] = False,
+    id_: Annotated[int | None, typer.Argument(metavar="[ID]", min=1, max=2**62, help=_ID)] = None,
+    experiment: Annotated[str | None, option("--experiment", "FILE", _EXPERIMENT)] = None,
+    debug: Annotated[bool, option("--debug", None, "Open Python's debugger where it raises.")] = False,
 ) -> None:
     """Run one stored replication again, to debug it."""
     from simopt.engine.replicate import describe_exception
+    from simopt.problem.outputs import split_vectorized
     from simopt.runs.answer import settings_text
     from simopt.studies.replay import prepare_replay
 
-    again = prepare_replay(folder, id_, experiment)
-    print(f"Replication {again.replication.id}: {settings_text(again.x)}, seed {again.replication.seed}")
-    print(f"Stored: {again.stored.error or again.stored.outputs}", flush=True)
+    replication, stored, replicator = prepare_replay(folder, id_, experiment)
+    x = dict(zip(replicator.read.variables, replication.point, strict=True))
+    print(f"Replication {replication.id}: {settings_text(x)}, seed {replication.seed}")
+    print(f"Stored: {stored.error or stored.outputs}", flush=True)
     try:
-        outcome = again.replicator.read(again.call())
+        returned = replicator.call(replication.point, [replication.entropy])
+        outcome = replicator.read(
+            split_vectorized(returned, 1)[0] if replicator.simulator.vectorized else returned
+        )
     except (Exception, SystemExit) as error:
         print(describe_exception(error)[1], end="", file=sys.stderr)
         if debug:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from simopt.cli.options import Out, Quick, Scheduler
+from simopt.cli.options import Out, Quick, Scheduler, option
 
 _PAPER = "balaban2018, liu2009, wang2016 or kleijnen2007; by default all four."
 _JOBS = "Worker processes: by default every core, or one for --quick."
@@ -17,9 +17,9 @@ def reproduce(
     paper: Annotated[str | None, typer.Argument(metavar="[PAPER]", help=_PAPER)] = None,
     quick: Quick = False,
     out: Out = None,
-    jobs: Annotated[int | None, typer.Option("--jobs", metavar="N", help=_JOBS)] = None,
+    jobs: Annotated[int | None, option("--jobs", "N", _JOBS)] = None,
     scheduler: Scheduler = None,
-    export: Annotated[Path | None, typer.Option("--export", metavar="DIR", help=_EXPORT)] = None,
+    export: Annotated[Path | None, option("--export", "DIR", _EXPORT)] = None,
 ) -> None:
     """Recompute the papers' tables, and set each printed value beside ours."""
     from simopt.report import write_report

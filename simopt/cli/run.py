@@ -3,26 +3,19 @@
 import sys
 from typing import Annotated
 
-import typer
+from simopt.cli.options import ExperimentArgument, Out, Quick, Scheduler, option
 
-from simopt.cli.options import ExperimentArgument, Jobs, Out, Quick, Scheduler
+_ACCEPT = "Resume after an edit of the simulator that alters no result."
 
 
 def run(
     file_or_name: ExperimentArgument,
     out: Out = None,
-    jobs: Jobs = 1,
-    seed: Annotated[
-        int | None, typer.Option("--seed", metavar="N", help="Use this seed, not the file's.")
-    ] = None,
+    jobs: Annotated[int, option("--jobs", "N", "Worker processes: 1 by default, -1 for every core.")] = 1,
+    seed: Annotated[int | None, option("--seed", "N", "Use this seed, not the file's.")] = None,
     scheduler: Scheduler = None,
     quick: Quick = False,
-    accept_changed_source: Annotated[
-        bool,
-        typer.Option(
-            "--accept-changed-source", help="Resume after an edit of the simulator that alters no result."
-        ),
-    ] = False,
+    accept_changed_source: Annotated[bool, option("--accept-changed-source", None, _ACCEPT)] = False,
 ) -> None:
     """Run an experiment, or resume it."""
     from simopt.plugins.registry import registry
@@ -33,11 +26,10 @@ def run(
     experiment = load_experiment(file_or_name, quick, seed)
     for problem in registry().problems:
         print(f"Warning: {problem}", file=sys.stderr)
-    if quick:
-        note = (
-            "This is the reduced run." if experiment.quick else "There is no [quick] table: running in full."
-        )
-        print(note, file=sys.stderr)
+    if experiment.quick:
+        print("This is the reduced run.", file=sys.stderr)
+    elif quick:
+        print("There is no [quick] table: running in full.", file=sys.stderr)
     suffix = ("" if seed is None else f"-seed{seed}") + ("-quick" if experiment.quick else "")
     execution = Execution(
         jobs, scheduler, isolate=True, progress=True, accept_changed_source=accept_changed_source

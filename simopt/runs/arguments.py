@@ -16,7 +16,6 @@ from simopt.problem.options import validated
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint, Point, Space
 from simopt.runs.plan import Plan
-from simopt.runs.warm_start import read_warm_start
 
 AnySimulator = Callable[..., Any] | str | None
 
@@ -85,6 +84,8 @@ class RunArguments:
         problem = replace(problem, common_random_numbers=bool(common), start=self._start(problem.space))
         warnings: list[str] = []
         if self.warm_start is not None:
+            from simopt.runs.warm_start import read_warm_start  # It loads pandas, which is slow.
+
             with located("warm_start"):
                 problem, warnings = read_warm_start(self.warm_start, problem)
         if budget is None:

@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from simopt.errors import InputError, located
 from simopt.problem.definition import Problem
@@ -13,16 +15,12 @@ from simopt.problem.variables import Categorical
 from simopt.runs.folder import load
 from simopt.runs.replications import BOOKKEEPING
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simopt.tables import find_column, numeric_columns, read_table
+from simopt.tables.columns import input_columns, locate
 
 
 def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
     """`problem` with the rows as its warm start, and a warning for any that lie outside its space."""
-    from simopt.tables import find_column, numeric_columns
-    from simopt.tables.columns import locate
-
     if isinstance(given, str | Path) and Path(given).is_dir():
         given = load(given)
     known_output = given.summary.get("output") if isinstance(given, Result) else None
@@ -30,9 +28,8 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
     inputs = {name: find_column(table, name) for name in space.names}
     output = problem.output or known_output or _only_output(table, list(inputs.values()))
     needed = [output, *(constraint.output for constraint in problem.output_constraints)]
-    names = needed + [
-        GRADIENT_PREFIX + name for name in space.names if GRADIENT_PREFIX + name in table.columns
-    ]
+    slopes = [GRADIENT_PREFIX + name for name in space.names]
+    names = needed + [name for name in slopes if name in table.columns]
     results = numeric_columns(table, [find_column(table, name) for name in names], allow_missing=True)
     columns = [
         table[column].tolist()
@@ -62,11 +59,7 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
     return replace(problem, output=output, warm_start=tuple(rows)), warnings
 
 
-def _table(given: Any) -> "pd.DataFrame":
-    import pandas as pd
-
-    from simopt.tables import read_table
-
+def _table(given: Any) -> pd.DataFrame:
     if isinstance(given, Result):
         return given.history
     if isinstance(given, str | Path):
@@ -79,9 +72,7 @@ def _table(given: Any) -> "pd.DataFrame":
         ) from None
 
 
-def _only_output(table: "pd.DataFrame", inputs: list[str]) -> str:
-    from simopt.tables.columns import input_columns
-
+def _only_output(table: pd.DataFrame, inputs: list[str]) -> str:
     slopes = [name for name in table.columns if str(name).startswith(GRADIENT_PREFIX)]
     others = input_columns(table, [*inputs, *BOOKKEEPING, *slopes])
     if len(others) != 1:

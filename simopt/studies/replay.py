@@ -1,31 +1,19 @@
-"""Runs one stored replication again, in this process, where a debugger can follow it."""
+"""Finds a stored replication and its simulator, so that it can be run again under a debugger."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import Replicator, ResultReader
 from simopt.errors import InputError
-from simopt.problem.outputs import split_vectorized
 from simopt.runs.folder import open_store
 from simopt.studies.experiment import load_experiment
 from simopt.studies.single import Optimization
 
 
-class Replay(NamedTuple):
-    replication: Replication
-    stored: Outcome
-    x: dict[str, Any]
-    replicator: Replicator
-
-    def call(self) -> Any:
-        """What the simulator returns; its exception is not caught."""
-        returned = self.replicator.call(self.replication.point, [self.replication.entropy])
-        return split_vectorized(returned, 1)[0] if self.replicator.simulator.vectorized else returned
-
-
-def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
-    """Replication `id_`, or the first that failed, on the simulator as it is now, to try a fix."""
+def prepare_replay(
+    folder: Path, id_: int | None, file: str | None
+) -> tuple[Replication, Outcome, Replicator]:
+    """Replication `id_` or the first that failed, its stored outcome, and the simulator as it is today."""
     with open_store(folder) as store:
         record = store.first_failure() if id_ is None else next(store.records(id_, id_), None)
         origin, about, setting = store.meta("file"), store.meta("about"), store.meta("setting")
@@ -41,5 +29,4 @@ def prepare_replay(folder: Path, id_: int | None, file: str | None) -> Replay:
         raise InputError(
             f"The run's variables were {list(setting['variables'])}. Restore them in the experiment."
         )
-    replicator = Replicator(plan.simulator, ResultReader.of(plan.problem))
-    return Replay(*record, plan.problem.space.as_dict(record[0].point), replicator)
+    return *record, Replicator(plan.simulator, ResultReader.of(plan.problem))

@@ -1,12 +1,10 @@
 """True means, for scoring alone: from the simulator's formula if it has one, else from fresh replications."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from simopt.engine.streams import generator
 from simopt.errors import InputError
@@ -17,18 +15,20 @@ from simopt.problem.outputs import objective_name, read_outputs
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical, Real, Variable
-from simopt.runs.solve import simulate
+from simopt.runs.sampler import Sampler
 
 
 class Score(NamedTuple):
     mean: float
     variance: float
-    """Of `mean` itself: zero unless it is estimated."""
+    """The variance of `mean`: zero unless it is estimated."""
     feasible: bool
 
 
 @dataclass(frozen=True)
 class Truth:
+    """The true means of `problem`. Without a formula, each is the mean of `replications` fresh ones."""
+
     simulator: Simulator
     problem: Problem
     replications: int
@@ -50,7 +50,7 @@ class Truth:
         if rest := [point for point, score in scores.items() if score is None]:
             problem = replace(self.problem, common_random_numbers=common_random_numbers)
             count = 1 if problem.deterministic else self.replications
-            samples = simulate(self.simulator, problem, rest, count, seed=self.seed, timeout=self.timeout)
+            samples = Sampler(self.simulator, problem, self.timeout).simulate(rest, count, self.seed)
             scores |= {point: self._by_sample(sample) for point, sample in zip(rest, samples, strict=True)}
         return [score for point in points if (score := scores[point])]
 
@@ -66,17 +66,14 @@ class Truth:
         output = objective_name(means, problem.output)
         if any(name not in means for name in [output, *(c.output for c in problem.output_constraints)]):
             return None
-        return Score(means[output], 0.0, self._meets_limits(means))
+        feasible = all(limit.excess(means[limit.output]) <= 0 for limit in problem.output_constraints)
+        return Score(means[output], 0.0, feasible)
 
     def _by_sample(self, sample: Sample) -> Score:
         if not sample.count:
             return Score(math.nan, math.nan, False)
-        return Score(
-            sample.mean, sample.variance / sample.count if sample.count > 1 else 0.0, sample.excess == 0
-        )
-
-    def _meets_limits(self, means: Mapping[str, float]) -> bool:
-        return all(limit.excess(means[limit.output]) <= 0 for limit in self.problem.output_constraints)
+        variance = sample.variance / sample.count if sample.count > 1 else 0.0
+        return Score(sample.mean, variance, sample.excess == 0)
 
     def optimum(self) -> float | None:
         """The simulator's own optimum, if it is also the optimum of this problem."""
@@ -96,12 +93,9 @@ class Truth:
             point = problem.space.point(x)
         except InputError:
             return None
-        allowed = np.all(problem.space.allows([point]))
-        return (
-            float(mean)
-            if allowed and (not problem.output_constraints or self.at([point])[0].feasible)
-            else None
-        )
+        if not problem.space.allows([point]).all():
+            return None
+        return float(mean) if not problem.output_constraints or self.at([point])[0].feasible else None
 
 
 def _within(inner: Variable, outer: Variable) -> bool:

@@ -2,11 +2,11 @@ import pytest
 
 from simopt.engine.drive import Resources, drive
 from simopt.problem.simulator import Simulator
+from simopt.runs.answer import summarize_answer
 from simopt.runs.arguments import (
     RunArguments,
     make_method,
 )
-from simopt.runs.solve import Solution
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
 RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
@@ -29,12 +29,12 @@ def run():
         plan = arguments.plan(make_method(name, "optimize", options))
         started = plan.begin(store)
         drive(started, simulator, Resources())
-        return Outcome(Solution(plan, started.history, started.answer), calls)
+        return Outcome(started, calls)
 
     return run
 
 
 class Outcome:
-    def __init__(self, solution, calls):
-        self.answer, self.history, self.calls = solution.answer, solution.history, calls
-        self.best = solution.summary()["best"]
+    def __init__(self, run, calls):
+        self.answer, self.history, self.calls = run.answer, run.history, calls
+        self.best = summarize_answer(run.history, run.answer, "optimize")[0]["best"]

@@ -7,9 +7,11 @@ from typing import Any
 
 from pydantic import Field
 
+from simopt.errors import InputError
 from simopt.plugins.fingerprint import describe, digest
 from simopt.problem.options import Options
 from simopt.runs.plan import Plan
+from simopt.studies.truth import Truth
 
 Keys = dict[str, Any]
 
@@ -39,18 +41,45 @@ class ProblemKeys(Options):
 
 @dataclass(frozen=True)
 class Benchmark:
-    """One problem, and each method's plan for it."""
+    """One problem, each method's plan for it, and how their runs are scored."""
 
     label: str
     plans: Mapping[str, Plan]
+    truth: Truth
+    stop_at_tolerance: bool
     macro_replications: int
     tolerance: float | None
     optimum: float | None
 
     @property
     def any_plan(self) -> Plan:
-        """For what all plans share: the simulator, the space and the objective."""
+        """For what all plans share: the simulator, the space, the objective and the goal."""
         return next(iter(self.plans.values()))
+
+    @property
+    def stop_within(self) -> float | None:
+        """The gap or error at which a run is ended early, if any."""
+        return self.tolerance if self.stop_at_tolerance else None
+
+    @cached_property
+    def known_optimum(self) -> float | None:
+        return self.truth.optimum() if self.optimum is None else self.optimum
+
+    def check(self) -> None:
+        goal = self.any_plan.method.goal
+        if goal == "emulate" and self.optimum is not None:
+            raise InputError("optimum has no meaning for an emulation. Remove it.")
+        if self.stop_at_tolerance and self.tolerance is None:
+            raise InputError("stop_at_tolerance needs a tolerance. Give one.")
+        if (
+            self.stop_at_tolerance
+            and goal == "optimize"
+            and (not self.truth.is_exact or self.known_optimum is None)
+        ):
+            raise InputError(
+                "stop_at_tolerance needs a known optimum, and a simulator that is deterministic or has a "
+                "true_mean. Give optimum, or drop stop_at_tolerance."
+            )
 
     @cached_property
     def identities(self) -> dict[str, str]:

@@ -13,10 +13,11 @@ from simopt.problem.options import merged, validated
 from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.studies.comparison.schema import Benchmark, Keys, ProblemKeys
-from simopt.studies.comparison.scoring import Scoring, score_benchmarks
+from simopt.studies.comparison.scoring import score_runs
 from simopt.studies.schema import FileTable, MethodTable, ProblemTables
 from simopt.studies.study import TaskStudy
 from simopt.studies.tasks import TaskRunner
+from simopt.studies.truth import Truth
 
 MAX_RUNS = 1_000_000
 
@@ -42,10 +43,9 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
         return [benchmark.any_plan for benchmark in self.benchmarks()]
 
     def compute(self, runner: TaskRunner) -> Result:
-        return score_benchmarks(runner, self.benchmarks(), self._scoring())
+        from simopt.studies.comparison.tabulation import comparison_result  # It loads pandas, which is slow.
 
-    def _scoring(self) -> Scoring:
-        return Scoring(self._goal(), self.stop_at_tolerance, self.scoring_replications, self.test_points)
+        return comparison_result(score_runs(runner, self.benchmarks(), self.test_points), self._goal())
 
     def _goal(self) -> Goal:
         names = [self._method_keys(label, ProblemKeys())["name"] for label in self.methods]
@@ -63,16 +63,17 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
         for label, own in (self.problems or {only: ProblemKeys()}).items():
             if label not in self.skip:
                 with located(f"problems.{label}") if self.problems else nullcontext():
-                    benchmarks.append(self._benchmark(label, own))
-        if not (benchmarks := [benchmark for benchmark in benchmarks if benchmark.plans]):
+                    if plans := self._method_plans(label, own):
+                        benchmarks.append(self._benchmark(label, own, plans))
+        if not benchmarks:
             raise InputError("skip leaves nothing to run. Take a label out of it.")
-        if (runs := sum(len(c.plans) * c.macro_replications for c in benchmarks)) > MAX_RUNS:
+        if (runs := sum(len(b.plans) * b.macro_replications for b in benchmarks)) > MAX_RUNS:
             raise InputError(
                 f"This is {runs:,} runs, and the limit is {MAX_RUNS:,}. Lower macro_replications."
             )
         return benchmarks
 
-    def _benchmark(self, label: str, own: ProblemKeys) -> Benchmark:
+    def _method_plans(self, label: str, own: ProblemKeys) -> dict[str, Plan]:
         _check_labels("methods", own.methods, self.methods)
         _check_labels("skip", own.skip, self.methods)
         arguments = validated(ProblemTables, self._problem_keys(label, own), self._folder).arguments()
@@ -82,13 +83,18 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
                 with located(f"methods.{method}"):
                     keys = validated(MethodTable, self._method_keys(method, own), self._folder)
                     plans[method] = keys.plan(arguments, self._goal(), self.seed)
+        return plans
+
+    def _benchmark(self, label: str, own: ProblemKeys, plans: dict[str, Plan]) -> Benchmark:
+        plan = next(iter(plans.values()))
+        assert plan.simulator
+        truth = Truth(plan.simulator, plan.problem, self.scoring_replications, plan.seed, plan.timeout)
         settings = {
             key: getattr(own if key in own.model_fields_set else self, key)
             for key in ("macro_replications", "tolerance", "optimum")
         }
-        benchmark = Benchmark(label, plans, **settings)
-        if plans:
-            self._scoring().check(benchmark)
+        benchmark = Benchmark(label, plans, truth, self.stop_at_tolerance, **settings)
+        benchmark.check()
         return benchmark
 
     def _problem_keys(self, label: str, own: ProblemKeys) -> Keys:

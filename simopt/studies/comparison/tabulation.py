@@ -1,17 +1,20 @@
 """Turns the scored runs into tidy tables."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from simopt.studies.comparison.emulation import TestSet
+from simopt.methods.base import Goal
+from simopt.runs.result import Result
 from simopt.studies.comparison.monitor import Row
+from simopt.studies.comparison.ranking import headline
 from simopt.studies.comparison.schema import Benchmark
+from simopt.studies.comparison.scoring import ScoredRun
 
 KEYS = ["problem", "method", "macro"]
 OWN_TABLES = ("means", "paired", "runs", "differences", "progress", "problems", "surfaces")
@@ -25,48 +28,68 @@ _LEADING = [
 _AT_TOLERANCE = {"replications": "replications_to_tolerance", "points": "points_to_tolerance"}
 _EMULATION_AT_TOLERANCE = _AT_TOLERANCE | {"added_points": "added_to_tolerance", "aise": "aise_at_tolerance"}
 
-
-@dataclass
-class ScoredRun:
-    """One run, as `RunMonitor.execute` returned it."""
-
-    benchmark: Benchmark
-    method: str
-    macro: int
-    result: dict[str, Any]
-
-    def labelled(self, row: Row) -> Row:
-        keys = {"problem": self.benchmark.label, "method": self.method, "macro": self.macro}
-        return keys | {f"_{name}" if name in keys else name: value for name, value in row.items()}
-
-    @property
-    def rows(self) -> list[Row]:
-        return [self.result["run"], *self.result["progress"]]
+_FIGURE = re.compile(r"(?<!\w)-?\d[\d.,]*(?:e[+-]?\d+)?")
+_MOST_WARNINGS = 8
 
 
-def best_found(runs: Iterable[ScoredRun], sign: float) -> float | None:
-    means = [row["true_mean"] for run in runs for row in run.rows if row.get("feasible")]
-    return min(means, key=lambda mean: sign * mean, default=None)
+def comparison_result(scored: Sequence[ScoredRun], goal: Goal) -> Result:
+    measure = "aise" if goal == "emulate" else "gap"
+    problems: list[Row] = []
+    surfaces: list[Row] = []
+    for _, group in itertools.groupby(scored, lambda run: run.benchmark.label):
+        runs = list(group)
+        problems.append(_describe(benchmark := runs[0].benchmark))
+        if goal == "emulate":
+            surfaces += _surface_rows(runs)
+        else:
+            problems[-1] |= _add_gaps(runs, benchmark.known_optimum, benchmark.truth.problem.sign)
+        if benchmark.tolerance is not None:
+            _add_success(runs, measure, benchmark.tolerance)
+    tables = _tabulate(scored) | {"problems": pd.DataFrame(problems)}
+    tables |= {"surfaces": pd.DataFrame(surfaces)} if surfaces else {}
+    summary = {
+        "headline": headline(tables, measure),
+        "goal": goal,
+        "runs": len(scored),
+        "replications_used": sum(run.result["run"]["replications"] for run in scored),
+        "stop_reason": "finished",
+        "warnings": list(_warnings(scored)),
+    }
+    return Result(summary, tables)
 
 
-def add_gaps(run: ScoredRun, optimum: float | None) -> None:
-    """An infeasible point has no gap: it could beat the optimum."""
-    sign = run.benchmark.any_plan.problem.sign
-    for row in run.rows:
-        row["gap"] = sign * (row["true_mean"] - optimum) if row["feasible"] and optimum is not None else None
+def _describe(benchmark: Benchmark) -> Row:
+    return {
+        "problem": benchmark.label,
+        "variables": benchmark.truth.problem.space.dimension,
+        "macro_replications": benchmark.macro_replications,
+        "scored_by": "truth" if benchmark.truth.is_exact else "fresh replications",
+        "tolerance": np.nan if benchmark.tolerance is None else benchmark.tolerance,
+    }
 
 
-def add_success(run: ScoredRun, measure: str, tolerance: float) -> None:
+def _add_gaps(runs: Sequence[ScoredRun], known: float | None, sign: float) -> Row:
+    """Returns the optimum used. An infeasible point has no gap, since it could beat the optimum."""
+    rows = [row for run in runs for row in (run.result["run"], *run.result["progress"])]
+    means = [row["true_mean"] for row in rows if row["feasible"]]
+    optimum = min(means, key=lambda mean: sign * mean, default=None) if known is None else known
+    for row in rows:
+        row["gap"] = sign * (row["true_mean"] - optimum) if row["feasible"] else None
+    return {"optimum": optimum, "optimum_is": "best found" if known is None else "known"}
+
+
+def _add_success(runs: Sequence[ScoredRun], measure: str, tolerance: float) -> None:
     def within(row: Row) -> bool:
         return row.get(measure) is not None and row[measure] <= tolerance
 
-    first: Row = next(filter(within, run.result["progress"]), {})
     columns = _EMULATION_AT_TOLERANCE if measure == "aise" else _AT_TOLERANCE
-    reached = {column: first.get(source) for source, column in columns.items()}
-    run.result["run"] |= {"success": int(within(run.result["run"])), **reached}
+    for run in runs:
+        first: Row = next(filter(within, run.result["progress"]), {})
+        reached = {column: first.get(source) for source, column in columns.items()}
+        run.result["run"] |= {"success": int(within(run.result["run"])), **reached}
 
 
-def tabulate(scored: Sequence[ScoredRun]) -> dict[str, pd.DataFrame]:
+def _tabulate(scored: Sequence[ScoredRun]) -> dict[str, pd.DataFrame]:
     runs = _frame(run.labelled(_with_details(run.result)) for run in scored)
     runs = runs[list(dict.fromkeys([*KEYS, *(name for name in _LEADING if name in runs), *runs]))]
     measures = [name for name in runs.select_dtypes("number") if name not in ("macro", "low", "high")]
@@ -112,33 +135,38 @@ def _means(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     rows = []
     for labels, group in table.groupby(keys, sort=False):
         for measure in group.columns.drop([*keys, "macro"]):
-            if len(values := group[measure].dropna().to_numpy(float)):
+            if count := len(values := group[measure].dropna().to_numpy(float)):
+                mean, error = values.mean(), values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+                margin = stdtrit(count - 1, 0.975) * error
                 rows.append(
-                    {**dict(zip(keys, labels, strict=True)), "measure": measure, **_statistics(values)}
+                    (*labels, measure, mean, error, mean - margin, mean + margin, np.median(values), count)
                 )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        rows, columns=[*keys, "measure", "mean", "standard_error", "low", "high", "median", "runs"]
+    )
 
 
-def _statistics(values: np.ndarray) -> Row:
-    mean, count = values.mean(), len(values)
-    error = values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
-    half_width = stdtrit(count - 1, 0.975) * error
-    ends = {"low": mean - half_width, "high": mean + half_width}
-    return {"mean": mean, "standard_error": error, **ends, "median": np.median(values), "runs": count}
-
-
-def surface_rows(runs: Sequence[ScoredRun], test_set: TestSet) -> Iterator[Row]:
+def _surface_rows(runs: Sequence[ScoredRun]) -> Iterator[Row]:
     """For a problem of one input: the truth beside each method's prediction, averaged over its runs."""
-    points, truth = test_set.points[test_set.surface_rows], test_set.mean[test_set.surface_rows]
-    for method in dict.fromkeys(run.method for run in runs):
-        surfaces = [run.result["surface"] for run in runs if run.method == method and "surface" in run.result]
-        if surfaces:
+    problem, tests = runs[0].benchmark.label, runs[0].target
+    points, truth = tests.points[tests.surface_rows], tests.mean[tests.surface_rows]
+    for method, own in itertools.groupby(runs, lambda run: run.method):
+        if surfaces := [run.result["surface"] for run in own if "surface" in run.result]:
             means = np.mean(np.array(surfaces, dtype=float), axis=0)
             for (x,), true, mean in zip(points, truth, means, strict=True):
-                yield {
-                    "problem": runs[0].benchmark.label,
-                    "method": method,
-                    "x": x,
-                    "truth": true,
-                    "mean": mean,
-                }
+                yield {"problem": problem, "method": method, "x": x, "truth": true, "mean": mean}
+
+
+def _warnings(scored: Sequence[ScoredRun]) -> Iterator[str]:
+    if failures := sum(run.result["run"]["failures"] for run in scored):
+        yield f"{failures:,} replications failed and are left out; the table of runs says where."
+    said: dict[tuple[str, str], list[str]] = {}
+    for run in scored:
+        # Warnings that differ only in their figures are one warning.
+        for form, warning in {_FIGURE.sub("", text): text for text in run.result["warnings"]}.items():
+            said.setdefault((run.method, form), []).append(warning)
+    for (method, _), alike in sorted(said.items(), key=lambda item: -len(item[1]))[:_MOST_WARNINGS]:
+        example = ", for example" if len(set(alike)) > 1 else ""
+        yield f"{method}, in {len(alike)} of its runs{example}: {alike[0]}"
+    if len(said) > _MOST_WARNINGS:
+        yield f"The methods gave {len(said) - _MOST_WARNINGS} rarer warnings too."

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -97,9 +97,8 @@ class RegressionKeys(ModelKeys):
 
     def build(self, names: list[str]) -> Regression:
         positions = sorted({names.index(name) for name in self.log_inputs})
-        return Regression(
-            self.degree, transform="log" if self.transform == "log" else None, log_inputs=positions
-        )
+        transform: Any = None if self.transform == "none" else self.transform
+        return Regression(self.degree, transform=transform, log_inputs=positions)
 
 
 class GivenKeys(ModelKeys):
@@ -131,7 +130,7 @@ class GridModel:
 
     @property
     def options(self) -> dict[str, Any]:
-        """Those that the file sets, as cells of a table."""
+        """The keys that the file sets, in the form that they take in a table."""
         given = self.keys.model_dump(exclude_unset=True, exclude={"type", "file"})
         return {key: " ".join(map(str, v)) if isinstance(v, tuple) else v for key, v in given.items()}
 
@@ -154,45 +153,50 @@ def expand(models: Mapping[str, Mapping[str, Any]], folder: Path) -> list[GridMo
     return list({candidate.name: candidate for candidate in candidates}.values())
 
 
+def check_models(candidates: list[GridModel], inputs: list[str]) -> None:
+    for candidate in candidates:
+        with located(f"models.{candidate.family}"):
+            candidate.keys.check(inputs)
+
+
+class _Scale(NamedTuple):
+    low: Any = 0.0
+    unit: Any = 1.0
+
+    def apply(self, values: Array) -> Array:
+        return (values - self.low) / self.unit
+
+    def undo(self, values: Array) -> Array:
+        return self.low + self.unit * values
+
+
 class FittedModel:
     """A model of one repeat of `dataset`, in the user's units. `whole` gives the range to normalise to."""
 
     def __init__(self, keys: KrigingKeys | RegressionKeys, dataset: Dataset, whole: Dataset, repeat: int = 0):
-        self._x_low, self._x_unit, self._y_low, self._y_unit = _scaling(keys, whole, repeat)
+        self._x = self._y = _Scale()
+        if isinstance(keys, KrigingKeys) and keys.normalize:
+            widths, y = np.ptp(whole.X, axis=0), whole.means[:, repeat]
+            self._x = _Scale(whole.X.min(axis=0), np.where(widths > 0, widths, 1.0))
+            self._y = _Scale(y.min(), np.ptp(y) or 1.0)
         X, values = dataset.rows if isinstance(keys, KrigingKeys) else (dataset.X, dataset.means)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SimoptWarning)
-            self.model = keys.build(dataset.names).fit(self._scaled(X), self._scaled_y(values[:, repeat]))
+            self.model = keys.build(dataset.names).fit(self._x.apply(X), self._y.apply(values[:, repeat]))
         self.warnings = [str(each.message) for each in caught if each.category is SimoptWarning]
 
     def predict(self, X: Array) -> Array:
-        return self._unscaled_y(self.model.predict(self._scaled(X)))
+        return self._y.undo(self.model.predict(self._x.apply(X)))
 
     def predict_from(self, X: Array, outputs: Array) -> Array:
         """The predictions for other columns of outputs at the same points, by the same kriging weights."""
         assert isinstance(self.model, Kriging)
-        system = self.model.explain(self._scaled(X))
-        return self._unscaled_y(system.mean + system.weights @ (self._scaled_y(outputs) - system.mean))
+        system = self.model.explain(self._x.apply(X))
+        return self._y.undo(system.mean + system.weights @ (self._y.apply(outputs) - system.mean))
 
     def predict_gradient(self, X: Array) -> Array:
-        return self.model.predict_gradient(self._scaled(X)) * self._y_unit / self._x_unit
+        return self.model.predict_gradient(self._x.apply(X)) * self._y.unit / self._x.unit
 
     def leave_one_out(self) -> Array:
         left_out = self.model.leave_one_out()
-        return self._unscaled_y(left_out[0] if isinstance(left_out, tuple) else left_out)
-
-    def _scaled(self, X: Array) -> Array:
-        return (X - self._x_low) / self._x_unit
-
-    def _scaled_y(self, y: Array) -> Array:
-        return (y - self._y_low) / self._y_unit
-
-    def _unscaled_y(self, y: Array) -> Array:
-        return self._y_low + self._y_unit * y
-
-
-def _scaling(keys: ModelKeys, whole: Dataset, repeat: int) -> tuple[Any, Any, float, float]:
-    if not (isinstance(keys, KrigingKeys) and keys.normalize):
-        return 0.0, 1.0, 0.0, 1.0
-    widths, y = np.ptp(whole.X, axis=0), whole.means[:, repeat]
-    return whole.X.min(axis=0), np.where(widths > 0, widths, 1.0), y.min(), np.ptp(y) or 1.0
+        return self._y.undo(left_out[0] if isinstance(left_out, tuple) else left_out)

@@ -32,7 +32,7 @@ class Dataset:
 
     @cached_property
     def means(self) -> Array:
-        """(points, repeats)"""
+        """The mean of the replications, with a row for each point and a column for each repeat."""
         return np.array([each.mean(axis=0) for each in self.values])
 
     @cached_property

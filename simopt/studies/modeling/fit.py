@@ -1,13 +1,12 @@
 """Kriging on a table of results: the work behind `simopt fit`."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simopt.analysis import diagnostics
 from simopt.analysis.regression import Regression, baselines
@@ -22,12 +21,9 @@ from simopt.runs.result import Result
 from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalized
 from simopt.studies.modeling.table_data import TableData
-from simopt.studies.modeling.validation import error_measures, poor_fit_warnings
+from simopt.studies.modeling.validation import SHOWN, error_measures, poor_fit_warnings
 from simopt.tables import numeric_columns
 from simopt.tables.columns import locate, source, unused_names
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_POINTS_TO_CHOOSE = 1_000
 
@@ -37,8 +33,6 @@ _LOW_COVERAGE = 0.8
 
 def fit_model(data: TableData, options: Mapping[str, Any], noise_variance: str | None = None) -> Kriging:
     """With no `options` for `Kriging`, the kernel, trend and transform are chosen by cross-validation."""
-    import pandas as pd
-
     if not options:
         few = len(np.unique(data.X, axis=0)) <= MOST_POINTS_TO_CHOOSE
         options = {"transform": "auto"} | ({"kernel": "auto", "trend": "auto"} if few else {})
@@ -112,8 +106,6 @@ def _refuse(data: TableData, wrong: Array | np.ndarray, message: str) -> None:
 
 
 def _columns(data: TableData) -> pd.DataFrame:
-    import pandas as pd
-
     values = pd.DataFrame(np.column_stack([data.X, data.y]))
     statistics = values.agg(["min", "mean", "max", "std"]).T.assign(distinct=values.nunique())
     roles = {"column": [*data.inputs, data.output], "role": ["input"] * len(data.inputs) + ["output"]}
@@ -124,8 +116,6 @@ def _cross_validate(
     model: Kriging, regressions: Mapping[str, Regression], tables: dict[str, pd.DataFrame]
 ) -> tuple[dict[str, float] | None, list[str]]:
     """Adds the tables `errors` and `leave_one_out`."""
-    import pandas as pd
-
     try:
         predicted, std = model.leave_one_out()
     except InputError as error:
@@ -138,7 +128,7 @@ def _cross_validate(
     ours = pd.DataFrame({"actual": model.y_, "predicted": predicted, "std": std})
     points = tables["points"].iloc[:, :-2]
     tables["leave_one_out"] = points.join(ours.set_axis(unused_names(list(ours), points.columns), axis=1))
-    quality = {name: float(errors["kriging"][name]) for name in ("rmse", "r2", "aare")}
+    quality = {name: float(errors["kriging"][name]) for name in SHOWN}
     quality["coverage"] = _coverage(model)
     warnings = poor_fit_warnings(quality["r2"])
     if quality["coverage"] < _LOW_COVERAGE:

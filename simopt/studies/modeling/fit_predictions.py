@@ -1,21 +1,15 @@
 """Predictions of a fitted table at new points, and the linear algebra behind them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from simopt.errors import InputError
 from simopt.kriging import Kriging
 from simopt.problem.variables import Array
 from simopt.runs.result import Result
 from simopt.studies.modeling.table_data import TableData
-from simopt.studies.modeling.validation import error_measures
+from simopt.studies.modeling.validation import SHOWN, error_measures
 from simopt.tables.columns import folded, locate, unused_names
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_EXPLAINED_CELLS = 5_000_000
 
@@ -24,11 +18,9 @@ def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Arr
     """Adds `predictions`: the columns of `table`, then mean, std, low and high."""
     model: Kriging = result.model
     mean, std = model.predict(X, return_std=True)
-    values = [mean, std, *model.interval(X, level)]
     names = unused_names(["mean", "std", "low", "high"], table.columns)
-    result.tables["predictions"] = table.assign(**dict(zip(names, values, strict=True))).reset_index(
-        drop=True
-    )
+    columns = dict(zip(names, [mean, std, *model.interval(X, level)], strict=True))
+    result.tables["predictions"] = table.reset_index(drop=True).assign(**columns)
     result.summary["level"] = level
     outside = (data.X.min(axis=0) > X) | (data.X.max(axis=0) < X)
     if outside.any():
@@ -40,10 +32,7 @@ def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Arr
     for name in table.select_dtypes("number"):
         if folded(name) == folded(data.output) and (known := np.isfinite(table[name].to_numpy(float))).any():
             errors = error_measures(mean[known], table[name].to_numpy(float)[known])
-            result.summary["test"] = {
-                "rows": known.sum(),
-                **{k: float(errors[k]) for k in ("rmse", "r2", "aare")},
-            }
+            result.summary["test"] = {"rows": known.sum(), **{k: float(errors[k]) for k in SHOWN}}
 
 
 def check_explainable(data: TableData, X: Array | None) -> None:
@@ -57,8 +46,6 @@ def check_explainable(data: TableData, X: Array | None) -> None:
 
 def explanation_tables(model: Kriging, X: Array | None) -> dict[str, pd.DataFrame]:
     """See `Explanation`. Points are numbered as in the table `points`, and predictions by their row."""
-    import pandas as pd
-
     system = model.explain(model.X_[:1] if X is None else X)
     points = [f"point {i + 1}" for i in range(len(model.X_))]
     unknowns = [*points, *system.trend_terms]

@@ -1,14 +1,12 @@
-"""The result of a fit as plain text for a terminal."""
-
-from __future__ import annotations
+"""A fit as plain text for a terminal."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from simopt.runs.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simopt.studies.modeling.validation import SHOWN
 
 _TITLES = {
     "errors": "Errors at points left out (aare: average absolute relative error, %)",
@@ -25,7 +23,7 @@ def fit_text(result: Result) -> str:
     shares = tables["sobol"][["first_order", "total"]].round(3)
     tables["sensitivities"] = tables["sensitivities"].drop(columns="effect").join(shares)
     if "errors" in tables:
-        tables["errors"] = tables["errors"][["model", "rmse", "r2", "aare"]]
+        tables["errors"] = tables["errors"][["model", *SHOWN]]
     parts += [
         f"{title}\n{_table(tables[name])}" for name, title in _TITLES.items() if len(tables.get(name, ()))
     ]
@@ -38,9 +36,8 @@ def fit_text(result: Result) -> str:
 
 def _model(summary: Mapping[str, Any]) -> str:
     given = summary["parameters"]
-    trend = {None: "a known mean", 0: "a constant trend"}.get(
-        given["trend"], f"a trend of degree {given['trend']}"
-    )
+    degree = given["trend"]
+    trend = {None: "a known mean", 0: "a constant trend"}.get(degree, f"a trend of degree {degree}")
     subject = f"the logarithm of {summary['output']}" if given["transform"] else summary["output"]
     lines = [
         "Model",

@@ -1,16 +1,16 @@
 """A grid of models, scored on points that they have not seen."""
 
 from contextlib import nullcontext
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field, PositiveInt
+from pydantic import Field
 
 from simopt.errors import InputError, located
 from simopt.runs.result import Result
-from simopt.studies.modeling.candidates import GridModel, expand
+from simopt.studies.modeling.candidates import GridModel, check_models, expand
 from simopt.studies.modeling.ranking import Pairing, check_pairings, rank_models
 from simopt.studies.modeling.sampling import Case, Sampling
-from simopt.studies.modeling.sources import MAX_POINTS, DataTable, DesignKeys, SimulatorSource, SourceTables
+from simopt.studies.modeling.sources import Source, SourceTables
 from simopt.studies.modeling.validation import Measure
 from simopt.studies.schema import FileTable
 from simopt.studies.study import TaskStudy
@@ -19,48 +19,31 @@ from simopt.studies.tasks import TaskRunner
 MAX_SCORES = 1_000_000
 
 
-class ModelComparison(TaskStudy, SourceTables, DesignKeys, FileTable):
+class ModelComparison(TaskStudy, SourceTables, Sampling, FileTable):
     """Compare a grid of models on test points, or by leaving one point out."""
 
     problems: dict[str, SourceTables] = Field(default_factory=dict)
     """For several problems: a label for each, with its own simulator, variables and objective, or data."""
     models: dict[str, dict[str, Any]]
     """A label and the keys of a model. Lists of values give every combination."""
-    test_points: int = Field(0, ge=0, le=MAX_POINTS)
-    """Random points on which the models are scored. With none, each point is predicted from the others."""
-    refit: bool = False
-    """Estimate the parameters anew for each point left out, which is slower and stricter."""
-    replications: PositiveInt | Annotated[tuple[PositiveInt, ...], Field(min_length=1)] = 1
-    """Simulator calls at each point; a list scores the models at each of these numbers."""
-    average: bool = False
-    """Show kriging only the mean at each point, not the scatter of its replications."""
-    repeats: PositiveInt = 1
-    """How often the experiment is repeated on the same points, with new noise."""
-    against: Literal["truth", "replications"] = "truth"
-    """Score against the true mean where the simulator knows it, or always against replications."""
-    macro_replications: PositiveInt = 1
-    """How often the whole comparison is made, with new points."""
     measure: Measure = "rmse"
     """The error by which models are ranked."""
     comparisons: dict[str, Pairing] = Field(default_factory=dict)
     """A label for each paired t test between two sets of models."""
 
     def check(self) -> None:
-        candidates, sampling, sources = self._candidates(), self._sampling(), self._sources()
-        scores = len(sources) * len(sampling.replications) * self.macro_replications * len(candidates)
+        candidates, sources = self._candidates(), self._sources()
+        scores = len(sources) * len(self.counts) * self.macro_replications * len(candidates)
         if scores > MAX_SCORES:
             raise InputError(f"This is {scores:,} scores, and the limit is {MAX_SCORES:,}. Shorten a list.")
         for label, source in sources.items():
             with located(f"problems.{label}") if self.problems else nullcontext():
-                names = sampling.check(source)
-                for candidate in candidates:
-                    with located(f"models.{candidate.family}"):
-                        candidate.keys.check(names)
-        cases = [Case(label, count, 1) for label in sources for count in sampling.replications]
+                check_models(candidates, self.input_names(source))
+        cases = [Case(label, count, 1) for label in sources for count in self.counts]
         check_pairings(self.comparisons, cases, candidates)
 
     def compute(self, runner: TaskRunner) -> Result:
-        splits, calls, warnings = self._sampling().splits(runner, self._sources())
+        splits, calls, warnings = self.splits(runner, self._sources())
         result = rank_models(runner, splits, self._candidates(), self.measure, self.comparisons)
         result.summary |= {"replications_used": calls, "macro_replications": self.macro_replications}
         result.warnings.extend(warnings)
@@ -73,21 +56,7 @@ class ModelComparison(TaskStudy, SourceTables, DesignKeys, FileTable):
             )
         return expand(self.models, self._folder)
 
-    def _sampling(self) -> Sampling:
-        counts = (self.replications,) if isinstance(self.replications, int) else self.replications
-        return Sampling(
-            self,
-            self.seed,
-            tuple(sorted(set(counts))),
-            self.refit,
-            test_points=self.test_points,
-            repeats=self.repeats,
-            average=self.average,
-            use_truth=self.against == "truth",
-            macro_replications=self.macro_replications,
-        )
-
-    def _sources(self) -> dict[str, DataTable | SimulatorSource]:
+    def _sources(self) -> dict[str, Source]:
         if not self.problems:
             source = self.source()
             return {source.label: source}

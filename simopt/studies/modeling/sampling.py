@@ -1,23 +1,26 @@
 """Gathers the points to fit and to test on, for each problem and macro-replication of a study."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field, PositiveInt
 
-from simopt.designs.points import named_design
+from simopt.designs.points import DesignName, named_design
 from simopt.engine.streams import Streams, generator
 from simopt.errors import InputError, RunError
 from simopt.problem.definition import MAX_BUDGET
+from simopt.problem.options import Options
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.modeling.sources import DataTable, DesignKeys, SimulatorSource
+from simopt.studies.modeling.sources import DataTable, SimulatorSource, Source
 from simopt.studies.modeling.validation import Split
 from simopt.studies.tasks import TaskRunner
 from simopt.studies.truth import Truth
+
+MAX_POINTS = 100_000
 
 _LEAST_POINTS = 3
 
@@ -29,7 +32,7 @@ class Case(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """The points of one macro-replication. `truth` is the mean at `tests`, which are simulated without it."""
+    """The points of one macro-replication. `truth` is the mean at `tests`; if None, they are simulated."""
 
     problem: str
     macro: int
@@ -43,25 +46,43 @@ class _Batch(NamedTuple):
         return self.design + ([] if self.truth else self.tests)
 
 
-@dataclass(frozen=True)
-class Sampling:
-    keys: DesignKeys
-    seed: int
-    replications: tuple[int, ...]
-    refit: bool
-    _: KW_ONLY
-    test_points: int = 0
-    repeats: int = 1
+class DesignKeys(Options):
+    design: DesignName = "maximin"
+    """How the points to simulate are laid out."""
+    design_points: int | None = Field(None, ge=3, le=MAX_POINTS)
+    """How many there are: by default ten for each variable, or every point of a table simulator."""
+
+
+class Sampling(DesignKeys):
+    """The keys that say which points are fitted and which are predicted."""
+
+    seed: int = 0
+    test_points: int = Field(0, ge=0, le=MAX_POINTS)
+    """Random points on which the models are scored. With none, each point is predicted from the others."""
+    refit: bool = False
+    """Estimate the parameters anew for each point left out, which is slower and stricter."""
+    replications: PositiveInt | Annotated[tuple[PositiveInt, ...], Field(min_length=1)] = 1
+    """Simulator calls at each point; a list scores the models at each of these numbers."""
     average: bool = False
-    use_truth: bool = True
-    macro_replications: int = 1
+    """Show kriging only the mean at each point, not the scatter of its replications."""
+    repeats: PositiveInt = 1
+    """How often the experiment is repeated on the same points, with new noise."""
+    against: Literal["truth", "replications"] = "truth"
+    """Score against the true mean where the simulator knows it, or always against replications."""
+    macro_replications: PositiveInt = 1
+    """How often the whole comparison is made, with new points."""
+
+    @property
+    def counts(self) -> list[int]:
+        """The numbers of replications at which models are scored, ascending."""
+        return [self.replications] if isinstance(self.replications, int) else sorted(set(self.replications))
 
     @property
     def _calls(self) -> int:
-        return max(self.replications) * self.repeats
+        return self.counts[-1] * self.repeats
 
-    def check(self, source: DataTable | SimulatorSource) -> list[str]:
-        """The names of the inputs that models will see."""
+    def input_names(self, source: Source) -> list[str]:
+        """The inputs that models will see. Raises InputError if these keys do not suit `source`."""
         if self.refit and (self.test_points or (isinstance(source, DataTable) and source.test_file)):
             raise InputError("refit is for leaving one point out. Remove it, or the test points.")
         if isinstance(source, SimulatorSource):
@@ -75,16 +96,16 @@ class Sampling:
             raise InputError("replications and repeats need a simulator: a table has its own. Remove them.")
         if self.test_points and source.test_file:
             raise InputError("test_points and data.test_file both give the test points. Remove one.")
-        if self.macro_replications > 1 and not (self.test_points or self.keys.design_points):
+        if self.macro_replications > 1 and not (self.test_points or self.design_points):
             raise InputError(
                 "Macro-replications of a whole table are all alike. Set test_points, or remove them."
             )
         return self._table_split(source, 1).dataset.names
 
     def splits(
-        self, runner: TaskRunner, sources: Mapping[str, DataTable | SimulatorSource]
+        self, runner: TaskRunner, sources: Mapping[str, Source]
     ) -> tuple[dict[Case, Split], int, list[str]]:
-        """Also the number of simulator calls behind them, and warnings."""
+        """The split of each case, the number of simulator calls behind them all, and warnings."""
         splits, batches = {}, []
         for label, source in sources.items():
             for macro in range(1, self.macro_replications + 1):
@@ -116,7 +137,7 @@ class Sampling:
     def _batch(self, label: str, source: SimulatorSource, macro: int) -> _Batch:
         design, tests = self._points(source, macro)
         truth = Truth(source.simulator, source.problem, 1, self.seed)
-        known = tests and self.use_truth and (source.simulator.points or truth.has_formula)
+        known = tests and self.against == "truth" and (source.simulator.points or truth.has_formula)
         means = [np.full((1, self.repeats), score.mean) for score in truth.at(tests)] if known else None
         return _Batch(label, macro, source, design, tests, means)
 
@@ -129,7 +150,7 @@ class Sampling:
                 raise RunError(f"{batch.problem} failed at nearly every point. Try it with `simopt check`.")
             return batch.source.dataset(kept, [samples[p].reshape(-1, self.repeats)[:count] for p in kept])
 
-        for count in self.replications:
+        for count in self.counts:
             test = None
             if batch.truth:
                 test = batch.source.dataset(batch.tests, batch.truth)
@@ -147,16 +168,15 @@ class Sampling:
             fitted, tested = self._partition(len(held), macro)
             return [held[i] for i in fitted], [held[i] for i in tested]
         rng = self._rng(macro)
-        design = named_design(self.keys.design, space, self.keys.design_points or 10 * space.dimension, rng)
+        design = named_design(self.design, space, self.design_points or 10 * space.dimension, rng)
         if len(taken := set(design)) < _LEAST_POINTS:
             raise InputError(
                 "The design has fewer than three points. Raise design_points, or widen the space."
             )
         if not self.test_points:
             return design, []
-        if not (
-            tests := [p for p in named_design("uniform", space, self.test_points, rng) if p not in taken]
-        ):
+        tests = [p for p in named_design("uniform", space, self.test_points, rng) if p not in taken]
+        if not tests:
             raise InputError(
                 "The design leaves no point to test on. Lower design_points, or remove test_points."
             )
@@ -165,7 +185,7 @@ class Sampling:
     def _partition(self, count: int, macro: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the points to fit and of those to test on, drawn at random."""
         tested = self.test_points
-        fitted = self.keys.design_points or max(count - tested, _LEAST_POINTS)
+        fitted = self.design_points or max(count - tested, _LEAST_POINTS)
         if fitted + tested > count:
             raise InputError(
                 f"There are {count} different points, too few to fit {fitted} and test on {tested}. "

@@ -6,10 +6,9 @@ from pydantic import Field, PositiveInt
 
 from simopt.errors import InputError, located, unknown
 from simopt.runs.result import Result
-from simopt.studies.modeling.candidates import expand
-from simopt.studies.modeling.sampling import Sampling
-from simopt.studies.modeling.sensitivity_tables import analyze_sensitivity, default_candidates
-from simopt.studies.modeling.sources import DesignKeys, SimulatorSource, SourceTables
+from simopt.studies.modeling.candidates import check_models, expand
+from simopt.studies.modeling.sampling import DesignKeys, Sampling
+from simopt.studies.modeling.sources import SimulatorSource, SourceTables
 from simopt.studies.schema import FileTable
 from simopt.studies.study import TaskStudy
 from simopt.studies.tasks import TaskRunner
@@ -30,11 +29,9 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
     """A label and the models for each analysis of variance of relative errors; by default one of all."""
 
     def check(self) -> None:
-        names = self._sampling().check(self.source())
+        names = self._sampling().input_names(self.source())
         candidates = expand(self.models, self._folder)
-        for candidate in candidates:
-            with located(f"models.{candidate.family}"):
-                candidate.keys.check(names)
+        check_models(candidates, names)
         if candidates and candidates[0].keys.type == "given":
             raise InputError(
                 "The first of the models leads the study, so it cannot be given. Put another first."
@@ -48,10 +45,13 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
                     raise InputError("Name at least two different models.")
 
     def compute(self, runner: TaskRunner) -> Result:
+        # Not at the top, since it loads pandas, which is slow.
+        from simopt.studies.modeling.sensitivity_tables import analyze_sensitivity
+
         source = self.source()
         splits, calls, warnings = self._sampling().splits(runner, {source.label: source})
         (split,) = splits.values()
-        candidates = expand(self.models, self._folder) or default_candidates(split.dataset)
+        candidates = expand(self.models, self._folder)
         if isinstance(source, SimulatorSource):
             space = None if source.simulator.points else source.problem.space
             output = source.problem.output or "output"
@@ -63,4 +63,6 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
         return result
 
     def _sampling(self) -> Sampling:
-        return Sampling(self, self.seed, (self.replications,), self.refit)
+        return Sampling(
+            **self.model_dump(include={"design", "design_points", "seed", "replications", "refit"})
+        )

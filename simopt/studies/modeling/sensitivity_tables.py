@@ -1,11 +1,10 @@
 """The tables of a sensitivity study: each model's errors, slopes and coefficients, and the tests on them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simopt.analysis import diagnostics
 from simopt.analysis.regression import Regression, baselines
@@ -18,11 +17,8 @@ from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.validation import Split, error_measures, poor_fit_warnings, relative_errors
 from simopt.studies.tasks import Task, TaskRunner
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-def default_candidates(dataset: Dataset) -> list[GridModel]:
+def _default_candidates(dataset: Dataset) -> list[GridModel]:
     keys: dict[str, ModelKeys] = {"kriging": KrigingKeys(kernel="auto", trend="auto", transform="auto")}
     for name, model in baselines(dataset.X, dataset.means[:, 0]).items():
         if np.isfinite(model.leave_one_out()).all():
@@ -45,8 +41,7 @@ def analyze_sensitivity(
     test_regressions: bool,
 ) -> Result:
     """Sobol indices are taken over `space`, or without one over the range of the data."""
-    import pandas as pd
-
+    candidates = candidates or _default_candidates(split.dataset)
     common = [split.fingerprint(), space and space.describe()]
     tasks = [
         Task([common, c.name, c.keys.fingerprint()], _model_tables, (split, c, space)) for c in candidates
@@ -99,9 +94,8 @@ def _model_tables(split: Split, candidate: GridModel, space: Space | None) -> di
     with located(f"models.{candidate.family}"):
         raw, warnings = split.predict(keys)
         predicted, actual = split.clipped(keys, raw)[:, 0], split.scored.means[:, 0]
-        errors = error_measures(predicted, actual) | {
-            "unclipped_aare": relative_errors(raw[:, 0], actual).mean()
-        }
+        errors = error_measures(predicted, actual)
+        errors["unclipped_aare"] = relative_errors(raw[:, 0], actual).mean()
         relative = relative_errors(predicted, actual)
         if split.test is None and (interior := split.dataset.interior()).any():
             errors["interior_aare"] = relative[interior].mean()
@@ -192,6 +186,4 @@ def _regressions(candidates: list[GridModel], dataset: Dataset) -> dict[str, Reg
 
 
 def _stacked(column: str, parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    import pandas as pd
-
     return pd.concat(parts, names=[column]).reset_index(level=0).reset_index(drop=True)

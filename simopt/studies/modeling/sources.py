@@ -1,29 +1,24 @@
 """Where a study's data come from: a file, or a simulator run on a design."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
 from pydantic import Field
 
-from simopt.designs.points import DesignName
 from simopt.errors import InputError, RunError, located
 from simopt.plugins.fingerprint import digest
-from simopt.problem.definition import Problem
 from simopt.problem.options import ExistingPath, Options
-from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Categorical
 from simopt.runs.plan import problem_identity
-from simopt.runs.solve import simulate
+from simopt.runs.sampler import Sampler
 from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.table_data import TableData, input_values, read_data
 from simopt.studies.schema import ProblemTables
 from simopt.studies.tasks import Task
 from simopt.tables import numeric_columns, read_table
-
-MAX_POINTS = 100_000
 
 _POINTS_PER_TASK = 10
 
@@ -69,18 +64,58 @@ class DataTable(Options):
         return Dataset.of_rows(self.data.inputs, X, numeric_columns(table, [self.data.output])[:, 0])
 
 
-class DesignKeys(Options):
-    design: DesignName = "maximin"
-    """How the points to simulate are laid out."""
-    design_points: int | None = Field(None, ge=3, le=MAX_POINTS)
-    """How many there are: by default ten for each variable, or every point of a table simulator."""
+class SimulatorSource(Sampler):
+    """A simulator, set up to be run on designs."""
+
+    @property
+    def label(self) -> str:
+        return self.simulator.name
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(problem_identity(self.simulator, self.problem))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the features that a model sees."""
+        names = []
+        for name, variable in self.problem.space.variables.items():
+            if isinstance(variable, Categorical):
+                names += [f"{name}={choice}" for choice in variable.choices]
+            else:
+                names.append(f"ln({name})" if variable.log else name)
+        return names
+
+    def tasks(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Task]:
+        parts = [
+            (points[start : start + _POINTS_PER_TASK], calls, seed, macro, start == 0)
+            for start in range(0, len(points), _POINTS_PER_TASK)
+        ]
+        return [Task([self.identity, *part], self._simulate, part) for part in parts]
+
+    def dataset(self, points: Sequence[Point], values: Sequence[Array]) -> Dataset:
+        return Dataset(self.names, self.problem.space.encode(points), list(values))
+
+    def _simulate(self, points: Sequence[Point], calls: int, seed: int, macro: int, first: bool) -> list[Any]:
+        """The values of the successful calls at each point."""
+        try:
+            samples = self.simulate(points, calls, seed, macro, "search")
+        except RunError:
+            # Nothing but failures means a broken simulator at the start, and later only a bad region.
+            if first:
+                raise
+            return [[] for _ in points]
+        return [sample.values for sample in samples]
+
+
+Source = DataTable | SimulatorSource
 
 
 class SourceTables(ProblemTables):
     data: DataTable | None = None
     """A table of results, in place of a simulator."""
 
-    def source(self) -> "DataTable | SimulatorSource":
+    def source(self) -> Source:
         if (self.simulator is None) == (self.data is None):
             raise InputError("Give either [simulator] or [data].")
         if self.objective.output_constraints:
@@ -99,62 +134,3 @@ class SourceTables(ProblemTables):
         # Shared random numbers would put the same noise at every point, which no model here expects.
         problem = replace(arguments.problem(), common_random_numbers=False)
         return SimulatorSource(arguments.simulator, problem, arguments.timeout, arguments.retries)
-
-
-@dataclass(frozen=True)
-class SimulatorSource:
-    """A simulator, set up to be run on designs."""
-
-    simulator: Simulator
-    problem: Problem
-    timeout: float | None
-    retries: int
-
-    @property
-    def label(self) -> str:
-        return self.simulator.name
-
-    @cached_property
-    def identity(self) -> str:
-        return digest(problem_identity(self.simulator, self.problem))
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Of the features that a model sees."""
-        names = []
-        for name, variable in self.problem.space.variables.items():
-            if isinstance(variable, Categorical):
-                names += [f"{name}={choice}" for choice in variable.choices]
-            else:
-                names.append(f"ln({name})" if variable.log else name)
-        return names
-
-    def tasks(self, points: Sequence[Point], calls: int, seed: int, macro: int) -> list[Task]:
-        parts = [
-            (points[start : start + _POINTS_PER_TASK], calls, seed, macro, start == 0)
-            for start in range(0, len(points), _POINTS_PER_TASK)
-        ]
-        return [Task([self.identity, *part], _simulate, (self, *part)) for part in parts]
-
-    def dataset(self, points: Sequence[Point], values: Sequence[Array]) -> Dataset:
-        return Dataset(self.names, self.problem.space.encode(points), list(values))
-
-
-def _simulate(
-    source: SimulatorSource, points: Sequence[Point], calls: int, seed: int, macro: int, first: bool
-) -> list[Any]:
-    """The values of the successful calls at each point."""
-    options: dict[str, Any] = {
-        "seed": seed,
-        "macro": macro,
-        "timeout": source.timeout,
-        "retries": source.retries,
-    }
-    try:
-        samples = simulate(source.simulator, source.problem, points, calls, purpose="search", **options)
-    except RunError:
-        # Nothing but failures means a broken simulator at the start, and later only a bad region.
-        if first:
-            raise
-        return [[] for _ in points]
-    return [sample.values for sample in samples]

@@ -14,6 +14,8 @@ from simopt.studies.modeling.dataset import Dataset
 
 Measure = Literal["rmse", "l2", "aare", "max_are"]
 MEASURES = ("rmse", "l2", "r2", "aare", "min_are", "max_are")
+SHOWN = ("rmse", "r2", "aare")
+"""The measures that a summary shows."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Split:
         return [self.dataset.fingerprint(), self.test and self.test.fingerprint(), self.refit]
 
     def predict(self, keys: ModelKeys) -> tuple[Array, list[str]]:
-        """(scored points, repeats) before any clipping, and the fits' warnings."""
+        """Predictions before clipping, a row for each point and a column for each repeat; and warnings."""
         if isinstance(keys, GivenKeys):
             given = keys.predictions()
             if len(given) != len(self.scored.X):
@@ -41,13 +43,8 @@ class Split:
         assert isinstance(keys, KrigingKeys | RegressionKeys)
         dataset, repeats = self.dataset, self.dataset.means.shape[1]
         one_row_each = len(dataset.rows[0]) == len(dataset.X)
-        if (
-            self.test
-            and repeats > 1
-            and one_row_each
-            and isinstance(keys, KrigingKeys)
-            and keys.has_fixed_weights
-        ):
+        same_weights = one_row_each and isinstance(keys, KrigingKeys) and keys.has_fixed_weights
+        if self.test and repeats > 1 and same_weights:  # One fit then serves every repeat.
             fitted = FittedModel(keys, dataset, dataset)
             return fitted.predict_from(self.test.X, dataset.means), fitted.warnings
         columns, notes = [], []
@@ -62,7 +59,7 @@ class Split:
     def fits(
         self, keys: KrigingKeys | RegressionKeys, repeat: int = 0
     ) -> Iterator[tuple[FittedModel, Array]]:
-        """Each fit, with the points that it answers for."""
+        """Each fit, with the points that it is to predict."""
         if self.test or not self.refit:
             yield FittedModel(keys, self.dataset, self.dataset, repeat), self.scored.X
             return

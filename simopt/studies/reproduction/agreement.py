@@ -1,20 +1,16 @@
 """The one rule by which every printed value is judged. docs/reproduction.md states it in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from simopt.analysis.intervals import t_interval
 from simopt.errors import InputError, unknown
 from simopt.problem.variables import Array
 from simopt.studies.reproduction.printed import Claim, Printed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LEVEL = 0.95
 FEWEST_RUNS = 10

@@ -1,10 +1,10 @@
 """Runs the experiments behind the papers, and judges every printed value against them."""
 
-from __future__ import annotations
-
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from simopt.errors import located
 from simopt.files import atomic_write
@@ -15,9 +15,7 @@ from simopt.studies.experiment import load_experiment, packaged_experiments
 from simopt.studies.reproduction.agreement import AGREEING, VERDICTS, compare_printed
 from simopt.studies.reproduction.printed import Printed, printed_values
 from simopt.studies.running import run_experiment
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simopt.tables import write_csv
 
 COMPARISON, EXPERIMENTS = "comparison.csv", "experiments"
 UNEXPLAINED = "None is on file: the cell does not differ in the committed full run, so this may be chance."
@@ -35,12 +33,9 @@ def experiments_of(paper: str) -> list[str]:
 
 def reproduce_papers(papers: Sequence[str], out: Path, quick: bool, execution: Execution) -> Result:
     """Run or resume the experiments of `papers` under `out`, and write the comparison there."""
-    import pandas as pd
-
-    from simopt.tables import write_csv
-
     names = {paper: experiments_of(paper) for paper in papers}
-    # By path, since a file of the user's may bear the same name; and all first, so that none fails late.
+    # Load by path, since a file of the user's may have the same name. Load all before running any, so that
+    # a mistake in the last is found at once.
     paths = packaged_experiments()
     experiments = [load_experiment(paths.get(name, name), quick) for own in names.values() for name in own]
     results = {
@@ -67,16 +62,10 @@ def comparison_row(cell: Printed, results: Mapping[str, Result], quick: bool) ->
     """A row of comparison.csv."""
     with located(f"{cell.paper}, {cell.table}, {cell.cell}"):
         found = compare_printed(cell, results[cell.experiment].tables if cell.experiment else {}, quick)
-    values = {"computed": found.computed, "low": found.low, "high": found.high}
-    return {
-        **{key: getattr(cell, key) for key in ("paper", "table", "cell", "printed")},
-        **{
-            key: float(f"{value:.8g}") if isinstance(value, float) else value for key, value in values.items()
-        },
-        "verdict": found.verdict,
-        "reason": _reason(cell, found.verdict),
-        "kind": cell.kind,
-    }
+    row = {key: getattr(cell, key) for key in ("paper", "table", "cell", "printed")}
+    for key, value in (("computed", found.computed), ("low", found.low), ("high", found.high)):
+        row[key] = float(f"{value:.8g}") if isinstance(value, float) else value
+    return row | {"verdict": found.verdict, "reason": _reason(cell, found.verdict), "kind": cell.kind}
 
 
 def _reason(cell: Printed, verdict: str) -> str:
@@ -86,28 +75,18 @@ def _reason(cell: Printed, verdict: str) -> str:
 
 
 def _tally(comparison: pd.DataFrame) -> pd.DataFrame:
-    counts = (
-        comparison.groupby(["paper", "table"], sort=False)["verdict"].value_counts().unstack(fill_value=0)
-    )
-    order = comparison.set_index(["paper", "table"]).index.unique()
-    return (
-        counts.loc[order, [verdict for verdict in VERDICTS if verdict in counts]]
-        .rename_axis(columns=None)
-        .reset_index()
-    )
+    """How often each verdict occurs in each table of each paper."""
+    occurs = {each: comparison["verdict"] == each for each in VERDICTS if each in set(comparison["verdict"])}
+    rows = comparison[["paper", "table"]].assign(**occurs)
+    return rows.groupby(["paper", "table"], sort=False, as_index=False).sum()
 
 
 def _headline(comparison: pd.DataFrame) -> str:
-    counts = comparison["verdict"].value_counts()
-    agree, differ, unclear = (
-        counts.reindex(AGREEING).sum(),
-        counts.get("differs", 0),
-        counts.get("inconclusive", 0),
-    )
-    recomputed = int(agree + differ + unclear)
-    outcome = f"{int(agree):,} agree with ours and {differ:,} differ" + (
-        f", with {unclear} inconclusive" if unclear else ""
-    )
+    counts = Counter(comparison["verdict"])
+    agree, differ, unclear = sum(counts[each] for each in AGREEING), counts["differs"], counts["inconclusive"]
+    recomputed = agree + differ + unclear
+    outcome = f"{agree:,} agree with ours and {differ:,} differ"
+    outcome += f", with {unclear} inconclusive" if unclear else ""
     rest = len(comparison) - recomputed
     others = f" Another {rest:,} are listed but not recomputed." if rest else ""
     return f"Of {recomputed:,} printed values and claims, {outcome}.{others}"
