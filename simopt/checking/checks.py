@@ -12,7 +12,6 @@ from simopt.checking.probe import Prober, ProbeResult, run_probes
 from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import Streams
-from simopt.engine.workers import Workers
 from simopt.errors import InputError
 from simopt.problem.definition import Problem, whole_number
 from simopt.problem.feasible import feasible_sample
@@ -76,7 +75,8 @@ def run_checks(
         here = [working[0], *run_probes(workers, [(base, [each]) for each in seeds[1:]])]
         other = _neighbour(space, base, _candidates(simulator, space, rng, base))
         near = run_probes(workers, [(point, [each]) for point in other for each in seeds])
-        repeats = _repeated(workers, here)
+        # Repeated only after other calls, so that anything a simulator keeps between calls shows.
+        again = run_probes(workers, [(base, [each]) for each in seeds[:_REPEATS]])
         batch = run_probes(workers, [(base, seeds)]) if simulator.vectorized else []
     elsewhere = None
     if isolate:
@@ -86,7 +86,9 @@ def run_checks(
     found = [
         findings.failures(probes, problem),
         findings.outputs(probes, problem),
-        findings.same_seed(repeats, elsewhere and (survey[0], elsewhere), problem),
+        findings.same_seed(
+            list(zip(here, again, strict=False)), elsewhere and (survey[0], elsewhere), problem
+        ),
         findings.different_seeds(probes, problem),
         findings.global_generators(probes),
         findings.vectorized(here, batch) if batch else None,
@@ -94,12 +96,6 @@ def run_checks(
         findings.time(batch or probes[1:], problem.budget, timeout),
     ]
     return CheckReport(tuple(filter(None, found)))
-
-
-def _repeated(workers: Workers, probes: list[ProbeResult]) -> list[tuple[ProbeResult, ProbeResult]]:
-    """After other calls have been made, so that anything a simulator keeps between calls shows."""
-    first = probes[:_REPEATS]
-    return list(zip(first, run_probes(workers, [(t.point, [t.entropy]) for t in first]), strict=True))
 
 
 def _affordable(probes: list[ProbeResult], problem: Problem) -> int:
@@ -120,9 +116,8 @@ def _candidates(
         return held
     rows = feasible_sample(space, 64, rng)
     if near:
-        moves = space.snap(
-            np.clip(space.to_unit([near]) + 0.1 * rng.standard_normal((64, space.dimension)), 0, 1)
-        )
+        steps = 0.1 * rng.standard_normal((64, space.dimension))
+        moves = space.snap(np.clip(space.to_unit([near]) + steps, 0, 1))
         rows = np.vstack([rows, moves[space.feasible(moves)]])
     return space.from_unit(rows)
 

@@ -1,4 +1,4 @@
-"""What the trial replications of a simulator show, with the remedy for each fault."""
+"""What a few replications of a simulator show, with the remedy for each fault."""
 
 import textwrap
 from collections import defaultdict
@@ -67,7 +67,7 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
 
 
 def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: Problem) -> Finding:
-    """`across_processes` holds the first call of two processes, which tells the causes apart."""
+    """`across_processes` is the same first call made in two processes, which shows the likely cause."""
     needed = _needed(repeats[0][0], problem)
     within = [name for pair in repeats for name in _differing(*pair)]
     across = _differing(*across_processes) if across_processes else []

@@ -15,6 +15,8 @@ from simopt.problem.space import Point
 
 
 class ProbeResult(NamedTuple):
+    """One replication made to check a simulator."""
+
     point: Point
     entropy: int
     outcome: Outcome
@@ -49,7 +51,7 @@ class Prober:
 
 
 def _global_generators_used(seed: int) -> list[str]:
-    """Those no longer in the state in which the engine put them."""
+    """The global generators whose state has moved since the engine seeded them."""
     now: Any = np.random.get_state()
     seeded: Any = np.random.RandomState(seed).get_state()
     moved = {

@@ -65,8 +65,7 @@ def fit(
     trend and transform are chosen by cross-validation.
     """
     from simopt.report import write_report
-    from simopt.studies.modeling.fit import check_folder, describe_fit, fit_model, write_fit
-    from simopt.studies.modeling.fit_predictions import add_predictions, check_explainable, explanation_tables
+    from simopt.studies.modeling import fit as fitting
     from simopt.studies.modeling.fit_text import fit_text
     from simopt.studies.modeling.table_data import points_to_predict, read_data
     from simopt.studies.running import RUNS
@@ -78,25 +77,25 @@ def fit(
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, like 0.95, not {level:g}.")
     folder = out or RUNS / f"{data.stem}-fit"
-    check_folder(folder)
+    fitting.check_folder(folder)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SimoptWarning)
         reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
         layout: dict[str, Any] = {"delimiter": delimiter, "sheet": sheet, "header_row": header_row}
         exclude = [noise_variance] if noise_variance else []
-        results = read_data(data, output, inputs or (), drop_missing, exclude, **reading, **layout)
+        table = read_data(data, output, inputs or (), drop_missing, exclude, **reading, **layout)
         predict = predict or (data if predict_sheet else None)
-        wanted, X = points_to_predict(results, predict, predict_sheet, **reading)
+        wanted, X = points_to_predict(table, predict, predict_sheet, **reading)
         if explain:
-            check_explainable(results, X)
-        result = describe_fit(results, fit_model(results, options, noise_variance), diagnostics)
+            fitting.check_explainable(table, X)
+        result = fitting.describe_fit(table, fitting.fit_model(table, options, noise_variance), diagnostics)
         if X is not None:
-            add_predictions(result, results, wanted, X, level)
+            fitting.add_predictions(result, table, wanted, X, level)
     result.warnings[:0] = dict.fromkeys(
         str(each.message) for each in caught if each.category is SimoptWarning
     )
     if explain:
-        result.tables |= explanation_tables(result.model, X)
+        result.tables |= fitting.explanation_tables(result.model, X)
     # With predictions, standard output is for the CSV alone.
     console = sys.stdout if X is None else sys.stderr
     print(fit_text(result), file=console)
@@ -107,7 +106,7 @@ def fit(
     sys.stdout.flush()
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Report: {write_report(write_fit(folder, data.name, result))}", file=console)
+    print(f"Report: {write_report(fitting.write_fit(folder, data.name, result))}", file=console)
 
 
 def _model_options(

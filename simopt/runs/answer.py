@@ -1,4 +1,4 @@
-"""What may honestly be claimed for a method's answer, and the sentence that says it."""
+"""The estimate, interval and warnings for a method's answer, and the sentence that reports it."""
 
 import math
 from collections.abc import Mapping

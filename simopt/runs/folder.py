@@ -137,7 +137,7 @@ def _read_result(folder: Path) -> Result | None:
 
 
 def _read_own_csv(path: Path) -> "pd.DataFrame":
-    """Our own tables need none of the guessing that users' files do."""
+    """A table that simopt wrote, so its encoding and delimiter need no detecting."""
     import pandas as pd
 
     table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)

@@ -39,7 +39,7 @@ class Plan:
         return Run(self.problem, self.method.run, streams, store, self.retries)
 
     def _stream_seed(self) -> int:
-        """A warm start may come from a run with this very seed, whose draws must not be counted twice."""
+        """The seed, mixed with any warm start: that may come from a run with the same random numbers."""
         if not self.problem.warm_start:
             return self.seed
         # Rounded, so that a table gives the same run however it was saved.

@@ -18,7 +18,7 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
     stored = store.meta("identity") or identity
     changed = [key for key in stored if identity.get(key) != stored[key]]
     if not store.any_succeeded():
-        # Only failures, most likely from a fault that has been mended since. They are tried again.
+        # A store with only failures most likely comes from a bug that has been fixed, so start afresh.
         store.forget_failures()
     elif changed == [SOURCE] and accept_changed_source:
         store.set_meta(source_changed_after=store.count())

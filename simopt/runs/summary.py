@@ -55,7 +55,7 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
 
 
 def unfinished_result(store: Store, stop_reason: str, live: History | None = None) -> Result:
-    """From the store alone, since an interrupt can leave the running method in any state."""
+    """The result so far. It is rebuilt from the store, since an interrupt can leave a method in any state."""
     if not (setting := store.meta("setting")):  # A study of many runs stores tasks, not replications.
         if not store.meta("about"):
             raise InputError(f"{store.path} holds no run yet. Start one with simopt run.")
@@ -80,7 +80,7 @@ def unfinished_result(store: Store, stop_reason: str, live: History | None = Non
 
 
 def default_model(history: History) -> Metamodel | None:
-    """For a method without a model of its own; None where the points are too few to carry one."""
+    """A model for a method that has none of its own; None if the points are too few."""
     samples = sorted(history.samples, key=lambda sample: sample.loss)
     if len(samples) > _MOST_MODEL_POINTS:
         samples = [samples[i] for i in np.linspace(0, len(samples) - 1, _MOST_MODEL_POINTS).astype(int)]
@@ -116,8 +116,8 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
 
 
 def _is_poor(fit: dict[str, float], study: str) -> bool:
-    # An optimiser needs its points in the right order, as far as their own noise allows, and not the height
-    # of a far-off peak.
+    # A low R² is harmless to an optimiser if the model still ranks the points well, or if most of its
+    # error is the points' own noise.
     serves_a_search = fit["rank_correlation"] >= _POOR_RANKING or fit["noise_share"] >= 0.5
     return fit["r2"] < POOR_R2 and not (study == "optimize" and serves_a_search)
 

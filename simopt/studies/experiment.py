@@ -34,7 +34,7 @@ def packaged_experiments() -> dict[str, Path]:
 
 
 def load_experiment(file_or_name: str | Path, quick: bool = False, seed: int | None = None) -> Experiment:
-    """Validated in full, so that no mistake that could have been seen here costs a simulation."""
+    """The experiment, validated in full, so that mistakes show before anything is simulated."""
     path = _find(file_or_name)
     text = read_text(path, max_bytes=MAX_FILE_BYTES)
     with located(file_or_name):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from simopt.errors import RunError, SimoptError
 from simopt.plugins.fingerprint import digest
 from simopt.runs.folder import versions
 from simopt.runs.workspace import Workspace
+
+Row = dict[str, Any]
 
 
 class Task(NamedTuple):
@@ -35,7 +37,7 @@ class TaskRunner:
         keys = [digest([versions()["simopt"], task.key]) for task in tasks]
         first_with_key = dict(zip(reversed(keys), reversed(tasks), strict=True))
         missing = [key for key in dict.fromkeys(keys) if not workspace.store.cell(key)[0]]
-        job = _TaskJob([first_with_key[key] for key in missing])
+        job = partial(_call, [first_with_key[key] for key in missing])
         with workspace.execution.workers(job) as workers:
             for done, (position, result) in enumerate(workers.run(range(len(missing))), 1):
                 if isinstance(result, Lost):
@@ -50,16 +52,12 @@ class TaskRunner:
         return [workspace.store.cell(key)[1] for key in keys]
 
 
-@dataclass(frozen=True)
-class _TaskJob:
-    tasks: list[Task]
-
-    def __call__(self, position: int) -> str | SimoptError:
-        _, function, args = self.tasks[position]
-        try:
-            return json.dumps(function(*args), default=_from_numpy)
-        except SimoptError as error:
-            return error
+def _call(tasks: list[Task], position: int) -> str | SimoptError:
+    _, function, args = tasks[position]
+    try:
+        return json.dumps(function(*args), default=_from_numpy)
+    except SimoptError as error:
+        return error
 
 
 def _from_numpy(value: Any) -> Any:

@@ -14,7 +14,8 @@ from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
 from simopt.runs.plan import Plan
 from simopt.runs.summary import default_model
-from simopt.studies.comparison.monitor import Row, RunMonitor
+from simopt.studies.comparison.monitor import RunMonitor
+from simopt.studies.tasks import Row
 from simopt.surrogates.metamodel import Metamodel
 
 _MOST_SURFACE_POINTS = 128
@@ -66,16 +67,15 @@ class EmulationMonitor(RunMonitor):
         if self._rows and self._rows[-1]["replications"] == self.history.spent:
             self._rows.pop()
         points = len(self.history.samples)
-        self._rows.append(
-            {
-                "replications": self.history.spent,
-                "points": points,
-                "added_points": points - self._rows[0]["points"] if self._rows else 0,
-                "aise": max(float(np.mean((self._predicted - truth) ** 2 - variance)), 0.0),
-                "estimated_mse": float(np.mean(std**2)),
-                "band_coverage": float(np.mean((low <= truth) & (truth <= high))),
-            }
-        )
+        row = {
+            "replications": self.history.spent,
+            "points": points,
+            "added_points": points - self._rows[0]["points"] if self._rows else 0,
+            "aise": max(float(np.mean((self._predicted - truth) ** 2 - variance)), 0.0),
+            "estimated_mse": float(np.mean(std**2)),
+            "band_coverage": float(np.mean((low <= truth) & (truth <= high))),
+        }
+        self._rows.append(row)
         self.scoring_seconds += time.process_time() - started
 
     def early_answer(self) -> Answer | None:

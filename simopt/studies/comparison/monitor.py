@@ -1,4 +1,4 @@
-"""One run of a method, watched from outside: the method cannot tell that it is being scored."""
+"""Runs a method and scores it between its steps, without altering what the method sees."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,21 +13,17 @@ from simopt.errors import InputError, RunError
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
-from simopt.problem.space import Point
 from simopt.runs.folder import plain
 from simopt.runs.plan import Plan
 
-Row = dict[str, Any]
-
 
 class RunMonitor:
-    """Subclasses score one kind of goal. `stop_within` ends the run once it is that close to perfect."""
+    """A subclass scores one goal. The run is ended once its gap or error is at most `stop_within`."""
 
     history: History
 
     def __init__(self, plan: Plan, stop_within: float | None) -> None:
         self.plan, self.stop_within = plan, stop_within
-        self.points: set[Point] = set()
         self.scoring_seconds = 0.0
 
     def begin(self) -> None:
@@ -35,9 +31,9 @@ class RunMonitor:
 
     def observe(self, requests: Sequence[Request], spent_before: int) -> None:
         """Called once the outcomes of `requests` are in the history."""
-        self.points.update(request.point for request in requests)
 
     def early_answer(self) -> Answer | None:
+        """The answer with which to end the run now, if it is within the tolerance."""
         raise NotImplementedError
 
     def score(self, answer: Answer) -> dict[str, Any]:
@@ -66,7 +62,6 @@ class RunMonitor:
 
     def _watched(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         self.history = history
-        self.points = {sample.point for sample in history.samples}
         self.begin()
         steps = self.plan.method.run(problem, history, rng)
         while True:

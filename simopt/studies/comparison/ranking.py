@@ -27,8 +27,10 @@ def headline(tables: Mapping[str, pd.DataFrame], measure: str) -> str:
 
 def leaders(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
     """For each problem, the method that did best and the criterion by which it did."""
-    groups = runs.groupby("problem", sort=False)
-    rows = [(problem, _ranking(own, measure)[0], _criterion(own, measure)) for problem, own in groups]
+    rows = []
+    for problem, own in runs.groupby("problem", sort=False):
+        criterion = "success, then effort" if _has_tolerance(own) else f"mean {_NAMES[measure]}"
+        rows.append((problem, _ranking(own, measure)[0], criterion))
     return pd.DataFrame(rows, columns=["problem", "method", "by"])
 
 
@@ -38,10 +40,6 @@ def _count(number: int, noun: str) -> str:
 
 def _has_tolerance(runs: pd.DataFrame) -> bool:
     return "success" in runs and bool(runs["success"].sum())
-
-
-def _criterion(runs: pd.DataFrame, measure: str) -> str:
-    return "success, then effort" if _has_tolerance(runs) else f"mean {_NAMES[measure]}"
 
 
 def _ranking(runs: pd.DataFrame, measure: str) -> list[str]:

@@ -10,10 +10,9 @@ import numpy as np
 
 from simopt.errors import RunError
 from simopt.studies.comparison.emulation import EmulationMonitor, TestSet, test_set_points
-from simopt.studies.comparison.monitor import Row
 from simopt.studies.comparison.optimization import OptimizationMonitor
 from simopt.studies.comparison.schema import Benchmark
-from simopt.studies.tasks import Task, TaskRunner
+from simopt.studies.tasks import Row, Task, TaskRunner
 
 # The default number of test points, and how many a task holds: fewer of both where they must be simulated.
 _FORMULA_SIZES, _SIMULATED_SIZES = (1024, 128), (128, 4)

@@ -11,10 +11,10 @@ from scipy.special import stdtrit
 
 from simopt.methods.base import Goal
 from simopt.runs.result import Result
-from simopt.studies.comparison.monitor import Row
 from simopt.studies.comparison.ranking import headline
 from simopt.studies.comparison.schema import Benchmark
 from simopt.studies.comparison.scoring import ScoredRun
+from simopt.studies.tasks import Row
 
 KEYS = ["problem", "method", "macro"]
 OWN_TABLES = ("means", "paired", "runs", "differences", "progress", "problems", "surfaces")
@@ -120,9 +120,7 @@ def _frame(rows: Iterable[Row]) -> pd.DataFrame:
 def _differences(runs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
     parts = []
     for problem, rows in runs.groupby("problem", sort=False):
-        by_method = {
-            name: part.set_index("macro")[measures] for name, part in rows.groupby("method", sort=False)
-        }
+        by_method = dict(list(rows.set_index("macro").groupby("method", sort=False)[measures]))
         for method, versus in itertools.combinations(by_method, 2):
             difference = (by_method[method] - by_method[versus]).reset_index()
             parts.append(difference.assign(problem=problem, method=method, versus=versus))
@@ -138,12 +136,10 @@ def _means(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             if count := len(values := group[measure].dropna().to_numpy(float)):
                 mean, error = values.mean(), values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
                 margin = stdtrit(count - 1, 0.975) * error
-                rows.append(
-                    (*labels, measure, mean, error, mean - margin, mean + margin, np.median(values), count)
-                )
-    return pd.DataFrame(
-        rows, columns=[*keys, "measure", "mean", "standard_error", "low", "high", "median", "runs"]
-    )
+                ends = mean - margin, mean + margin
+                rows.append((*labels, measure, mean, error, *ends, np.median(values), count))
+    statistics = ["mean", "standard_error", "low", "high", "median", "runs"]
+    return pd.DataFrame(rows, columns=[*keys, "measure", *statistics])
 
 
 def _surface_rows(runs: Sequence[ScoredRun]) -> Iterator[Row]:

@@ -23,9 +23,10 @@ from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalize
 from simopt.studies.modeling.table_data import TableData
 from simopt.studies.modeling.validation import SHOWN, error_measures, poor_fit_warnings
 from simopt.tables import numeric_columns
-from simopt.tables.columns import locate, source, unused_names
+from simopt.tables.columns import folded, locate, source, unused_names
 
 MOST_POINTS_TO_CHOOSE = 1_000
+MAX_EXPLAINED_CELLS = 5_000_000
 
 _Z = 1.959963984540054
 _LOW_COVERAGE = 0.8
@@ -77,6 +78,54 @@ def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False
     return Result(summary | {"warnings": warnings}, tables, model)
 
 
+def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Array, level: float) -> None:
+    """Adds `predictions`: the columns of `table`, then mean, std, low and high."""
+    model: Kriging = result.model
+    mean, std = model.predict(X, return_std=True)
+    names = unused_names(["mean", "std", "low", "high"], table.columns)
+    columns = dict(zip(names, [mean, std, *model.interval(X, level)], strict=True))
+    result.tables["predictions"] = table.reset_index(drop=True).assign(**columns)
+    result.summary["level"] = level
+    outside = (data.X.min(axis=0) > X) | (data.X.max(axis=0) < X)
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        result.warnings.append(
+            f"{outside.any(axis=1).sum():,} of {len(X):,} predictions lie outside the range of the data, "
+            f"where a model knows little. The first is {locate(table, row)}, by its {data.inputs[column]}."
+        )
+    for name in table.select_dtypes("number"):
+        if folded(name) == folded(data.output) and (known := np.isfinite(table[name].to_numpy(float))).any():
+            errors = error_measures(mean[known], table[name].to_numpy(float)[known])
+            result.summary["test"] = {"rows": known.sum(), **{k: float(errors[k]) for k in SHOWN}}
+
+
+def check_explainable(data: TableData, X: Array | None) -> None:
+    points = len(np.unique(data.X, axis=0))
+    if (cells := points * max(points, 0 if X is None else len(X))) > MAX_EXPLAINED_CELLS:
+        raise InputError(
+            f"--explain would write a table of {cells:,} numbers, and the limit is {MAX_EXPLAINED_CELLS:,}. "
+            "Use fewer points, or Kriging.explain from Python."
+        )
+
+
+def explanation_tables(model: Kriging, X: Array | None) -> dict[str, pd.DataFrame]:
+    """See `Explanation`. Points are numbered as in the table `points`, and predictions by their row."""
+    system = model.explain(model.X_[:1] if X is None else X)
+    points = [f"point {i + 1}" for i in range(len(model.X_))]
+    unknowns = [*points, *system.trend_terms]
+    coefficients = np.concatenate([system.dual_coefficients, system.trend_coefficients])
+    tables = {
+        "dual_coefficients": pd.DataFrame({"term": unknowns, "coefficient": coefficients}),
+        "matrix": pd.DataFrame(system.matrix, pd.Index(unknowns, name="row"), unknowns).reset_index(),
+    }
+    if X is not None:
+        rows = pd.RangeIndex(1, len(X) + 1, name="prediction")
+        labels = {"weights": points, "multipliers": system.trend_terms, "right_hand_side": unknowns}
+        for name, columns in labels.items():
+            tables[name] = pd.DataFrame(getattr(system, name), rows, columns).reset_index()
+    return tables
+
+
 def check_folder(folder: Path) -> list[str]:
     """A fit may replace an earlier fit and nothing else. Returns the names of that fit's tables."""
     if not (folder / SUMMARY).exists() and not (folder / FILE_NAME).exists():
@@ -100,7 +149,7 @@ def write_fit(folder: Path, name: str, result: Result) -> Result:
     return saved
 
 
-def _refuse(data: TableData, wrong: Array | np.ndarray, message: str) -> None:
+def _refuse(data: TableData, wrong: np.ndarray, message: str) -> None:
     if wrong.any():
         raise InputError(f"{locate(data.table, int(np.argmax(wrong)))}: {message}, or remove the row.")
 
@@ -122,9 +171,8 @@ def _cross_validate(
         return None, [f"The model cannot be cross-validated. {error}"]
     left_out = {"kriging": predicted, **{name: each.leave_one_out() for name, each in regressions.items()}}
     errors = {name: error_measures(values, model.y_) for name, values in left_out.items()}
-    tables["errors"] = (
-        pd.DataFrame(errors, dtype=float).T.dropna(subset="rmse").rename_axis("model").reset_index()
-    )
+    table = pd.DataFrame(errors, dtype=float).T.dropna(subset="rmse")
+    tables["errors"] = table.reset_index(names="model")
     ours = pd.DataFrame({"actual": model.y_, "predicted": predicted, "std": std})
     points = tables["points"].iloc[:, :-2]
     tables["leave_one_out"] = points.join(ours.set_axis(unused_names(list(ours), points.columns), axis=1))

@@ -15,7 +15,7 @@ from simopt.runs.result import Result
 from simopt.studies.modeling.candidates import GridModel, ModelKeys
 from simopt.studies.modeling.sampling import Case
 from simopt.studies.modeling.validation import MEASURES, Split, error_measures
-from simopt.studies.tasks import Task, TaskRunner
+from simopt.studies.tasks import Row, Task, TaskRunner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _TASKS_PER_SPLIT = 8
 _MODELS_SHOWN = 5
 _MODEL = ["problem", "replications", "model"]
+_QUANTILES = {"min": 0, "q10": 0.1, "q90": 0.9, "max": 1}
 _MEANINGS = {
     "rmse": "root mean squared error",
     "l2": "Euclidean norm of the errors",
@@ -61,23 +62,20 @@ def rank_models(
     import pandas as pd
 
     rows = _score_all(runner, splits, candidates, measure)
-    shown = [row.pop("predicted", None) for row in rows]
     warnings = _warnings(rows)
-    errors = pd.DataFrame(rows).drop(columns="warnings", errors="ignore")
+    errors = pd.DataFrame(rows).drop(columns=["warnings", "predicted"], errors="ignore")
     if measure not in errors or errors[measure].isna().all():
         cause = warnings[0] if measure not in errors else 'An output is 0: use measure = "rmse".'
         raise InputError(f"No model could be scored. {cause}")
     labels = list(dict.fromkeys(key for each in candidates for key in _labels(Case("", 1, 1), each)))
     errors = _with_ranks(errors[[*labels, *errors.columns.difference(labels, sort=False)]], measure)
     ranking = _ranking(errors, measure)
-    tables = {"ranking": ranking, "errors": errors, "predictions": _predictions(ranking, rows, shown, splits)}
+    tables = {"ranking": ranking, "errors": errors, "predictions": _predictions(ranking, rows, splits)}
     if pairings:
         tables["comparisons"] = pd.DataFrame(_paired_tests(pairings, rows, measure))
     best = ranking.drop_duplicates("problem")
     held_out = all(split.test for split in splits.values())
-    winners = "; ".join(
-        f"{row.problem}: {row.model}, {getattr(row, measure):.4g}" for row in best.itertuples()
-    )
+    winners = "; ".join(map("{}: {}, {:.4g}".format, best["problem"], best["model"], best[measure]))
     summary = {
         "headline": f"Best of {len(candidates):,} models by the {_MEANINGS[measure]} "
         f"{'at test points' if held_out else 'at points left out'}, for {winners}.",
@@ -94,24 +92,21 @@ def _labels(case: Case, candidate: GridModel) -> dict[str, Any]:
 
 def _score_all(
     runner: TaskRunner, splits: Mapping[Case, Split], candidates: list[GridModel], measure: str
-) -> list[dict[str, Any]]:
+) -> list[Row]:
     size = math.ceil(len(candidates) / _TASKS_PER_SPLIT)
     groups = [[each.keys for each in candidates[i : i + size]] for i in range(0, len(candidates), size)]
-    described = [[keys.fingerprint() for keys in group] for group in groups]
+    described = [(group, [keys.fingerprint() for keys in group]) for group in groups]
     tasks = []
     for case, split in splits.items():
         common = (measure, case.macro == 1)
         key = [split.fingerprint(), *common]
-        tasks += [
-            Task([key, text], _score, (split, group, *common))
-            for group, text in zip(groups, described, strict=True)
-        ]
+        tasks += [Task([key, text], _score, (split, group, *common)) for group, text in described]
     scores = (score for result in runner.compute(tasks) for score in result)
     return [_labels(case, candidate) | next(scores) for case in splits for candidate in candidates]
 
 
-def _score(split: Split, group: Sequence[ModelKeys], measure: str, keep: bool) -> list[dict[str, Any]]:
-    scores: list[dict[str, Any]] = []
+def _score(split: Split, group: Sequence[ModelKeys], measure: str, keep: bool) -> list[Row]:
+    scores: list[Row] = []
     for keys in group:
         try:
             raw, warnings = split.predict(keys)
@@ -124,17 +119,15 @@ def _score(split: Split, group: Sequence[ModelKeys], measure: str, keep: bool) -
         if keys.clip != "none":
             score[f"unclipped_{measure}"] = error_measures(raw, actual)[measure].mean()
         if actual.shape[1] > 1:
-            quantiles = np.quantile(errors[measure], [0, 0.1, 0.9, 1])
-            spread = dict(
-                zip(["min", "q10", "q90", "max"], quantiles, strict=True), std=errors[measure].std(ddof=1)
-            )
-            score |= {f"{measure}_{name}": value for name, value in spread.items()}
+            for name, share in _QUANTILES.items():
+                score[f"{measure}_{name}"] = np.quantile(errors[measure], share)
+            score[f"{measure}_std"] = errors[measure].std(ddof=1)
             score["r2_of_means"] = error_measures(predicted.mean(axis=1), actual.mean(axis=1))["r2"]
         scores.append(score | {"warnings": warnings, "predicted": predicted.mean(axis=1) if keep else None})
     return scores
 
 
-def _warnings(rows: list[dict[str, Any]]) -> list[str]:
+def _warnings(rows: list[Row]) -> list[str]:
     refused: dict[tuple[str, str], set[str]] = {}
     for row in rows:
         if "refused" in row:
@@ -158,26 +151,18 @@ def _with_ranks(errors: pd.DataFrame, measure: str) -> pd.DataFrame:
 def _ranking(errors: pd.DataFrame, measure: str) -> pd.DataFrame:
     """Means over the macro-replications: for each problem, the most replications and the best model first."""
     groups = errors.groupby(_MODEL, sort=False)
-    table = (
-        groups[list(MEASURES)]
-        .mean()
-        .assign(standard_error=groups[measure].sem(), runs=groups[measure].count())
-    )
-    table = table.reset_index().sort_values(["replications", measure], ascending=[False, True], kind="stable")
-    order = {problem: position for position, problem in enumerate(errors["problem"].unique())}
-    return table.sort_values(
-        "problem", key=lambda column: column.map(order), kind="stable", ignore_index=True
-    )
+    table = groups[list(MEASURES)].mean()
+    table = table.assign(standard_error=groups[measure].sem(), runs=groups[measure].count()).reset_index()
+    order = np.lexsort((table[measure], -table["replications"], table["problem"].factorize()[0]))
+    return table.iloc[order].reset_index(drop=True)
 
 
-def _predictions(
-    ranking: pd.DataFrame, rows: list[dict[str, Any]], shown: list[Any], splits: Mapping[Case, Split]
-) -> pd.DataFrame:
-    """Of each problem's leading models, in the first macro-replication."""
+def _predictions(ranking: pd.DataFrame, rows: list[Row], splits: Mapping[Case, Split]) -> pd.DataFrame:
+    """The predictions of each problem's best models, in the first macro-replication."""
     import pandas as pd
 
     most = ranking[ranking["replications"] == ranking.groupby("problem")["replications"].transform("max")]
-    found = {tuple(map(row.get, _MODEL)): values for row, values in zip(rows, shown, strict=True) if values}
+    found = {tuple(map(row.get, _MODEL)): row["predicted"] for row in rows if row.get("predicted")}
     parts = []
     for problem, replications, model in most.groupby("problem").head(_MODELS_SHOWN)[_MODEL].to_numpy():
         if predicted := found.get((problem, replications, model)):
@@ -187,10 +172,8 @@ def _predictions(
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["problem", "model"])
 
 
-def _paired_tests(
-    pairings: Mapping[str, Pairing], rows: list[dict[str, Any]], measure: str
-) -> list[dict[str, Any]]:
-    by_macro: dict[int, list[dict[str, Any]]] = {}
+def _paired_tests(pairings: Mapping[str, Pairing], rows: list[Row], measure: str) -> list[Row]:
+    by_macro: dict[int, list[Row]] = {}
     for row in rows:
         by_macro.setdefault(row["macro"], []).append(row)
     tests = []
@@ -207,5 +190,5 @@ def _paired_tests(
     return tests
 
 
-def _picked(rows: list[dict[str, Any]], wanted: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _picked(rows: list[Row], wanted: Mapping[str, Any]) -> list[Row]:
     return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]

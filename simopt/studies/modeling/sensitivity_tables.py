@@ -132,28 +132,20 @@ def _sensitivities(split: Split, keys: KrigingKeys | RegressionKeys, space: Spac
         },
     }
     if isinstance(whole.model, Regression):
-        tables["coefficients"] = _coefficients(whole, fits if split.refit else [], names)
+        folds = [fitted.model for fitted, _ in fits] if split.refit else []
+        tables["coefficients"] = _coefficients([whole.model, *folds], names).to_dict("list")
     return tables
 
 
-def _coefficients(
-    whole: FittedModel, folds: list[tuple[FittedModel, Any]], names: list[str]
-) -> list[dict[str, Any]]:
-    """`left_out` is the point that a fit did not see, "none", or "mean" for the mean over those fits."""
-    fitted = {"none": whole, **{str(point): fold for point, (fold, _) in enumerate(folds, 1)}}
-    values = {
-        label: dict(zip(each.model.term_names(names), each.model.coefficients_, strict=True))
-        for label, each in fitted.items()
-        if isinstance(each.model, Regression)
-    }
-    if folds:
-        per_fold = list(values.values())[1:]
-        values["mean"] = {term: np.mean([each.get(term, 0) for each in per_fold]) for term in values["none"]}
-    return [
-        {"left_out": label, "term": term, "coefficient": value}
-        for label, terms in values.items()
-        for term, value in terms.items()
-    ]
+def _coefficients(models: list[Any], names: list[str]) -> pd.DataFrame:
+    """`models[0]` saw all points and `models[i]` all but point i. The rows "mean" average the latter."""
+    terms = [pd.Series(model.coefficients_, model.term_names(names)) for model in models]
+    values = {"none": terms[0], **{str(point): each for point, each in enumerate(terms[1:], 1)}}
+    if terms[1:]:
+        values["mean"] = pd.Series(
+            {t: np.mean([each.get(t, 0) for each in terms[1:]]) for t in terms[0].index}
+        )
+    return pd.concat(values, names=["left_out", "term"]).reset_index(name="coefficient")
 
 
 def _analyses_of_variance(predictions: pd.DataFrame, anova: Mapping[str, Sequence[str]]) -> dict[str, Any]:
@@ -176,7 +168,7 @@ def _analyses_of_variance(predictions: pd.DataFrame, anova: Mapping[str, Sequenc
 
 
 def _regressions(candidates: list[GridModel], dataset: Dataset) -> dict[str, Regression]:
-    """Fitted to all points. Those that differ only in their clipping are tested once."""
+    """The regressions, fitted to all points. Those that differ only in their clipping are tested once."""
     distinct: dict[tuple[Any, ...], tuple[str, Regression]] = {}
     for candidate in candidates:
         if isinstance(keys := candidate.keys, RegressionKeys):

@@ -101,7 +101,7 @@ class SimulatorSource(Sampler):
         try:
             samples = self.simulate(points, calls, seed, macro, "search")
         except RunError:
-            # Nothing but failures means a broken simulator at the start, and later only a bad region.
+            # Every call failed. In the first task that means a broken simulator; later, a region that fails.
             if first:
                 raise
             return [[] for _ in points]
@@ -131,6 +131,6 @@ class SourceTables(ProblemTables):
             return self.data
         arguments = self.arguments()
         assert arguments.simulator
-        # Shared random numbers would put the same noise at every point, which no model here expects.
+        # Common random numbers would put the same noise at every point, which no model here expects.
         problem = replace(arguments.problem(), common_random_numbers=False)
         return SimulatorSource(arguments.simulator, problem, arguments.timeout, arguments.retries)

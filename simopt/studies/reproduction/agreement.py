@@ -29,7 +29,7 @@ class Agreement(NamedTuple):
 
 
 def compare_printed(cell: Printed, tables: Mapping[str, pd.DataFrame], quick: bool = False) -> Agreement:
-    """`cell` against the tables of its experiment. A quick run may have left the cell out."""
+    """Compare `cell` with the tables of its experiment. A quick run may have left the cell out."""
     if cell.kind == "quoted":
         return Agreement("quoted")
     if cell.kind == "missing":
@@ -109,7 +109,7 @@ def predictive_range(values: Array, runs: int) -> tuple[float, float]:
     support, counts = np.unique(values, return_counts=True)
     weights = counts.astype(float)
     if set(support) <= {0.0, 1.0}:
-        # Half a run for each outcome (Jeffreys' prior), lest 20 successes out of 20 should rule out 99%.
+        # Add half a run to each outcome (Jeffreys' prior), so that 20 successes in 20 still allow 99%.
         support, weights = np.array([0.0, 1.0]), np.array([np.sum(values == 0), np.sum(values == 1)]) + 0.5
     if runs > 1:  # For a single run, the weights are already its distribution.
         rng = np.random.default_rng(0)

@@ -26,7 +26,7 @@ REDUCED = (
 
 
 def experiments_of(paper: str) -> list[str]:
-    """Those that its printed values name, and any other that is packaged under its name."""
+    """The experiments that its printed values name, and any others packaged under its name."""
     named = [cell.experiment for cell in printed_values(paper) if cell.experiment]
     return list(dict.fromkeys([*named, *(name for name in packaged_experiments() if name.startswith(paper))]))
 
