@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt.checking import findings
 from simopt.checking.findings import Finding
+from simopt.checking.lines_read import lines_read
 from simopt.checking.probe import Prober, ProbeResult, run_probes
 from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
@@ -86,6 +87,7 @@ def run_checks(
     found = [
         findings.failures(probes, problem),
         findings.outputs(probes, problem),
+        lines_read(probes, problem),
         findings.same_seed(
             list(zip(here, again, strict=False)), elsewhere and (survey[0], elsewhere), problem
         ),

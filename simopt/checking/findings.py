@@ -28,7 +28,7 @@ class Finding(NamedTuple):
     status: Status
     message: str
     detail: str = ""
-    """A traceback, shown as it is."""
+    """A traceback or a list of lines, shown as it is."""
 
     def __str__(self) -> str:
         label = f"{self.status:<9}{self.name}".ljust(_MARGIN)

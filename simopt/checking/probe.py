@@ -10,6 +10,8 @@ import numpy as np
 from simopt.engine.records import Outcome
 from simopt.engine.replicate import Call, Replicator, ResultReader
 from simopt.engine.workers import Lost, Workers
+from simopt.plugins.program import Program
+from simopt.plugins.program_output.reading import Reading
 from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator, seed_from_entropy
 from simopt.problem.space import Point
 
@@ -24,6 +26,8 @@ class ProbeResult(NamedTuple):
     """The type in which each output came."""
     global_generators: list[str]
     """The modules whose shared generator was drawn from."""
+    reading: Reading | None = None
+    """For a program, the lines that its outputs came from."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,14 @@ class Prober:
     read: ResultReader
 
     def observe(self, call: Call) -> list[ProbeResult]:
-        seen = []
+        seen: list[Any] = []
+        readings: list[Reading] = []
+        function = self.simulator.function
 
         def recording(*arguments: Any, **parameters: Any) -> Any:
-            seen.append(self.simulator.function(*arguments, **parameters))
+            if isinstance(function, Program):
+                readings.append(function.replicate(*arguments, **parameters))
+            seen.append(readings[0].result() if readings else function(*arguments, **parameters))
             return seen[0]
 
         point, entropies = call
@@ -43,7 +51,10 @@ class Prober:
         outcomes = [Outcome(*fields) for fields in replicator(call)]
         types = self._types(seen[0]) if seen else {}
         used = _global_generators_used(seed_from_entropy(entropies[0]))
-        return [ProbeResult(point, entropy, outcomes[i], types, used) for i, entropy in enumerate(entropies)]
+        return [
+            ProbeResult(point, entropy, outcomes[i], types, used, *readings)
+            for i, entropy in enumerate(entropies)
+        ]
 
     def _types(self, returned: Any) -> dict[str, str]:
         named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}

@@ -7,10 +7,12 @@ from typing import Any
 
 from simopt.errors import InputError, suggest
 
+# The part of Python's format language that programs need: alignment or sign, width, precision and type.
 _FORMAT = r"[<>+]?\d{0,3}(?:\.\d{1,2})?[deEfgs]"
 
 
 def _pattern(names: Collection[str]) -> re.Pattern[str]:
+    """Matches {{name}} as the group `literal`, and {name:format} as the groups `name` and `format`."""
     # Any word counts, so that a misspelt name is refused and not passed on.
     name = "|".join([*map(re.escape, names), r"[^\W\d]\w*"])
     return re.compile(
@@ -19,6 +21,7 @@ def _pattern(names: Collection[str]) -> re.Pattern[str]:
 
 
 def named_in(text: str, names: Collection[str]) -> set[str]:
+    """The names of the placeholders in `text`. `names` may hold some that are not plain words."""
     return {found["name"] for found in _pattern(names).finditer(text) if found["name"]}
 
 
@@ -28,6 +31,7 @@ def escape(text: str) -> str:
 
 
 def fill(text: str, values: Mapping[str, Any]) -> str:
+    """`text` with each placeholder replaced by its value, and doubled braces made single."""
     return _pattern(values).sub(lambda found: found["literal"] or _written(found, values), text)
 
 

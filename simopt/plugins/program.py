@@ -2,65 +2,29 @@
 
 import atexit
 import os
-import shlex
 import shutil
-import signal
-import subprocess
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path, PurePath
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, field_validator
 
 from simopt.errors import InputError, RunError, located
-from simopt.plugins.fingerprint import digest
+from simopt.plugins.fingerprint import describe, digest
 from simopt.plugins.placeholders import escape, fill, named_in, to_json
-from simopt.plugins.program_files import Sources, find_executable, path_in, require_script
-from simopt.plugins.program_output import parse_result
-from simopt.problem.options import ExistingPath, Options
+from simopt.plugins.program_files import Copies, Sources, find_executable, path_in, require_script, stamp
+from simopt.plugins.program_keys import ProgramKeys
+from simopt.plugins.program_output.reader import OutputReader
+from simopt.plugins.program_output.reading import Reading, UnreadableError, Wanted
+from simopt.plugins.program_process import failure_message, run_program
 from simopt.problem.simulator import integer_seed
 from simopt.problem.space import Space
-from simopt.tables.text import decode, read_bytes, read_text
+from simopt.tables.text import read_text
 
-_TAIL_BYTES = 4000
-
-
-def _inside_working_folder(name: str) -> str:
-    path = PurePath(name)
-    if path.anchor or ".." in path.parts or not path.parts:
-        raise InputError(
-            f"{name!r} must name a file inside the replication's own folder, like 'results.txt'."
-        )
-    return name
-
-
-LocalName = Annotated[str, AfterValidator(_inside_working_folder)]
-
-
-class ProgramKeys(Options):
-    """The keys of [simulator] that describe a program."""
-
-    command: Annotated[list[str], Field(min_length=1)] | None = None
-    """A program and its arguments, in which {seed} and each {variable} and {parameter} are filled in."""
-    templates: dict[LocalName, ExistingPath] = Field(default_factory=dict)
-    """Input files to write for the program: the name that it reads = a file with placeholders."""
-    files: list[ExistingPath] = Field(default_factory=list)
-    """Other files or folders that the program needs, copied into its working folder."""
-    output_file: LocalName | None = None
-    """The file in which the program leaves its result; by default the result is on standard output."""
-
-    @field_validator("command", mode="before")
-    @classmethod
-    def _as_words(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            raise InputError(f"No shell is used, so give a list of words: {to_json(given.split())}.")
-        if isinstance(given, list):
-            return [to_json(word) if isinstance(word, int | float) else word for word in given]
-        return given
+_LONG_AGO = 1_000_000_000  # seconds since 1970
 
 
 @dataclass(frozen=True)
@@ -71,15 +35,17 @@ class Program:
     """With every path made absolute."""
     templates: Mapping[str, str]
     """File name to text."""
-    files: tuple[Path, ...]
+    files: Copies
     output_file: str | None
+    reader: OutputReader
     sources: Sources
     identity: str
     """Changes with the command and with the content of any file that it names, but not with their folder."""
     scratch: str
+    """The folder in which the working folders are made."""
 
     @classmethod
-    def of(cls, keys: ProgramKeys, folder: Path) -> "Program":
+    def of(cls, keys: ProgramKeys, folder: Path, wanted: Wanted) -> "Program":
         """The program that `keys` describe, with paths taken as relative to `folder`."""
         assert keys.command
         if any("\0" in word for word in keys.command):
@@ -101,13 +67,20 @@ class Program:
         templates = {name: read_text(path) for name, path in keys.templates.items()}
         # A later argument may be a log that the program writes, so during the run only the script is watched.
         script = [path for _, path in found[:1] if path in named]
-        sources = Sources([executable, *filter(None, script), *keys.files])
+        files = Copies(keys.files)
+        sources = Sources([executable, *filter(None, script), *keys.files], files.holding_runs)
         digests = [*sources.digests.values(), *Sources(named[len(script) :]).digests.values()]
-        identity = digest([keys.command, templates, local, digests])
+        # These keys count only where they are given, so that a run stored without them resumes.
+        reading = keys.model_dump(include={"patterns", "columns", "rows", "decimal"}, exclude_defaults=True)
+        identity = digest(
+            [keys.command, templates, local, digests, *([describe(reading)] if reading else [])]
+        )
+        reader = OutputReader(wanted, keys.patterns, keys.columns, keys.rows, keys.decimal)
         command = (str(executable), *words)
-        return cls(command, templates, tuple(keys.files), keys.output_file, sources, identity, _scratch())
+        return cls(command, templates, files, keys.output_file, reader, sources, identity, _scratch())
 
     def fingerprint(self) -> str:
+        """What a stored run knows the program by."""
         return self.identity
 
     def check(self, space: Space, parameters: Mapping[str, Any]) -> None:
@@ -133,6 +106,10 @@ class Program:
             )
 
     def __call__(self, x: Mapping[str, Any], rng: np.random.Generator, /, **parameters: Any) -> Any:
+        return self.replicate(x, rng, **parameters).result()
+
+    def replicate(self, x: Mapping[str, Any], rng: np.random.Generator, /, **parameters: Any) -> Reading:
+        """Run the program once. Returns its outputs, with the line that each came from."""
         self.sources.require_unchanged()
         values = {**x, **parameters, "seed": integer_seed(rng)}
         words = [self.command[0], *(fill(word, values) for word in self.command[1:])]
@@ -141,74 +118,40 @@ class Program:
             root = Path(name)
             self._prepare(root / "work", values)
             try:
-                _run(words, values, root)
-                return self._result(root)
-            except (RunError, InputError) as error:
-                raise RunError(_failure(words, str(error), root / "stderr")) from None
+                return self.reader.read(self._run(words, values, root), values)
+            except RunError as error:
+                message = failure_message(str(error), words, root / "stderr", quote_last_line=True)
+            except (UnreadableError, InputError) as error:
+                cause = f"The program left no result in {self.output_place}. {error}"
+                message = failure_message(cause, words, root / "stderr", quote_last_line=False)
+            raise RunError(message)
+
+    @property
+    def output_place(self) -> str:
+        """Where the program leaves its result, in words."""
+        return self.output_file or "its standard output"
 
     def _prepare(self, work: Path, values: Mapping[str, Any]) -> None:
         work.mkdir()
-        for path in self.files:
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, work / path.name)
+        self.files.copy_into(work)
         for name in filter(None, [*self.templates, self.output_file]):
             (work / name).parent.mkdir(parents=True, exist_ok=True)
         for name, text in self.templates.items():
             (work / name).write_text(fill(text, values), encoding="utf-8")
 
-    def _result(self, root: Path) -> Any:
+    def _run(self, words: list[str], values: Mapping[str, Any], root: Path) -> Path:
+        """Returns the file that holds the program's output."""
         path = root / "work" / self.output_file if self.output_file else root / "stdout"
-        where = self.output_file or "its standard output"
-        if not path.is_file():
-            raise RunError(f"wrote no {where} in its working folder")
-        text = _lenient_text(read_bytes(path))
-        result = parse_result(text)
-        if result is None:
-            raise RunError(
-                f"left no result in {where}, which ends {text[-200:]!r}. Print a number alone on the last "
-                "line, a JSON object, or name=value lines"
-            )
-        return result
-
-
-def _run(words: list[str], values: Mapping[str, Any], root: Path) -> None:
-    # Files, not pipes: a long log cannot fill the memory, nor a lingering child keep us waiting.
-    (root / "stdin").write_text(to_json(values) + "\n", encoding="utf-8")
-    with (
-        (root / "stdin").open("rb") as stdin,
-        (root / "stdout").open("wb") as stdout,
-        (root / "stderr").open("wb") as stderr,
-    ):
-        try:
-            status = subprocess.call(words, stdin=stdin, stdout=stdout, stderr=stderr, cwd=root / "work")
-        except OSError as error:
-            raise RunError(
-                f"could not start ({error.strerror}). A script needs a right #! line, "
-                "or its interpreter first in the command"
-            ) from None
-    if status < 0:
-        raise RunError(f"was ended by signal {-status} ({signal.strsignal(-status)})")
-    if status:
-        raise RunError(f"ended with exit status {status}")
-
-
-def _failure(words: list[str], what: str, stderr: Path) -> str:
-    with stderr.open("rb") as stream:
-        stream.seek(max(0, stderr.stat().st_size - _TAIL_BYTES))
-        tail = _lenient_text(stream.read()).strip()
-    # The last line comes first as well, since summaries show only the start of a message.
-    last = f": {tail.splitlines()[-1][-200:]}" if tail else "."
-    message = f"The program {what}{last}\nCommand: {shlex.join(words)[:1000]}"
-    return (
-        f"{message}\nThe end of its standard error:\n{tail}" if "\n" in tail or len(tail) > 200 else message
-    )
-
-
-def _lenient_text(data: bytes) -> str:
-    """A log line in some other encoding must not cost the result."""
-    try:
-        return decode(data, "output")
-    except InputError:
-        return data.decode(errors="replace").replace("\r", "\n").replace("\0", "")
+        # A folder in `files` may bring along the output of an earlier run by hand. It is dated back, so that
+        # any new writing shows, however coarse the file system's clock.
+        copied = None
+        if path.is_file():
+            os.utime(path, (_LONG_AGO, _LONG_AGO))
+            copied = stamp(path)
+        run_program(words, to_json(values), root)
+        if not path.is_file() or stamp(path) == copied:
+            raise RunError(f"The program wrote no {self.output_place} in its working folder.")
+        return path
 
 
 @cache

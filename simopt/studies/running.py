@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from simopt.plugins.program_files import running_in
 from simopt.runs.result import Result
 from simopt.runs.workspace import Execution, Workspace
 from simopt.studies.experiment import Experiment
@@ -21,5 +22,5 @@ def run_experiment(
         "experiment": experiment.text,
     }
     file = {"path": str(experiment.path)}
-    with Workspace(out, about, execution or Execution(), experiment.name, file) as workspace:
+    with Workspace(out, about, execution or Execution(), experiment.name, file) as workspace, running_in(out):
         return experiment.study.run(workspace)

@@ -8,9 +8,12 @@ from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from simopt.errors import InputError, located
 from simopt.methods.base import Goal
-from simopt.plugins.program import Program, ProgramKeys
+from simopt.plugins.program import Program
+from simopt.plugins.program_keys import ProgramKeys
+from simopt.plugins.program_output.reading import Wanted
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
+from simopt.problem.constraints import OutputConstraint
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.simulator import Simulator
 from simopt.runs.arguments import (
@@ -51,14 +54,13 @@ class SimulatorTable(FileTable, ProgramKeys):
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.name, self.python, self.command)) != 1:
             raise InputError("Give exactly one of name, python and command.")
-        if self.command is None and (self.templates or self.files or self.output_file):
-            raise InputError("templates, files and output_file belong to a command. Remove them.")
         if self.command and self.vectorized:
             raise InputError("A command runs one replication at a time. Remove vectorized.")
         return self
 
-    def build(self) -> Simulator:
-        simulator = self._source()
+    def build(self, objective: "ObjectiveTable | None" = None) -> Simulator:
+        """The simulator. A program looks in its output for the names that `objective` uses."""
+        simulator = self._source(objective.wanted() if objective else Wanted())
         paths = {
             key: str((self._folder / Path(given).expanduser()).resolve())
             for key, given in self.parameters.items()
@@ -69,10 +71,10 @@ class SimulatorTable(FileTable, ProgramKeys):
         flags: dict[str, Any] = {"deterministic": self.deterministic, "vectorized": self.vectorized}
         return replace(simulator, **{key: flag for key, flag in flags.items() if flag is not None})
 
-    def _source(self) -> Simulator:
+    def _source(self, wanted: Wanted) -> Simulator:
         if self.command:
             with located("simulator"):
-                return Simulator(Program.of(self, self._folder), name=Path(self.command[0]).name)
+                return Simulator(Program.of(self, self._folder, wanted), name=Path(self.command[0]).name)
         if self.name is not None:
             with located("simulator.name"):
                 return registry().simulator(self.name)
@@ -97,6 +99,11 @@ class ObjectiveTable(Options):
         if sum(name is not None for name in (self.minimize, self.maximize, self.output)) > 1:
             raise InputError("Give only one of minimize, maximize and output.")
         return self
+
+    def wanted(self) -> Wanted:
+        """The outputs that this table names."""
+        constrained = tuple(OutputConstraint.parse(text).output for text in self.output_constraints)
+        return Wanted(self.minimize or self.maximize or self.output, constrained)
 
 
 class MethodTable(FileTable):
@@ -140,7 +147,7 @@ class ProblemTables(Options):
     def arguments(self) -> RunArguments:
         """What these tables say of a run."""
         table, objective = self.simulator, self.objective
-        simulator = table.build() if table else None
+        simulator = table.build(self.objective) if table else None
         if self.variables and table and table.name and simulator:
             check_variable_names(simulator, self.variables)
         arguments = RunArguments(

@@ -1,18 +1,20 @@
 import json
-import math
 import os
 import pickle
 import shutil
+import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from simopt import InputError, RunError, integer_seed
+from simopt.checking.checks import run_checks
+from simopt.engine.database import claim
 from simopt.plugins.fingerprint import describe
 from simopt.plugins.placeholders import escape, fill
-from simopt.plugins.program_output import parse_result
 from simopt.problem.options import validated
 from simopt.runs.workspace import Execution
 from simopt.studies.experiment import load_experiment
@@ -116,7 +118,7 @@ def test_a_value_stays_one_word_of_text(tmp_path):
         ),
         ("print(1); sys.exit(3)", {}, "exit status 3"),
         ("os.kill(os.getpid(), 9)", {}, "signal 9"),
-        ("print('all done')", {}, "no result in its standard output, which ends 'all done"),
+        ("print('all done')", {}, "no result in its standard output.* which ends 'all done"),
         ("print(1)", {"output_file": "out.txt"}, "wrote no out.txt"),
     ],
 )
@@ -142,6 +144,13 @@ def test_a_failure_says_what_happened(tmp_path, script, keys, message):
         ({"output_file": "../out.txt"}, "inside the replication's own folder"),
         ({"templates": {"in.txt": "absent.txt"}}, "does not exist"),
         ({"files": ["model.py"], "output_file": "model.py"}, "twice"),
+        ({"patterns": {"cost": "cost: (.*"}}, "patterns.cost: .* not a regular expression"),
+        ({"patterns": {"cost": "cost: .*"}}, "exactly one pair .* has 0"),
+        ({"patterns": {"cost": "cost (EUR): (.*)"}}, "exactly one pair .* has 2"),
+        ({"patterns": {"cost": "\bcost: (.*)"}}, "single quotes"),
+        ({"patterns": {"cost": "(.*)"}, "rows": "last"}, "one or the other"),
+        ({"rows": "lats"}, "Did you mean 'last'"),
+        ({"rows": {"cost": "meen"}}, "rows.cost: .* Did you mean 'mean'"),
         ({"vectorized": True}, "one replication at a time"),
         ({"name": "routing"}, "exactly one"),
         ({"command": None, "name": "routing", "output_file": "a"}, "belong to a command"),
@@ -177,25 +186,6 @@ def test_a_script_edited_during_the_run_is_refused(tmp_path):
         call(simulator)
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("starting\nseed = 4\n  -1.5D+03  \n\n", -1500),
-        ("cost=3\nlog line\n wait = .5e1\nmode = fast\n42\ndone", {"cost": 3, "wait": 5}),
-        ('{oops\n{"step": 1}\n{"cost": 2, "status": "ok"}\ndone', {"cost": 2}),
-        (json.dumps({"cost": 2, "gradient": [1, 4]}, indent=0), {"cost": 2, "gradient": [1, 4]}),
-        ('  {"cost": null}', {"cost": math.nan}),
-        ('starting\n  {"cost": 1}', {"cost": 1}),
-        ("cost=-nan", {"cost": math.nan}),
-        ("17\ncrashed", None),
-        ("cost=3,5", None),
-        ("", None),
-    ],
-)
-def test_the_result_is_found_among_log_lines(text, expected):
-    assert repr(parse_result(text)).replace(".0", "") == repr(expected)
-
-
 def test_only_placeholders_are_filled():
     values = {"a": 1 / 3, "batch size": 2, "list": [1, "b"]}
     text = '{a:.2f} {batch size} {list} {{a}} {"k": {"n": 1}} { a } {}'
@@ -227,3 +217,114 @@ def test_a_run_records_failures_and_timeouts_and_goes_on(tmp_path):
     assert result.x == {"n": 1}
     assert "timeout" in errors[2]
     assert "out of memory" in errors[3]
+
+
+def test_a_program_that_uses_no_reading_key_keeps_its_identity(tmp_path):
+    """The digest is the one that release 0.1.0 stores for these files."""
+    (tmp_path / "data").mkdir()
+    for name, text in {"model": "#!/bin/sh\n", "in.txt": "{a}", "data/empty": "", "data/b": "1"}.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "model").chmod(0o755)
+    keys = {
+        "command": ["./model", "{n}"],
+        "templates": {"in": "in.txt"},
+        "files": ["data"],
+        "output_file": "o",
+    }
+    assert describe(program(tmp_path, **keys).function) == "ef76dc4e7d902a04ec1aaf35d3f4672b"
+    others = [
+        {"patterns": {"cost": "a(.*)"}},
+        {"patterns": {"cost": "b(.*)"}},
+        {"rows": "sum"},
+        {"decimal": ","},
+    ]
+    assert len({describe(program(tmp_path, **keys, **other).function) for other in [{}, *others]}) == 5
+
+
+def test_an_output_file_left_by_an_earlier_run_is_not_the_result(tmp_path):
+    (tmp_path / "case").mkdir()
+    (tmp_path / "case/out.txt").write_text("1")
+    keys = {"files": ["case"], "output_file": "case/out.txt"}
+    assert call(program(tmp_path, "open('case/out.txt', 'w').write('2')", **keys)) == 2
+    with pytest.raises(RunError, match=r"wrote no case/out\.txt"):
+        call(program(tmp_path, **keys))
+
+
+@pytest.mark.parametrize("listed", ["runs", "runs/old", "runs/old/run.lock", "link"])
+def test_a_lock_among_the_files_is_kept_and_not_copied(tmp_path, listed):
+    folder = tmp_path / "runs/old"
+    folder.mkdir(parents=True)
+    (folder / "run.sqlite").write_text("stored")
+    count = "print(sum('run.lock' in names for _, _, names in os.walk('.')))"
+    rival = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN EXCLUSIVE')"
+    with closing(claim(folder)):
+        os.link(folder / "run.lock", tmp_path / "link")
+        assert call(program(tmp_path, count, files=[listed])) == 0
+        tried = subprocess.run(
+            [PYTHON, "-S", "-c", rival, folder / "run.lock"], capture_output=True, text=True
+        )
+    assert "locked" in tried.stderr
+
+
+STUDY = """
+    [simulator]
+    command = {command}
+    deterministic = true
+    {keys}
+    [variables]
+    n = {{ low = 1, high = 9, type = "integer" }}
+    [objective]
+    minimize = "cost"
+    [method]
+    name = "random"
+    budget = {budget}
+    """
+
+
+def study(write, script, keys="", budget=3):
+    write("model.py", script)
+    command = json.dumps([PYTHON, "-S", "model.py", "{n}"])
+    return write("study.toml", STUDY.format(command=command, keys=keys, budget=budget))
+
+
+def test_a_run_resumes_inside_a_folder_that_it_lists(write, tmp_path):
+    write("data/table.txt", "7")
+    script = "import os; print('cost:', sum(len(names) for _, _, names in os.walk('.')))"
+    for out, budget in [("first", 2), ("second", 2), ("first", 3)]:
+        experiment = load_experiment(study(write, script, 'files = ["data"]', budget))
+        assert list(run_experiment(experiment, tmp_path / "data/runs" / out).history["cost"]) == [1] * budget
+    with pytest.raises(InputError, match="the run itself writes to"):
+        run_experiment(experiment, tmp_path / "data")
+
+
+def test_a_misspelt_objective_stops_the_run_at_once(write):
+    with pytest.raises(InputError, match="Did you mean 'cots'"):
+        run_experiment(load_experiment(study(write, "print('cots=3')")), None)
+
+
+@pytest.mark.parametrize(("after", "status"), [("done", "ok"), ("cost: 9", "warning")])
+def test_check_shows_the_line_of_each_value(write, after, status):
+    path = study(
+        write,
+        f"print('start\\ncost = 1.5D+01\\nwaited 2 min\\n{after}')",
+        "patterns.wait = 'waited (.*) min'",
+    )
+    (plan,) = load_experiment(path).study.plans()
+    finding = run_checks(plan.simulator, plan.problem)["lines read"]
+    assert finding.status == status
+    assert finding.detail.splitlines() == [
+        "    cost = 15.0  from line 2 ('cost = 1.5D+01')",
+        "    wait = 2.0   from line 3 ('waited 2 min')",
+    ]
+
+
+def test_on_windows_a_command_is_quoted_its_way_and_a_batch_file_gets_no_commands(tmp_path, monkeypatch):
+    monkeypatch.setattr("simopt.plugins.program_process._WINDOWS", True)
+    monkeypatch.setattr("simopt.plugins.program_files._WINDOWS", True)
+    for name in ("model.exe", "run.bat"):
+        (tmp_path / name).touch(0o755)
+    monkeypatch.setattr("subprocess.call", lambda *_, **__: 0xC0000005)
+    with pytest.raises(RunError, match=r'0xC0000005\.\nCommand: \S*model\.exe "two words"'):
+        call(program(tmp_path, command=["./model", "two words"]))
+    with pytest.raises(RunError, match="batch file"):
+        call(program(tmp_path, command=["./run.bat", "R&D"]))
