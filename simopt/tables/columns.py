@@ -71,20 +71,25 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing:
 
 def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
     """All columns but `exclude`, those of text, and those that only number the rows or replications."""
-    names = [name for name in table.columns if name not in exclude and _holds_numbers(table[name])]
-    inputs = [name for name in names if not _labels_rows(table[name])] or names
+    names = [name for name in table.columns if name not in exclude and holds_numbers(table[name])]
+    inputs = [name for name in names if not labels_rows(table[name])] or names
+    refuse_row_counter(table, inputs, inputs)
+    return inputs
+
+
+def refuse_row_counter(table: pd.DataFrame, numbers: Sequence[str], inputs: Sequence[str]) -> None:
+    """Ask for the inputs if the first column counts the rows and is not the only one of `numbers`."""
     first = table.columns[0]
     if (
-        len(inputs) > 1
-        and first in inputs
-        and _counts_rows(table[first])
+        len(numbers) > 1
+        and first in numbers
+        and counts_rows(table[first])
         and not _SYMBOL.fullmatch(str(first))
     ):
         raise InputError(
             f"{source(table)}: column {first!r} counts the rows, so it may be a label or an input. Name the "
             f"inputs, as in --inputs {shlex.quote(','.join(inputs[1:]))}."
         )
-    return inputs
 
 
 def unused_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
@@ -99,6 +104,7 @@ def unused_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
 
 
 def source(table: pd.DataFrame) -> str:
+    """The file that `table` came from, for a message."""
     return table.attrs.get("source", "The table")
 
 
@@ -107,19 +113,30 @@ def locate(table: pd.DataFrame, row: int) -> str:
     return f"{source(table)}, {'line' if table.index.name == 'line' else 'row'} {table.index[row]}"
 
 
-def _holds_numbers(column: pd.Series) -> bool:
-    return any(isinstance(cell, Real) for cell in column.dropna())
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether any cell is a number."""
+    return any(isinstance(cell, Real) for cell in column.dropna().unique())
 
 
-def _counts_rows(column: pd.Series) -> bool:
+def counts_rows(column: pd.Series) -> bool:
+    """Whether the column runs 0, 1, 2, ... or 1, 2, 3, ..., for too long to be chance."""
     return len(column) > 4 and any(np.array_equal(column, np.arange(len(column)) + start) for start in (0, 1))
 
 
-def _labels_rows(column: pd.Series) -> bool:
+def labels_rows(column: pd.Series) -> bool:
+    """Whether the column holds whole numbers or text under a name such as id, run or seed."""
     name = folded(column.name)
-    whole = all(isinstance(cell, str) or cell % 1 == 0 for cell in column.dropna().unique())
-    return whole and bool(_REPLICATION_NAME.fullmatch(name) or _ROW_NAME.fullmatch(name))
+    if not (_REPLICATION_NAME.fullmatch(name) or _ROW_NAME.fullmatch(name)):
+        return False
+    return all(isinstance(cell, str) or cell % 1 == 0 for cell in column.dropna().unique().tolist())
 
 
 def folded(name: object) -> str:
+    """`name` in the form in which names are compared: letter case, underscores and spacing do not count."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).replace("_", " ").casefold().split())
+
+
+def words(name: object) -> str:
+    """The words and numbers in a name, in lower case: RunOrder, run-order and [run order] are alike."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", parted.casefold()))

@@ -16,18 +16,25 @@ from simopt.tables.text import MAX_BYTES, CodePageError, decode
 
 SAMPLE_ROWS = 200
 BLANKS = " "
-_ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
-_DELIMITERS = ("\t", ";", "|", ",", BLANKS, _ALIGNED)
+ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
+_DELIMITERS = ("\t", ";", "|", ",", BLANKS, ALIGNED)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
 _COUNTS = re.compile(r"[ \t]*\d+(?:([,;]) *\d+\1 *|[ \t]+\d+[ \t]+)\d+[ \t]*\n[-+\d.,;eE\s]*")
 _RULE = re.compile(r"[-=_+:| ]*(?:---|===|___)[-=_+:| ]*")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 class Row(NamedTuple):
+    """The cells of a row, and the line of the file on which it begins."""
+
     line: int
     cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that hold anything."""
+        return [cell for cell in self.cells if cell]
 
 
 class Grid(NamedTuple):
@@ -38,6 +45,7 @@ class Grid(NamedTuple):
 
 
 def read_grid(data: bytes, name: str, encoding: str | None, delimiter: str | None, sheet: str | None) -> Grid:
+    """The rows of a file's contents, be it text or a workbook."""
     if data.startswith(b"PK\x03\x04"):
         return Grid(_workbook_rows(data, name, sheet), None)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -46,14 +54,26 @@ def read_grid(data: bytes, name: str, encoding: str | None, delimiter: str | Non
         )
     if sheet is not None:
         raise InputError(f"{name} is a text file and has no sheets. Leave out --sheet.")
-    text = _decode(data, name, encoding).translate(_INVISIBLE)
+    return text_grid(_decode(data, name, encoding), name, delimiter)
+
+
+def text_grid(text: str, name: str, delimiter: str | None) -> Grid:
+    """The rows of `text`. A `delimiter` of None is detected."""
+    text = visible(text)
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is None:
         delimiter = _detect_delimiter("".join(islice(filter(str.strip, io.StringIO(text)), SAMPLE_ROWS)))
     elif len(delimiter := _DELIMITER_NAMES.get(delimiter, delimiter)) != 1 or delimiter in '"\n\r':
         raise InputError(f"--delimiter takes one character, 'tab' or 'space', not {delimiter!r}.")
-    return Grid(list(_split(text, delimiter, name)), BLANKS if delimiter == _ALIGNED else delimiter)
+    return Grid(list(split_rows(text, delimiter, name)), delimiter)
+
+
+def visible(text: str) -> str:
+    """`text` without the marks of no width that editors leave in it."""
+    for mark in _INVISIBLE:
+        text = text.replace(mark, "")
+    return text
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -69,14 +89,19 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
     except CodePageError:
         # Digits are the same in every code page, so only names and labels can come out wrong.
         text = data.decode("cp1252", errors="replace")
-        example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-        warnings.warn(
-            f"{name} is not UTF-8, and was read as Windows-1252. If {example and example[0]!r} is not what "
-            "the file says, name its code page, as in --encoding cp1251.",
-            SimoptWarning,
-            stacklevel=4,
-        )
+        warn_of_code_page(name, text)
         return decode(text.encode(), name)
+
+
+def warn_of_code_page(name: str, text: str) -> None:
+    """Say that Windows-1252 was assumed, with a word of `text` that shows whether rightly."""
+    example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
+    warnings.warn(
+        f"{name} is not UTF-8, and was read as Windows-1252. If {example and example[0]!r} is not what "
+        "the file says, name its code page, as in --encoding cp1251.",
+        SimoptWarning,
+        stacklevel=5,
+    )
 
 
 def _detect_delimiter(head: str) -> str:
@@ -89,7 +114,7 @@ def _detect_delimiter(head: str) -> str:
 def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
     """High when the rows come out equally long, full of numbers, and under as many names."""
     try:
-        rows = list(_split(text, delimiter, "", complete=False))
+        rows = list(split_rows(text, delimiter, "", complete=False))
     except InputError:
         rows = []
     if not rows:
@@ -105,24 +130,29 @@ def _plausibility(text: str, delimiter: str) -> tuple[float, bool]:
     return share * (1 + sum(body) / len(body) + 0.6 * headed), width > 1
 
 
-def _split(text: str, delimiter: str, name: str, complete: bool = True) -> Iterator[Row]:
-    for line, raw in _records(text, delimiter, name, complete):
+def split_rows(
+    text: str, delimiter: str, name: str, first_line: int = 1, complete: bool = True
+) -> Iterator[Row]:
+    """The rows that hold anything but a rule. Text that is not `complete` may end inside a quoted cell."""
+    for line, raw in _records(text, delimiter, name, first_line, complete):
         cells = [cell.strip() for cell in raw]
         if any(cells) and not (cells[0][:1] in "-=_+:|" and _RULE.fullmatch("".join(cells))):
             yield Row(line, cells)
 
 
-def _records(text: str, delimiter: str, name: str, complete: bool) -> Iterator[tuple[int, list[str]]]:
-    if delimiter in (BLANKS, _ALIGNED):
-        for line, content in enumerate(text.split("\n"), 1):
-            if delimiter == _ALIGNED:
+def _records(
+    text: str, delimiter: str, name: str, first_line: int, complete: bool
+) -> Iterator[tuple[int, list[str]]]:
+    if delimiter in (BLANKS, ALIGNED):
+        for line, content in enumerate(text.split("\n"), first_line):
+            if delimiter == ALIGNED:
                 yield line, re.split(r"[ \t]{2,}|\t", content.strip())
             else:
                 yield line, [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(content)]
         return
     # An unclosed quote would swallow the rest of the file unnoticed; it shows by swallowing this line too.
     reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line = first_line
     try:
         for cells in reader:
             if cells and cells[-1].endswith("\0"):
@@ -130,7 +160,7 @@ def _records(text: str, delimiter: str, name: str, complete: bool) -> Iterator[t
                     return
                 break
             yield line, cells
-            line = reader.line_num + 1
+            line = reader.line_num + first_line
     except csv.Error:
         pass
     raise InputError(f'{name}, line {line}: a quotation mark (") is never closed, or a cell is far too long.')

@@ -7,28 +7,35 @@ from collections import Counter
 from typing import NamedTuple
 
 from simopt.errors import InputError, SimoptWarning
-from simopt.tables.grid import BLANKS, SAMPLE_ROWS, Grid, Row, usual_width
+from simopt.tables.grid import ALIGNED, BLANKS, SAMPLE_ROWS, Grid, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number
+from simopt.tables.remarks import Remarks, is_units
 from simopt.tables.writing import unguard
 
 MAX_COLUMNS = 2_000
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|std ?dev|min|max):?", re.IGNORECASE)
-_UNIT = re.compile(
-    r"\(\D*\d?\)|\[.*\]|[$€£¥%]|°[CF]?|\S{1,6}/\S{1,6}|USD|EUR|GBP|[mckµn]?m[23²³]?|[mk]?g|m?s|sec|min|h|hrs?"
-    r"|seconds|minutes|hours|days|percent|[kM]?(Wh?|Pa|N|J|Hz)|bar|ft|in|lbs?|m?[lL]|units|pcs"
-)
-_NOTE = re.compile(r"(sources?|notes?|remarks?) ?:.*|\*.*", re.IGNORECASE)
+_BEHAVIORSPACE_PREAMBLE = 6
+"""The lines above the header in which NetLogo describes the experiment."""
 
 
 class Layout(NamedTuple):
-    """`kind` is "named", "unnamed", or "counted" for the layout of Liu's program. Rows are equally long."""
+    """Where the data are. Each row has a cell for each of `names`, some of which may be blank.
+
+    `kind` is "named", "unnamed", or "counted" for the layout of Liu's program.
+    """
 
     names: list[str]
     rows: list[Row]
     kind: str
+    header: Row | None = None
+    remarks: Remarks | None = None
+
+    def is_data(self, row: Row) -> bool:
+        """Whether a further row, from the middle of a large file, is data."""
+        return self.remarks is None or self.remarks.is_data(row)
 
 
 def find_layout(grid: Grid, name: str, header_row: int | None) -> Layout:
+    """The header and the rows of data. `header_row` is a line, 0 for no header, or None to detect it."""
     if not grid.rows:
         raise InputError(f"{name} is empty. Give a table with a row for each result.")
     if max(len(row.cells) for row in grid.rows) > MAX_COLUMNS:
@@ -36,40 +43,109 @@ def find_layout(grid: Grid, name: str, header_row: int | None) -> Layout:
     if header_row is None and (counted := _counted_layout(grid.rows, name)):
         return counted
     header, body = _divide(grid.rows, name, header_row)
-    body = _without_remarks(body, header, name)
-    if not body:
+    numbered = header_row is None and _has_numbered_header(header, body, name)
+    if numbered:
+        header, *body = body
+    remarks = Remarks(body, None if numbered else header) if body else None
+    if remarks is None or not remarks.data:
         raise InputError(f"{name} has no rows of data. Give a table with a row for each result.")
+    body = remarks.data
     names = [""] * usual_width(body[:SAMPLE_ROWS]) if header is None else _names(header, body, grid.delimiter)
-    body = [_fit_row(row, len(names), name, grid.delimiter) for row in body]
-    kept = [i for i, label in enumerate(names) if label or any(row.cells[i] for row in body)]
-    if len(kept) < len(names):
-        body = [Row(row.line, [row.cells[i] for i in kept]) for row in body]
-    if header is None:
-        return Layout(_default_names(len(kept) - 1), body, "unnamed")
-    names = [names[i] or f"column {i + 1}" for i in kept]
-    if repeated := [label for label, count in Counter(names).items() if count > 1]:
+    body = [fit_row(row, len(names), name, grid.delimiter) for row in body]
+    return Layout(names, body, "unnamed" if header is None or numbered else "named", header, remarks)
+
+
+def column_names(layout: Layout, empty: list[bool], name: str) -> dict[int, str]:
+    """The name of each column by its position. A column with neither name nor contents is left out."""
+    kept = [j for j, label in enumerate(layout.names) if label or not empty[j]]
+    if layout.kind != "named":
+        # Under a header of column numbers, the column without one holds the row numbers.
+        kept = [j for j in kept if layout.names[j] or layout.header is None]
+        return dict(zip(kept, _default_names(len(kept) - 1), strict=False))
+    names = {j: layout.names[j] or f"column {j + 1}" for j in kept}
+    if repeated := [label for label, count in Counter(names.values()).items() if count > 1]:
         raise InputError(
-            f"{name}, line {header.line}: two columns are called {repeated[0]!r}. Rename one or, if the "
-            "names are on another line, give it with --header-row."
+            f"{name}, line {layout.header and layout.header.line}: two columns are called {repeated[0]!r}. "
+            "Rename one or, if the names are on another line, give it with --header-row."
         )
-    return Layout(names, body, "named")
+    return names
+
+
+def needs_every_row(sample: Grid, header_row: int | None) -> bool:
+    """Whether the first and last rows of a large file are too few to find its layout."""
+    if header_row is None:
+        widths = {len(row.filled) for row in sample.rows}
+        return len(sample.rows) < SAMPLE_ROWS / 4 or (_is_three_counts(sample.rows[0]) and widths != {3})
+    return header_row > SAMPLE_ROWS or len(sample.rows) < SAMPLE_ROWS / 4
 
 
 def _default_names(inputs: int) -> list[str]:
     return [*(f"x{i + 1}" for i in range(inputs)), "y"]
 
 
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell]
+def _is_three_counts(row: Row) -> bool:
+    return len(row.filled) == 3 and all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in row.filled)
+
+
+def _has_numbered_header(header: Row | None, body: list[Row], name: str) -> bool:
+    """Whether the first row is the 0, 1, 2, ... that pandas writes for columns without names.
+
+    Such a row could also be data, so the choice is spoken unless the other rows settle it.
+    """
+    if header is not None or len(body) < 2:
+        return False
+    first, *others = body[:SAMPLE_ROWS]
+    numbers = first.filled
+    if numbers != [str(j) for j in range(len(numbers))] or len(first.cells) != usual_width(others):
+        return False
+    rows = [row.cells for row in others if len(row.cells) == len(first.cells)]
+    columns = [[cells[j] for cells in rows] for j, cell in enumerate(first.cells) if cell]
+    if not first.cells[0] and all(cells[0] for cells in rows):
+        return True
+    # pandas writes every float with a point, so a bare 0 above them was not written as one of them.
+    unlike = [not any(re.fullmatch(r"-?\d+", cell) for cell in column) for column in columns]
+    if len(numbers) < 3:
+        # A table of a function often begins with x = 0, and y = 1 is no surprise there.
+        rising = [float(cell) for cell in ["0", *columns[0]] if re.fullmatch(r"-?\d+\.?\d*", cell)]
+        if len(rising) > len(rows) and rising == sorted(rising):
+            return False
+        is_header = all(unlike)
+    else:
+        is_header = any(unlike[:-1]) or any(n not in c for n, c in zip(numbers, columns[:-1], strict=False))
+    reading, remedy = ("column numbers", "data, give --header-row 0")
+    if not is_header:
+        reading, remedy = ("data", f"a header, give --header-row {first.line}")
+    warnings.warn(
+        f"{name}, line {first.line}: the row {', '.join(numbers[:3])}{', ...' * (len(numbers) > 3)} was read "
+        f"as {reading}. If it is {remedy}.",
+        SimoptWarning,
+        stacklevel=5,
+    )
+    return is_header
+
+
+def _behaviorspace_header(rows: list[Row], name: str) -> int | None:
+    """The position of the header, if this is NetLogo's output. Its preamble has a small table of its own."""
+    if not rows[0].cells[0].startswith("BehaviorSpace results"):
+        return None
+    starts = [row.cells[0] for row in rows[: 2 * _BEHAVIORSPACE_PREAMBLE]]
+    position = starts.index("[run number]") if "[run number]" in starts else _BEHAVIORSPACE_PREAMBLE
+    if position >= len(rows):
+        return None
+    if starts[position] == "[reporter]" or all(map(is_number, rows[position].filled[1:])):
+        raise InputError(
+            f"{name} is BehaviorSpace's spreadsheet or lists output, which has no row for each run. "
+            "Run the experiment with table output (--table)."
+        )
+    return position
 
 
 def _counted_layout(rows: list[Row], name: str) -> Layout | None:
     """Liu (2009), section 8.3.1: a line "n m d", n rows of d inputs and an output, m rows of d inputs."""
-    first = _filled(rows[0])
-    if len(first) != 3 or len(rows) < 2 or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first):
+    if len(rows) < 2 or not _is_three_counts(rows[0]):
         return None
-    known, wanted, inputs = map(int, first)
-    body = [Row(row.line, _filled(row)) for row in rows[1:]]
+    known, wanted, inputs = map(int, rows[0].filled)
+    body = [Row(row.line, row.filled) for row in rows[1:]]
     widths = [len(row.cells) for row in body]
     if not inputs or widths[0] != inputs + 1 or not all(map(is_number, body[0].cells)):
         return None
@@ -89,12 +165,12 @@ def _divide(rows: list[Row], name: str, header_row: int | None) -> tuple[Row | N
     if header_row == 0:
         return None, rows
     if header_row is None:
-        position = _header_position(rows[:SAMPLE_ROWS])
+        position = _behaviorspace_header(rows, name) or _header_position(rows[:SAMPLE_ROWS])
     elif (position := next((i for i, row in enumerate(rows) if row.line == header_row), None)) is None:
         raise InputError(f"{name} has nothing on line {header_row}. --header-row counts lines from 1.")
     if position is not None:
         return rows[position], rows[position + 1 :]
-    start = next((i for i, row in enumerate(rows) if is_number(_filled(row)[0])), 0)
+    start = next((i for i, row in enumerate(rows) if is_number(row.filled[0])), 0)
     titles_only = not any(is_number(cell) for row in rows[:start] for cell in row.cells[-1:])
     return None, rows[start:] if titles_only else rows
 
@@ -112,7 +188,7 @@ def _header_position(rows: list[Row]) -> int | None:
         if (best_rank >= 2 and found & numeric) or (numeric <= found and (len(numeric) > 1 or width == 1)):
             break
         rank = 0 if found & numeric else _header_rank(row, numeric, width)
-        if rank and rank >= best_rank and not (best_rank == 3 and _is_units(row)):
+        if rank and rank >= best_rank and not (best_rank == 3 and is_units(row)):
             best, best_rank = position, rank
     return best
 
@@ -125,46 +201,6 @@ def _header_rank(row: Row, numeric: set[int], width: int) -> int:
     return int(len(named) >= 2)
 
 
-def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row.cells if not is_missing(cell)]
-    return bool(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
-
-
-def _without_remarks(body: list[Row], header: Row | None, name: str) -> list[Row]:
-    if not body:
-        return body
-    width = usual_width(body[:SAMPLE_ROWS])
-    has_numbers = any(is_number(cell) for row in body[:SAMPLE_ROWS] for cell in row.cells)
-
-    def is_remark(row: Row) -> bool:
-        # "#5" may also be the label of a row, which then is as long as the others and has a number.
-        first = row.cells[0]
-        comment = first[:1] == "#" and width > 1
-        comment = comment and (first == "#" or len(row.cells) != width or not any(map(is_number, row.cells)))
-        return comment or (header is not None and row.cells == header.cells)
-
-    def is_footnote(row: Row) -> bool:
-        cells = _filled(row)
-        prose = len(cells) != width and not any(is_number(cell) or is_missing(cell) for cell in cells)
-        note = _NOTE.fullmatch(cells[0]) and len(cells) != width
-        return has_numbers and bool(prose or note or (len(cells) == 1 < width and " " in cells[0]))
-
-    body = [row for row in body if not is_remark(row)]
-    if has_numbers and body and _is_units(body[0]):
-        body = body[1:]
-    summaries = []
-    while len(body) > 1:
-        label = _filled(body[-1])[0]
-        if _SUMMARY.fullmatch(label) and not _SUMMARY.fullmatch(_filled(body[0])[0]):
-            summaries.append(f"{name}, line {body[-1].line}: the row {label!r} was left out as a summary.")
-        elif not is_footnote(body[-1]):
-            break
-        body.pop()
-    for message in summaries:
-        warnings.warn(f"{message} If it is data, give it another label.", SimoptWarning, stacklevel=4)
-    return body
-
-
 def _names(header: Row, body: list[Row], delimiter: str | None) -> list[str]:
     cells, width = header.cells, usual_width(body[:SAMPLE_ROWS])
     if cells[0] == "#" and len(cells) == width + 1:
@@ -172,20 +208,21 @@ def _names(header: Row, body: list[Row], delimiter: str | None) -> list[str]:
     elif cells[0].startswith("# ") and not cells[0].startswith("# of "):  # As numpy.savetxt writes a header.
         cells = [cells[0][2:], *cells[1:]]
     # R and pandas print row numbers under no name. Between commas, an extra cell is likelier a split number.
-    if len(cells) == width - 1 and delimiter in (BLANKS, "\t") and body[0].cells[0] in ("0", "1"):
+    if len(cells) == width - 1 and delimiter in (BLANKS, ALIGNED, "\t") and body[0].cells[0] in ("0", "1"):
         cells = ["", *cells]
     if delimiter is None:
         cells = cells + [""] * (max(len(row.cells) for row in body) - len(cells))
     return [unguard(" ".join(unicodedata.normalize("NFC", cell).split())) for cell in cells]
 
 
-def _fit_row(row: Row, width: int, name: str, delimiter: str | None) -> Row:
+def fit_row(row: Row, width: int, name: str, delimiter: str | None) -> Row:
+    """`row` with `width` cells. Between blanks, a missing cell could be any, so a short row is refused."""
     if len(row.cells) == width:
         return row
-    if any(row.cells[width:]) or delimiter == BLANKS:
+    if any(row.cells[width:]) or delimiter in (BLANKS, ALIGNED):
         remedy = (
             'Write NA for a missing value, and put text that holds a space in "quotes"'
-            if delimiter == BLANKS
+            if delimiter in (BLANKS, ALIGNED)
             else f'Put a value that holds {delimiter!r} in "quotes"'
         )
         raise InputError(

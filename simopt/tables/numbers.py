@@ -22,6 +22,13 @@ _DIGITS = {
     )
     for decimal, decimal_pattern, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
+PLAIN = {
+    None: re.compile(r"[+-]?[0-9]+"),
+    ".": re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"),
+    ",": re.compile(r"[+-]?(?:[0-9]+(?:,[0-9]+)?|,[0-9]+)(?:[eE][+-]?[0-9]+)?"),
+}
+"""Numbers as programs write them, under each decimal mark; with none, whole numbers."""
+_DIGIT_OR_INFINITY = re.compile(r"\d|inf|[^\x00-\x7f]", re.IGNORECASE)
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _LONGEST = 400  # Room for the largest float written out in full.
 
@@ -54,7 +61,9 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return parse(cell) is not None
+    if len(cell) <= _LONGEST and (PLAIN["."].fullmatch(cell) or PLAIN[","].fullmatch(cell)):
+        return True
+    return _DIGIT_OR_INFINITY.search(cell) is not None and parse(cell) is not None
 
 
 def parse(cell: str) -> Number | None:

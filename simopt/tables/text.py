@@ -50,7 +50,7 @@ def read_bytes(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """The text of `data`. What the bytes themselves declare outranks `encoding`."""
-    chosen = _evident_encoding(data) or encoding
+    chosen = evident_encoding(data) or encoding
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
@@ -67,7 +67,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _evident_encoding(data: bytes) -> str | None:
+def evident_encoding(data: bytes) -> str | None:
+    """The encoding that the first bytes of a file show, if any."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _CHUNK_ROWS = 50_000
 # Apostrophes count as part of a formula so that a guard can always be told from the user's own.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
-_SIGNED_NUMBER = re.compile(r"[+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_SIGNED_NUMBER = re.compile(r"[+-][.,]?\d[\d.,]*(?:[eE][+-]?\d+)?%?")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 

@@ -1,0 +1,208 @@
+"""Rows under the header that are no data: comments, units, footnotes, summaries and repeated headers."""
+
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+
+from simopt.errors import SimoptWarning
+from simopt.tables.grid import SAMPLE_ROWS, Row, usual_width
+from simopt.tables.numbers import is_missing, is_number, parse
+
+_UNIT = re.compile(
+    r"\(\D*\d?\)|\[.*\]|[$€£¥%]|°[CF]?|\S{1,6}/\S{1,6}|USD|EUR|GBP|[mckµn]?m[23²³]?|[mk]?g|m?s|sec|min|h|hrs?"
+    r"|seconds|minutes|hours|days|percent|[kM]?(Wh?|Pa|N|J|Hz)|bar|ft|in|lbs?|m?[lL]|units|pcs"
+)
+_NOTE = re.compile(r"(sources?|notes?|remarks?) ?:.*|\*.*", re.IGNORECASE)
+
+_STATISTIC = (
+    r"(?:grand |sub-?|overall )?(?:totals?|sum|mean|average|avg|median)|variance|mittelwert|summe|moyenne"
+    r"|(?:std?|standard)\.? ?(?:dev(?:iation)?|err(?:or)?)|half[- ]?width"
+)
+# These are also common names of a scenario or a choice, so they need other summaries or the right numbers.
+_STATISTIC_OR_NAME = r"min(?:imum)?|max(?:imum)?|count|n|range|mode|std|sd|sem?|var|cv|q[123]|(?:95% )?ci"
+SUMMARY_WORDS = f"{_STATISTIC}|{_STATISTIC_OR_NAME}"
+_SURE_SUMMARY = re.compile(rf"(?:{_STATISTIC})\.?:?", re.IGNORECASE)
+_SUMMARY = re.compile(rf"(?:{SUMMARY_WORDS})\.?:?", re.IGNORECASE)
+_QUARTILES = ("25%", "50%", "75%")  # As pandas' describe() labels them.
+
+# A spreadsheet's #N/A and #DIV/0! are values, not comments.
+_COMMENTED = re.compile(r"(?:#+(?!N/A$|[A-Z/0]+[!?]$)|//|%(?= *[-+.\d])) *(.*)", re.DOTALL)
+_NUMBER_OR_COLOUR = re.compile(r"\d.*|[0-9a-f]{3}|[0-9a-f]{6}", re.IGNORECASE)
+
+
+def is_units(row: Row) -> bool:
+    """Whether every cell of `row` is a unit, such as (mm) or USD."""
+    cells = [cell for cell in row.cells if not is_missing(cell)]
+    return bool(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
+
+
+class Remarks:
+    """Tells data from the other rows, by what `body` shows. Of a large file, that is its first and last rows.
+
+    `data` holds the data of `body`, and `is_data` judges any further row.
+    """
+
+    def __init__(self, body: list[Row], header: Row | None) -> None:
+        self._header = header.cells if header else None
+        self._width = usual_width(body[:SAMPLE_ROWS])
+        self._commented: list[Row] = []
+        self._summaries: list[Row] = []
+        # JaamSim follows the replications of each scenario with their means, under no replication number.
+        self._is_jaamsim = header is not None and header.cells[:2] == ["Scenario", "Replication"]
+        rows = [row for row in body if not self._is_remark(row)]
+        has_numbers = any(is_number(cell) for row in body[:SAMPLE_ROWS] for cell in row.cells)
+        if has_numbers and rows and is_units(rows[0]):
+            rows = rows[1:]
+        marked = [bool(_COMMENTED.fullmatch(row.cells[0])) for row in rows]
+        plain = [
+            row
+            for row, mark in zip(rows, marked, strict=True)
+            if not (mark or _SUMMARY.fullmatch(_label(row)))
+        ]
+        self._text_columns = _text_columns(plain[:SAMPLE_ROWS])
+        self._marks_are_labels = not plain or (0 in self._text_columns and 2 * sum(marked) >= len(rows))
+        rows = [row for row in rows if not self._is_commented_out(row)]
+        while has_numbers and len(rows) > 1 and self._is_footnote(rows[-1]):
+            rows.pop()
+        self._summary_labels = self._find_summary_labels(rows) if plain and has_numbers else set()
+        rows = self._without_closing_rows(rows) if has_numbers else rows
+        self.data = [row for row in rows if not self._is_summary(row)]
+
+    def is_data(self, row: Row) -> bool:
+        """Whether a row from the middle of the table is data."""
+        return not (self._is_remark(row) or self._is_commented_out(row) or self._is_summary(row))
+
+    def warn(self, name: str) -> None:
+        """Name the rows left out that a user might have meant as data."""
+        for rows, reason, remedy in (
+            (self._commented, "commented out", "take the mark away"),
+            (self._summaries, "a summary", "give it another label"),
+        ):
+            if not rows:
+                continue
+            first, *others = sorted(dict(rows).items())
+            lines = ", ".join(str(line) for line, _ in others[:5]) + ", ..." * (len(others) > 5)
+            more = f", and so were {len(others):,} more (lines {lines})" if len(others) > 1 else ""
+            more = f", and so was line {lines}" if len(others) == 1 else more
+            warnings.warn(
+                f"{name}, line {first[0]}: the row {_label(Row(*first))!r} was left out as {reason}{more}. "
+                f"If it is data, {remedy}.",
+                SimoptWarning,
+                stacklevel=4,
+            )
+
+    def _is_remark(self, row: Row) -> bool:
+        # "#5" may also be the label of a row, which then is as long as the others and has a number.
+        first = row.cells[0]
+        if first[:1] != "#" or self._width == 1:
+            return row.cells == self._header
+        is_prose = first == "#" or len(row.cells) != self._width or not any(map(is_number, row.cells))
+        return is_prose or row.cells == self._header
+
+    def _is_commented_out(self, row: Row) -> bool:
+        """A row of data behind a comment mark. Among text, #5 and #ff0000 are labels."""
+        if self._marks_are_labels or not (match := _COMMENTED.fullmatch(row.cells[0])):
+            return False
+        if 0 in self._text_columns and (self._width == 1 or _NUMBER_OR_COLOUR.fullmatch(match[1])):
+            return False
+        self._commented.append(row)
+        return True
+
+    def _is_footnote(self, row: Row) -> bool:
+        cells = row.filled
+        if len(cells) == self._width or _SUMMARY.fullmatch(cells[0]):
+            return False
+        is_prose = not any(is_number(cell) or is_missing(cell) for cell in cells)
+        return bool(is_prose or _NOTE.fullmatch(cells[0]) or (len(cells) == 1 and " " in cells[0]))
+
+    def _find_summary_labels(self, rows: list[Row]) -> set[str]:
+        """The labels that mark a summary wherever they stand, rather than a scenario or a choice."""
+        labelled = [i for i, row in enumerate(rows) if _SUMMARY.fullmatch(_label(row))]
+        labels = {_label(rows[i]) for i in labelled}
+        if not labelled:
+            return labels
+        if any(map(_SURE_SUMMARY.fullmatch, labels)):
+            among_numbers = all(self._label_column(rows[i]) not in self._text_columns for i in labelled)
+            after = rows[labelled[0] :]
+            closing = all(_label(r) in (*labels, *_QUARTILES) or self._is_footnote(r) for r in after)
+            if among_numbers or (closing and len(labels) == len(labelled)):
+                return labels
+        right, start, group = 0, 0, rows[:0]
+        for i in labelled:
+            group, start = rows[start:i] or group, i + 1
+            right += _summarises(rows[i], group)
+        return labels if 2 * right >= len(labelled) else set()
+
+    @staticmethod
+    def _label_column(row: Row) -> int:
+        return row.cells.index(_label(row))
+
+    def _without_closing_rows(self, rows: list[Row]) -> list[Row]:
+        """Without the summaries at the end, and the quartiles and footnotes between them."""
+        end = len(rows)
+        for i in range(len(rows) - 1, 0, -1):
+            label = _label(rows[i])
+            if label in self._summary_labels or self._is_footnote(rows[i]):
+                end = i
+            elif label not in _QUARTILES:
+                break
+        self._summaries += [row for row in rows[end:] if not self._is_footnote(row)]
+        # A spreadsheet's closing AVERAGE or SUM often has no label where the other rows have one.
+        *above, last = rows[:end] or [Row(0, [""])]
+        unlabelled = len(above) > 2 and not last.cells[0] and all(row.cells[0] for row in above)
+        if unlabelled and _summarises(last, above):
+            self._summaries.append(last)
+            return above
+        return rows[:end]
+
+    def _is_summary(self, row: Row) -> bool:
+        label = _label(row)
+        if self._is_jaamsim and row.cells[1:2] == [""]:
+            found = True
+        else:
+            found = label in self._summary_labels or bool(
+                _SURE_SUMMARY.fullmatch(label)
+                and not self._marks_are_labels
+                and self._label_column(row) not in self._text_columns
+            )
+        if found:
+            self._summaries.append(row)
+        return found
+
+
+def _label(row: Row) -> str:
+    return row.cells[0] or row.filled[0]
+
+
+def _text_columns(rows: list[Row]) -> set[int]:
+    counts = Counter(
+        i for row in rows for i, cell in enumerate(row.cells) if not (is_missing(cell) or is_number(cell))
+    )
+    return {i for i, count in counts.items() if 2 * count >= len(rows)}
+
+
+def _summarises(row: Row, group: list[Row]) -> bool:
+    """Whether every number in `row` is, to its printed digits, a statistic of its column in `group`."""
+    checked = False
+    for i, cell in enumerate(row.cells):
+        if (value := _value(cell)) is None:
+            continue
+        column = [v for above in group if i < len(above.cells) and (v := _value(above.cells[i])) is not None]
+        if len(column) < 2:
+            return False
+        statistics = [f(column) for f in (np.mean, np.sum, np.median, np.min, np.max, np.ptp, len)]
+        statistics += [f(column, ddof=ddof) for f in (np.std, np.var) for ddof in (0, 1)]
+        decimals = re.search(r"[.,](\d+)", cell)
+        rounding = 0.51 * 10.0 ** -len(decimals[1]) if decimals else 0.0
+        if not np.isclose(statistics, value, rtol=1e-9, atol=rounding).any():
+            return False
+        checked = True
+    return checked
+
+
+def _value(cell: str) -> float | None:
+    number = parse(cell)
+    value = None if number is None else number.comma if number.point is None else number.point
+    return value if value is not None and np.isfinite(value) else None

@@ -1,0 +1,143 @@
+"""Which columns of numbers look like results of a simulation rather than its settings.
+
+No test can be sure, so these only lead to warnings. A design sets its inputs independently of each other,
+repeats them exactly in replications, and lists them apart from the results. A response breaks one of these.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simopt.tables.columns import words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 2_000
+"""The tests for dependence use a random sample of this many rows."""
+_MOST_COLUMNS = 60
+"""Beyond this many inputs, only names and positions are looked at."""
+_CHANCE, _CHANCE_IF_NAMED = 1e-4, 1e-2
+"""The p-value below which a column follows from the others: for any name, and for one like a result's."""
+_EXPLAINED = 0.5
+"""The least share of its variance that they must explain, so that a mere constraint does not count."""
+
+_RESPONSE_NAME = re.compile(
+    r"(response|obj|objective|nln (in)?eq con|least sq term|output|result|outcome)( fn)?( \d+)?"
+    r"|(fits|resi|sres)( \d+)?|(pred|predicted|fitted|residuals?)( .*)?"
+)
+_STATISTIC = r"(mean|avg|average|std|stdev|sd|se|sem|var|variance|ci|half ?width|low|high|min|max|log|ln|\d+)"
+_MEASURE = re.compile(
+    r"\b(wait\w*|delay|throughput|utili[sz]ation|util|busy|idle|queue|latency|loss|accuracy|error|rmse|score"
+    r"|profit|revenue|cost|makespan|tardiness|wip|served|lost|yield|mean|avg|average|total|count|std)\b"
+)
+
+
+def likely_responses(table: pd.DataFrame, inputs: Sequence[str], output: str) -> dict[str, str]:
+    """Those of `inputs` that look like results, each with the reason. Text columns count by position only."""
+    order = list(table.columns)
+    free = [name for name in inputs if not is_designed(table[name])]
+    found = {name: "is named like a result" for name in free if _is_named_like(name, output)}
+    if any(order.index(name) < order.index(output) for name in inputs if name not in found):
+        after = [name for name in free if order.index(name) > order.index(output) and name not in found]
+        found |= dict.fromkeys(after, f"stands after {output!r}, apart from the other inputs")
+    numbers = table[
+        [name for name in inputs if name not in found and table[name].dtype.kind in "if"]
+    ].dropna()
+    suspects = [name for name in free if name in numbers]
+    if not suspects or not 1 < numbers.shape[1] <= _MOST_COLUMNS:
+        return found
+    # Of two columns that follow from each other, the result is the one named like one, or nearer the output.
+    suspects.sort(key=lambda name: (not _is_measure(name), abs(order.index(name) - order.index(output))))
+    scattered = _scattered_in_replications(numbers, suspects)
+    found |= dict.fromkeys(scattered, "differs between rows that repeat the other inputs")
+    sample = numbers.drop(columns=scattered).drop_duplicates()
+    sample = sample.sample(min(len(sample), _MOST_ROWS), random_state=0)
+    for name in suspects:
+        if name in sample and _follows_from_others(sample, name):
+            found[name] = "largely follows from the other inputs"
+            sample = sample.drop(columns=name).drop_duplicates()
+    return {name: found[name] for name in inputs if name in found}
+
+
+def is_designed(column: pd.Series) -> bool:
+    """Whether the values are laid out as by a design: levels used equally often, or evenly spaced."""
+    counts = column.value_counts()
+    if len(counts) < 2 or counts.min() == counts.max() > 1:
+        return True
+    if column.dtype.kind not in "if" or not np.isfinite(counts.index).all():
+        return False
+    gaps = np.diff(np.sort(counts.index.to_numpy(float)))
+    # Counts, too, are evenly spaced, but they are not used once each.
+    return len(gaps) > 1 and bool(np.ptp(gaps) <= 0.02 * gaps.mean()) and counts.max() == 1
+
+
+def _is_named_like(name: str, output: str) -> bool:
+    own, stem = words(name), re.escape(re.sub(rf"^{_STATISTIC} | {_STATISTIC}$", "", words(output)))
+    sibling = re.fullmatch(rf"{_STATISTIC} {stem}|{stem} {_STATISTIC}", own)
+    # Where every column is called V1, V2, ... or x1, x2, ..., the stem says nothing.
+    return bool(_RESPONSE_NAME.fullmatch(own) or (sibling and not re.fullmatch(r"[a-xz]|var|col\w*", stem)))
+
+
+def _is_measure(name: str) -> bool:
+    return _MEASURE.search(words(name)) is not None
+
+
+def _scattered_in_replications(numbers: pd.DataFrame, suspects: list[str]) -> list[str]:
+    """The columns that break up what would be the same number of replications at every point."""
+    levels = [name for name in numbers if name not in suspects and numbers[name].nunique() > 1]
+    if not levels:
+        return []
+    groups = numbers.groupby(levels)
+    sizes = groups.size()
+    if not sizes.min() == sizes.max() > 1:
+        return []
+    varying = [name for name in suspects if (groups[name].nunique() > 1).mean() > 0.5]
+    # A Latin hypercube over whole numbers also uses its levels equally often, beside evenly spread reals.
+    return [name for name in varying if not _is_evenly_spread(numbers[name].to_numpy(float))]
+
+
+def _is_evenly_spread(values: np.ndarray) -> bool:
+    """Whether the values pass for a uniform sample, on a linear or a log scale (Kolmogorov's test at 5%)."""
+    distinct = np.unique(values)
+    expected = np.linspace(0, 1, len(distinct))
+    scales = [distinct, np.log(distinct)] if distinct[0] > 0 else [distinct]
+    return any(np.abs((s - s[0]) / np.ptp(s) - expected).max() < 1.36 / len(s) ** 0.5 for s in scales)
+
+
+def _follows_from_others(sample: pd.DataFrame, name: str) -> bool:
+    """An F test of a linear and of a quadratic regression on the other columns, in ranks to tame outliers."""
+    from scipy.special import fdtrc
+
+    varying = sample.loc[:, sample.nunique() > 1]
+    if name not in varying or varying.shape[1] < 2 or _is_share_of_a_total(varying, name):
+        return False
+    ranks = varying.rank(pct=True) - 0.5
+    target, others = ranks[name].to_numpy(), list(ranks.drop(columns=name).to_numpy().T)
+    bases = [others]
+    if (len(others) + 1) * (len(others) + 2) <= len(target):
+        bases.append(others + [a * b for a, b in combinations_with_replacement(others, 2)])
+    for terms in bases:
+        basis = np.column_stack([np.ones(len(target)), *terms])
+        weights, _, rank, _ = np.linalg.lstsq(basis, target, rcond=None)
+        if (freedom := len(target) - rank) < 3:
+            continue
+        unexplained = max(np.var(target - basis @ weights) / np.var(target), 1e-15)
+        chance = fdtrc(rank - 1, freedom, (1 / unexplained - 1) * freedom / (rank - 1))
+        adjusted = 1 - unexplained * (len(target) - 1) / freedom
+        if adjusted >= _EXPLAINED and chance < (_CHANCE_IF_NAMED if _is_measure(name) else _CHANCE):
+            return True
+    return False
+
+
+def _is_share_of_a_total(sample: pd.DataFrame, name: str) -> bool:
+    """Whether `name` and some other columns add up to a constant, as the inputs of a mixture do."""
+    centred = (sample - sample.mean()).replace([np.inf, -np.inf, np.nan], 0.0)
+    target, others = centred[name].to_numpy(), centred.drop(columns=name).to_numpy()
+    parts = np.abs(np.linalg.lstsq(others, target, rcond=None)[0] + 1) < 0.1
+    return bool(parts.any() and np.std(target + others[:, parts].sum(axis=1)) < 0.05 * np.std(target))

@@ -1,0 +1,185 @@
+"""Which columns of a table of results are inputs, when the user has not said."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simopt.tables.columns import counts_rows, holds_numbers, labels_rows, refuse_row_counter, source, words
+from simopt.tables.exports import declared_inputs
+from simopt.tables.responses import is_designed, likely_responses
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_LEVELS = 20
+"""A text column with more distinct values than this is an input only on request."""
+
+_NUMBER = r"( (id|no|nr|num|number|index|idx))?"
+_REPLICATION = re.compile(
+    rf"(.* )?(seed|rep|repl|replicate|replication|repetition){_NUMBER}|(run|trial|repeat|rng){_NUMBER}"
+)
+_ORDER = re.compile(
+    r"(std|standard|run) ?order|pt type|center pt|(eval|evaluation|sim|job|task|thread|worker) (no|nr|number)"
+    r"|runid|pid|idx|unnamed \d+|level 0"
+)
+_CLOCK = re.compile(
+    r"time ?stamp|date ?time( .*)?|timer|(elapsed|wall|wall ?clock|cpu|execution)( time)?"
+    r"( s| sec| seconds| ms)?"
+)
+# These may as well be settings: a number of iterations, a step size, the blocks of a warehouse.
+_COUNTER = re.compile(r"iter|iteration|step|tick|ticks|block|blocks|order|eval|evaluation|generation|std")
+_REMARK = re.compile(
+    r"(.* )?(notes?|comments?|remarks?|description|label|name|status|error|message|date|time|file|path|host"
+    r"|user|id)|purpose|pattern|interface"
+)
+
+
+@dataclass
+class Roles:
+    """The `inputs`, why each other column is `left_out`, and the `doubts` that the user should hear."""
+
+    inputs: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+
+def assign_roles(table: pd.DataFrame, output: str, exclude: Sequence[str] = (), text: bool = True) -> Roles:
+    """Sort the columns beside `output` and `exclude`. With `text`, a column of text may be an input."""
+    names = [name for name in table.columns if name != output and name not in exclude]
+    declared = declared_inputs(table)
+    roles = Roles()
+    for name in names:
+        if reason := _bookkeeping(table, name) if not declared or name not in declared[0] else _seed(name):
+            roles.left_out[name] = reason
+        elif declared and name not in declared[0]:
+            roles.left_out[name] = declared[1]
+        elif declared and table[name].nunique() < 2:
+            roles.left_out[name] = "constant"
+    numbers = [name for name in names if holds_numbers(table[name])]
+    roles.inputs = [name for name in numbers if name not in roles.left_out]
+    for name in names:
+        if name in numbers or name in roles.left_out:
+            continue
+        if reason := _no_factor(table, name, [] if declared else roles.inputs, not declared, text):
+            roles.left_out[name] = reason
+        else:
+            roles.inputs.append(name)
+    if not roles.inputs and not declared:
+        # A series over its own row numbers.
+        roles.inputs = numbers
+    roles.inputs = [name for name in names if name in roles.inputs]
+    roles.left_out = {name: roles.left_out[name] for name in names if name not in roles.inputs}
+    if roles.inputs and not declared:
+        refuse_row_counter(table, [name for name in roles.inputs if name in numbers], roles.inputs)
+        roles.doubts += _doubtful_inputs(table, roles.inputs, output)
+    if roles.inputs:
+        roles.doubts += _doubtful_omissions(table, roles, text)
+    return roles
+
+
+def inputs_flag(names: Sequence[str]) -> str:
+    """The option that names these inputs, ready for a shell."""
+    if any("," in name for name in names):
+        return " ".join(f"--inputs {shlex.quote(name)}" for name in names)
+    return f"--inputs {shlex.quote(','.join(names))}"
+
+
+def _seed(name: str) -> str | None:
+    return "numbers the replications" if _REPLICATION.fullmatch(words(name)) else None
+
+
+def _bookkeeping(table: pd.DataFrame, name: str) -> str | None:
+    """What the column records about the runs, if that is all it does."""
+    column, spelled = table[name], words(name)
+    if column.isna().all():
+        return "empty"
+    if _CLOCK.fullmatch(spelled) and (column.nunique() < 2 or not is_designed(column)):
+        return "clock time"
+    if column.dtype.kind not in "if":
+        return "labels the rows" if holds_numbers(column) and labels_rows(column) else None
+    if (column.dropna() % 1).any():
+        return None
+    if reason := _seed(name):
+        return reason
+    row_names = name == "...1" and counts_rows(column)  # As R's readr calls a first column without a name.
+    if labels_rows(column) or _ORDER.fullmatch(spelled) or spelled.endswith(" id") or row_names:
+        return "labels the rows"
+    if _COUNTER.fullmatch(spelled):
+        levels = np.sort(column.dropna().unique())
+        in_export = bool({"RunId", "[run number]", "StdOrder", "RunOrder", "Pattern"} & set(table.columns))
+        consecutive = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
+        numbering = consecutive and (spelled.startswith("iter") or len(levels) == len(column))
+        if in_export or numbering or len(levels) == 1:
+            return "constant" if len(levels) == 1 else "a counter"
+    return None
+
+
+def _no_factor(table: pd.DataFrame, name: str, inputs: list[str], by_name: bool, text: bool) -> str | None:
+    """Why a column of text is no categorical input; None if it is one."""
+    column = table[name]
+    if (levels := column.nunique()) < 2:
+        return "constant"
+    if by_name and (levels > column.count() / 2 or column.count() < len(column) / 2):
+        return "labels the rows"
+    if by_name and _REMARK.fullmatch(words(name)):
+        return "a remark"
+    if by_name and _seed(name):
+        return "numbers the replications"
+    if levels > MOST_LEVELS:
+        return f"text with over {MOST_LEVELS} values"
+    # Text that follows from the levels of one input, or names each point, adds nothing to the inputs.
+    for others in [*([other] for other in inputs), inputs] if inputs else ():
+        groups = table.groupby(others)[name].nunique()
+        repeated = len(groups) <= len(table) / 2 if len(others) == 1 else len(groups) == levels
+        if repeated and groups.max() == 1:
+            return f"follows from {others[0] if len(others) == 1 else 'the inputs'}"
+    return None if text else "text"
+
+
+def _doubtful_inputs(table: pd.DataFrame, inputs: list[str], output: str) -> list[str]:
+    suspects = {}
+    for name in inputs:
+        column = table[name]
+        # R calls the row names X when it reads its own file back.
+        if column.dtype.kind in "if" and counts_rows(column) and (name == "X" or len(name) > 2):
+            suspects[name] = "counts the rows"
+        elif re.fullmatch(r"column \d+", name):
+            suspects[name] = "has no name"
+    suspects |= likely_responses(table, [name for name in inputs if name not in suspects], output)
+    if not suspects or not (others := [name for name in inputs if name not in suspects]):
+        return []
+    reasons = "; ".join(f"{name!r} {reason}" for name, reason in suspects.items())
+    return [
+        f"{source(table)}: the inputs may include other columns: {reasons}. A result among the inputs makes "
+        f"the fit look better than it is. Name the inputs, as in {inputs_flag(others)}."
+    ]
+
+
+def _doubtful_omissions(table: pd.DataFrame, roles: Roles, text: bool) -> list[str]:
+    """Columns that were left out although they might be settings: they repeat, and part equal inputs."""
+    doubts = []
+    for name, reason in roles.left_out.items():
+        spelled = words(name)
+        known = _ORDER.fullmatch(spelled) or spelled in ("purpose", "error", "agent id", "pattern")
+        in_export = "RunId" in table or "[run number]" in table
+        if known or in_export or not reason.startswith(("labels", "a counter", "a remark", "text")):
+            continue
+        if not 2 <= table[name].nunique() <= len(table) / 2:
+            continue
+        if table.groupby(roles.inputs)[name].nunique().max() > 1:
+            remedy = f"If it is an input, say {inputs_flag([*roles.inputs, name])}."
+            if not (text or holds_numbers(table[name])):
+                remedy = "If it is an input, code it as numbers."
+            doubts.append(
+                f"{source(table)}: {name!r} was left out ({reason}), so rows that differ only in it count as "
+                f"replications. {remedy}"
+            )
+        elif reason.startswith("text"):
+            doubts.append(f"{source(table)}: {name!r} was left out ({reason}). See --inputs.")
+    return doubts
