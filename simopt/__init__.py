@@ -45,7 +45,7 @@ def __getattr__(name: str) -> Any:
     if name in ("plot", "testing"):
         return import_module(f"simopt.{name}")
     if name == "__version__":
-        return import_module("importlib.metadata").version("simopt-kriging")
+        return import_module("simopt.version").VERSION
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"simopt.{home}"), name)

@@ -15,11 +15,8 @@ from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
 from simopt.methods.base import Goal, Method
-from simopt.problem.space import InputConstraint
-from simopt.runs.arguments import (
-    RunArguments,
-    make_method,
-)
+from simopt.problem.space import InputConstraint, Point
+from simopt.runs.arguments import RunArguments, make_method
 from simopt.runs.result import Result
 from simopt.runs.stored_run import StoredRun
 from simopt.runs.workspace import Execution, Workspace
@@ -33,6 +30,7 @@ class Trial:
     x: dict[str, Any]
     seed: int
     _entropy: int = field(repr=False)
+    _point: Point | None = field(default=None, repr=False)
 
     @property
     def rng(self) -> np.random.Generator:
@@ -103,22 +101,29 @@ class Optimizer:
 
         Asking again gives those not yet told. They may be run at the same time and told in any order.
         """
-        space = self._run.problem.space
-        return [
-            Trial(each.id, space.as_dict(each.point), each.seed, each.entropy) for each in self._waiting()
-        ]
+        waiting, as_dict = self._waiting(), self._run.problem.space.as_dict
+        self._run.hand_out()
+        return [Trial(each.id, as_dict(each.point), each.seed, each.entropy, each.point) for each in waiting]
 
     def tell(self, trial: Trial | int, result: Any = None, *, error: str | None = None) -> None:
         """Report what a trial (or its id) gave, as a simulator would return it, or the `error` it met."""
         id_ = trial.id if isinstance(trial, Trial) else trial
-        if not self._run.awaits(id_):
+        if not self._run.awaited(id_):
             self._waiting()
-        if self._closed or not self._run.awaits(id_):
-            raise InputError(f"No trial {id_!r} is waiting: it was told already, or never given. See ask().")
+        if self._closed or not (awaited := self._run.awaited(id_)):
+            raise InputError(
+                f"No trial {id_!r} is waiting: it was told already, or never given. See ask(). "
+                "If simopt 0.1.0 gave it, tell it with that version before you ask again."
+            )
+        if isinstance(trial, Trial) and (
+            trial.seed != awaited.seed or trial._point not in (None, awaited.point)
+        ):
+            raise InputError(f"{trial} is of another run, in which its id meant other settings. See ask().")
         outcome = self._read(result) if error is None else Outcome(None, fault="reported", error=str(error))
         if outcome.fault == "bad result":
             raise InputError(f"{outcome.error} Nothing was recorded: tell this trial again.")
         try:
+            self._run.hand_out()
             self._run.tell(id_, outcome)
         finally:
             self._workspace.store.flush()

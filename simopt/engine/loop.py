@@ -3,6 +3,7 @@
 A run resumes by starting its method again and answering its requests from the store.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from itertools import count, islice
@@ -57,21 +58,33 @@ class Run:
         self._results: dict[int, tuple[Replication, Outcome]] = {}
         self._next_id, self._step, self._last_stored_id = 1, 0, 0
         self._watchdog = Watchdog(problem.space)
-        self._course = self._run(self._current_leg())
+        self.trusted_steps = math.inf
+        """For how many steps the method is known to ask what it did in release 0.1.0."""
+        self._handed_out = store.handed_out() if store else {}
+        # That release kept no record of what ask and tell handed out.
+        self._unrecorded = bool(store and store.meta("identity") and store.meta("handed_out") is None)
+        self._pending_saved = False
+        self._course = self._run()
 
     @property
     def finished_calls(self) -> int:
         return self.history.spent - len(self._pending)
 
     def ask(self) -> list[Replication]:
-        if not self._pending:
+        if not self._pending and self.answer is None:
             next(self._course, None)
         if not self._pending and self.answer is None:
             raise RunError("This run stopped at an earlier error. Start it again to resume.")
         return list(self._pending.values())
 
-    def awaits(self, id_: int) -> bool:
-        return id_ in self._pending
+    def awaited(self, id_: int) -> Replication | None:
+        return self._pending.get(id_)
+
+    def hand_out(self) -> None:
+        """Record what the waiting ids stand for, so that a later process gives them the same meaning."""
+        if self._store and self._pending and not self._pending_saved:
+            self._store.hand_out(list(self._pending.values()))
+            self._pending_saved = True
 
     def tell(self, id_: int, outcome: Outcome) -> None:
         replication = self._pending.pop(id_)
@@ -86,24 +99,32 @@ class Run:
         if not self._watchdog.satisfied:
             self._watchdog.watch(self._results, outcome)
 
-    def _current_leg(self) -> Leg:
-        budget = self.problem.budget
-        if self._store is None:
-            return Leg(1, budget)
-        leg = self._store.last_leg()
-        return leg if leg and leg.budget == budget else self._store.begin_leg(budget)
-
-    def _run(self, leg: Leg) -> Waiting:
+    def _run(self) -> Waiting:
+        store, budget = self._store, self.problem.budget
+        leg = (store.last_leg() or store.begin_leg(1, budget)) if store else Leg(1, budget)
         try:
-            yield from self._run_leg(leg)
+            yield from self._run_leg(leg) if leg.budget == budget else self._run_new_leg(leg)
         except _Diverged:
-            assert self._store
-            self._store.set_meta(diverged=True)
-            self.history, self._pending, self._results = History(self.problem), {}, {}
-            yield from self._run_leg(self._store.begin_leg(leg.budget))
+            assert store
+            store.set_meta(diverged=True)
+            yield from self._run_new_leg(leg)
         assert self.answer
-        if self._store and self._store.meta("diverged"):
+        if store and store.meta("diverged"):
             self.answer.warnings.append(DIVERGED)
+
+    def _run_new_leg(self, last: Leg) -> Waiting:
+        """Wait for what was handed out, then start the method again from all that is stored."""
+        store, budget = self._store, self.problem.budget
+        assert store
+        self._pending = dict(islice(self._handed_out.items(), budget - store.count()))
+        self._watchdog.satisfied = True
+        while self._pending:
+            yield
+        # Without a record, any id within the last budget may be in the user's hands.
+        unsure = max(last.budget - store.count(), 0) if self._unrecorded else 0
+        first_id = max([store.last_id() + unsure, *self._handed_out, last.first_id - 1]) + 1
+        self.history, self._results, self._handed_out, self._unrecorded = History(self.problem), {}, {}, False
+        yield from self._run_leg(store.begin_leg(first_id, budget))
 
     def _run_leg(self, leg: Leg) -> Waiting:
         self._inherit(leg)
@@ -130,7 +151,7 @@ class Run:
             self._step, self.faults = recall(self._store, self.history, leg.first_id - 1)
 
     def _finish(self, answer: Answer) -> None:
-        if self._next_id <= self._last_stored_id:
+        if self._next_id <= self._last_stored_id or self._handed_out:
             raise _Diverged
         self._watchdog.end_of_run()
         if not isinstance(answer, Answer):
@@ -175,6 +196,7 @@ class Run:
 
     def _collect(self, replications: list[Replication]) -> Waiting:
         self._pending = {replication.id: replication for replication in replications}
+        self._pending_saved = False
         self.history.spent += len(replications)
         if self._store and replications and replications[0].id <= self._last_stored_id:
             for stored, outcome in self._store.records(replications[0].id, replications[-1].id):
@@ -184,6 +206,11 @@ class Run:
             # A window is stored whole before the next begins, so a hole followed by more is another history.
             if self._pending and replications[-1].id < self._last_stored_id:
                 raise _Diverged
+        if self._pending:
+            unsure = self._unrecorded and self._step > self.trusted_steps
+            if unsure or self._handed_out not in ({}, self._pending):
+                raise _Diverged
+            self._handed_out, self._unrecorded = {}, False
         while self._pending:
             yield
 

@@ -30,6 +30,7 @@ class Store:
         self.path = path
         self._connection = connect(path, create)
         self._unsaved: list[tuple[Any, ...]] = []
+        self._unsaved_leg: Leg | None = None
         self._unsaved_work = 0.0
         self._commits = 0
         self._point_text = functools.lru_cache(maxsize=1024)(json.dumps)
@@ -73,10 +74,25 @@ class Store:
         rows = self._query("SELECT first_id, budget FROM legs ORDER BY first_id DESC LIMIT 1")
         return Leg(*rows[0]) if rows else None
 
-    def begin_leg(self, budget: int) -> Leg:
-        leg = Leg(self.last_id() + 1, budget)
-        self._write("REPLACE INTO legs VALUES (?, ?)", [leg])
-        return leg
+    def begin_leg(self, first_id: int, budget: int) -> Leg:
+        """It is saved with the first replication added or handed out, so a refused `tell` changes nothing."""
+        self._unsaved_leg = Leg(first_id, budget)
+        return self._unsaved_leg
+
+    def _save_leg(self) -> None:
+        if self._unsaved_leg:
+            self._write("REPLACE INTO legs VALUES (?, ?)", [self._unsaved_leg])
+            self._unsaved_leg = None
+
+    def hand_out(self, replications: list[Replication]) -> None:
+        self._save_leg()
+        self.set_meta(handed_out=replications)
+
+    def handed_out(self) -> dict[int, Replication]:
+        """The replications that ask and tell gave to the user, and whose outcomes are not stored yet."""
+        given = {row[0]: Replication._make(row) for row in self.meta("handed_out") or ()}
+        told = {each.id for each, _ in self.records(min(given, default=1), max(given, default=0))}
+        return {id_: each._replace(point=tuple(each.point)) for id_, each in given.items() if id_ not in told}
 
     def add(self, replication: Replication, outcome: Outcome) -> None:
         """Commit at once, unless the unsaved replications together took hardly longer than a commit."""
@@ -96,6 +112,7 @@ class Store:
     def flush(self) -> None:
         if not self._unsaved:
             return
+        self._save_leg()
         started = time.monotonic()
         # OR IGNORE: an interrupt may land between the commit and the clearing of the list.
         self._write(f"INSERT OR IGNORE INTO replications VALUES ({', '.join('?' * 12)})", self._unsaved)

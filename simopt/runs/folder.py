@@ -16,12 +16,12 @@ from simopt.engine.store import FILE_NAME, Store
 from simopt.errors import InputError
 from simopt.files import atomic_write, cannot_write
 from simopt.kriging import Kriging
-from simopt.plugins.registry import DISTRIBUTION
 from simopt.runs.replications import replication_chunks
 from simopt.runs.result import Result
 from simopt.runs.summary import unfinished_result
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.writing import unguard, write_csv
+from simopt.version import VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ SUMMARY, MODEL, TABLES, REPLICATIONS = "summary.json", "model.json", "tables", "
 @cache
 def versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "simpy")}
-    return {"simopt": metadata.version(DISTRIBUTION), "python": platform.python_version(), **packages}
+    return {"simopt": VERSION, "python": platform.python_version(), **packages}
 
 
 def plain(value: Any) -> Any:
@@ -92,7 +92,7 @@ def write_replications(folder: Path, store: Store, variables: list[str]) -> None
 def load(folder: str | Path) -> Result:
     """The result stored in a run folder. For an unfinished run, the best so far."""
     folder = Path(folder)
-    result = _read_result(folder)
+    result = read_result(folder)
     if result and not (folder / FILE_NAME).is_file():
         return result
     with open_store(folder) as store:
@@ -111,7 +111,7 @@ def open_store(folder: Path) -> Store:
     return Store(folder / FILE_NAME, create=False)
 
 
-def _read_result(folder: Path) -> Result | None:
+def read_result(folder: Path) -> Result | None:
     """What `write_result` wrote; None if it has not yet."""
     if not (folder / SUMMARY).is_file():
         return None

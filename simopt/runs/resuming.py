@@ -1,11 +1,16 @@
 """Keeps a folder's stored replications from being mixed with those of a different run."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 from simopt.engine.store import Store
 from simopt.errors import InputError
+from simopt.runs.answer import UNFINISHED
+from simopt.runs.folder import SUMMARY, read_result
 from simopt.runs.plan import Plan
+from simopt.runs.result import Result
+from simopt.version import VERSION
 
 SOURCE = "simulator source"
 _SHOWN = 60
@@ -17,7 +22,7 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
     del identity["budget"]
     stored = store.meta("identity") or identity
     changed = [key for key in stored if identity.get(key) != stored[key]]
-    if not store.any_succeeded():
+    if not store.any_succeeded() and not (store.handed_out() and set(changed) - {"output"}):
         # A store with only failures most likely comes from a bug that has been fixed, so start afresh.
         store.forget_failures()
     elif changed == [SOURCE] and accept_changed_source:
@@ -29,7 +34,21 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
             f"This folder already holds {spent} replications, more than the budget of {plan.problem.budget}. "
             "Raise budget, or use another folder (--out)."
         )
+    if plan.simulator or not store.meta("identity"):
+        store.hand_out([])
     store.set_meta(identity=identity, setting=_setting(plan))
+
+
+def earlier_answer(store: Store, budget: int) -> Result | None:
+    """The result, if another version finished this run: this version's method might not give it again."""
+    if store.path and not store.count():
+        (store.path.parent / SUMMARY).unlink(missing_ok=True)  # It is of a run that the store has not kept.
+    with suppress(InputError):  # Damaged files are written anew.
+        if store.path and (result := read_result(store.path.parent)):
+            same = (result.replications_used, result.summary.get("budget")) == (store.count(), budget)
+            other_version = result.summary["versions"]["simopt"] != VERSION
+            return result if same and other_version and result.stop_reason not in UNFINISHED else None
+    return None
 
 
 def changed_source_warnings(store: Store) -> list[str]:

@@ -1,14 +1,17 @@
 """One run in its workspace: started or resumed, driven to its answer, and saved."""
 
+import math
+
 from simopt.engine.drive import drive
 from simopt.engine.signals import terminable
 from simopt.engine.workers import one_thread
 from simopt.errors import RunError
+from simopt.problem.requests import Answer
 from simopt.runs.folder import write_replications
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
 from simopt.runs.result import Result
-from simopt.runs.resuming import changed_source_warnings, register_run
+from simopt.runs.resuming import changed_source_warnings, earlier_answer, register_run
 from simopt.runs.summary import run_result, unfinished_result
 from simopt.runs.workspace import Workspace
 
@@ -20,11 +23,18 @@ class StoredRun:
         self._plan, self._workspace, self._store = plan, workspace, workspace.store
         register_run(self._store, plan, workspace.execution.accept_changed_source)
         self.run = plan.begin(self._store)
+        # Of the choices of auto, only the initial design stays the same between releases.
+        self.run.trusted_steps = 1 if plan.method.name == "auto" else math.inf
+        self._earlier = earlier_answer(self._store, plan.problem.budget)
+        if self._earlier:
+            self.run.answer = Answer(None, self._earlier.stop_reason)
         workspace.record()
 
     def save(self) -> Result:
         """The result, once the method has its answer."""
         assert self.run.answer
+        if self._earlier:
+            return self._earlier
         with one_thread():
             result = run_result(self._store, self.run.history, self.run.answer, self.run.faults)
         result.warnings.extend([*self._plan.warnings, *changed_source_warnings(self._store)])
@@ -32,7 +42,7 @@ class StoredRun:
 
     def save_unfinished(self, stop_reason: str) -> Result:
         """The best so far."""
-        return self._save(unfinished_result(self._store, stop_reason, self.run.history))
+        return self._earlier or self._save(unfinished_result(self._store, stop_reason, self.run.history))
 
     def _save(self, result: Result) -> Result:
         variables = list(self._plan.problem.space.names)

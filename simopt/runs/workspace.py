@@ -53,6 +53,8 @@ class Workspace:
                     f"{folder} holds a study of the kind {kind}, not {about['study']}. "
                     "Use another folder (--out)."
                 )
+            began = self.store.meta("first_version") or (self.store.meta("versions") or versions())["simopt"]
+            self.first_version: str = began
             self.close = stack.pop_all().close
 
     def __enter__(self) -> Self:
@@ -64,6 +66,7 @@ class Workspace:
     def record(self) -> None:
         """Note in the store what is being run, once it is certain that the store belongs to it."""
         self.store.set_meta(about=dict(self._about), file=self._file, versions=versions())
+        self.store.set_meta(first_version=self.first_version)
         self._recorded = True
 
     def save(self, result: Result) -> Result:

@@ -9,6 +9,7 @@ from simopt.runs.result import Result
 from simopt.runs.summary import unfinished_result
 from simopt.runs.workspace import Workspace
 from simopt.studies.tasks import TaskRunner
+from simopt.version import VERSION
 
 
 class Study(Options):
@@ -48,4 +49,10 @@ class TaskStudy(Study):
             return workspace.save(unfinished_result(workspace.store, stop_reason))
 
         with terminable(), workspace.on_interrupt(save_unfinished):
-            return workspace.save(self.compute(TaskRunner(workspace)))
+            result = self.compute(TaskRunner(workspace))
+            if workspace.first_version != VERSION:
+                result.warnings.append(
+                    f"This study was begun by simopt {workspace.first_version}, whose methods may differ. "
+                    "Its parts were kept. Use another folder (--out) to compute them all with one version."
+                )
+            return workspace.save(result)

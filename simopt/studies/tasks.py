@@ -10,10 +10,11 @@ import numpy as np
 from simopt.engine.workers import Lost
 from simopt.errors import RunError, SimoptError
 from simopt.plugins.fingerprint import digest
-from simopt.runs.folder import versions
 from simopt.runs.workspace import Workspace
 
 Row = dict[str, Any]
+
+_KEY_FORMAT = "0.1.0"  # Stored results are found by it, so it does not follow the version.
 
 
 class Task(NamedTuple):
@@ -34,7 +35,7 @@ class TaskRunner:
         """Each task's result, from the store where it is there and otherwise from the workers."""
         workspace = self._workspace
         workspace.record()
-        keys = [digest([versions()["simopt"], task.key]) for task in tasks]
+        keys = [digest([_KEY_FORMAT, task.key]) for task in tasks]
         first_with_key = dict(zip(reversed(keys), reversed(tasks), strict=True))
         missing = [key for key in dict.fromkeys(keys) if not workspace.store.cell(key)[0]]
         job = partial(_call, [first_with_key[key] for key in missing])
