@@ -73,7 +73,9 @@ def test_signatures_and_members_are_read_as_written(entries):
         "*",
         "step: int = 1",
         "log: bool = False",
+        "label: str = ''",
+        "unit: str = ''",
     ]
-    assert entries["simopt.Categorical"].parameters == ["choices: Iterable[Value]"]
+    assert entries["simopt.Categorical"].parameters[:2] == ["choices: Iterable[Value]", "*"]
     kinds = {member.name: member.kind for member in entries["simopt.Kriging"].members}
     assert (kinds["fit"], kinds["score"], kinds["length_scale_"]) == ("function", "function", "property")

@@ -16,7 +16,7 @@ from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
 from simopt.methods.base import Goal, Method
 from simopt.problem.space import InputConstraint, Point
-from simopt.runs.arguments import RunArguments, make_method
+from simopt.runs.arguments import RunArguments, make_method, shared_keywords
 from simopt.runs.result import Result
 from simopt.runs.stored_run import StoredRun
 from simopt.runs.workspace import Execution, Workspace
@@ -60,6 +60,8 @@ class Optimizer:
         output_constraints: Iterable[str] = (),
         start: Mapping[str, Any] | None = None,
         warm_start: Any = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
         common_random_numbers: bool | None = None,
         retries: int = 0,
         out: str | Path | None = None,
@@ -81,6 +83,7 @@ class Optimizer:
             warm_start=warm_start,
             common_random_numbers=common_random_numbers,
             retries=retries,
+            **shared_keywords(method, study, method_options, labels=labels, units=units),
         )
         plan = arguments.plan(
             make_method(method, study, method_options, keywords=signature(Optimizer).parameters)
@@ -119,7 +122,10 @@ class Optimizer:
             trial.seed != awaited.seed or trial._point not in (None, awaited.point)
         ):
             raise InputError(f"{trial} is of another run, in which its id meant other settings. See ask().")
-        outcome = self._read(result) if error is None else Outcome(None, fault="reported", error=str(error))
+        if error is None:
+            outcome = self._read(result, point=awaited.point)
+        else:
+            outcome = Outcome(None, fault="reported", error=str(error))
         if outcome.fault == "bad result":
             raise InputError(f"{outcome.error} Nothing was recorded: tell this trial again.")
         try:

@@ -14,6 +14,7 @@ from simopt.runs.arguments import (
     RunArguments,
     as_simulator,
     make_method,
+    shared_keywords,
 )
 from simopt.runs.plan import Plan
 from simopt.runs.result import Result
@@ -37,6 +38,8 @@ def optimize(
     output_constraints: Iterable[str] = (),
     start: Mapping[str, Any] | None = None,
     warm_start: Any = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
     common_random_numbers: bool | None = None,
     timeout: float | None = None,
     retries: int = 0,
@@ -56,13 +59,15 @@ def optimize(
     method         a name that `simopt list` shows, or a `Method` class; further keywords are its options
     maximize       seek the greatest mean; by default False, unless a `Simulator` says otherwise
     deterministic  the same settings always give the same output; by default False, likewise
-    output         which output to optimise, if the simulator returns several
+    output         what to optimise: an output, a formula like "55 * nurses + 3 * overtime", or a statistic
+                   like "P(wait > 4)" or "quantile(cost, 0.9)"
     parameters     fixed values, passed to the simulator by keyword
     vectorized     the simulator takes a list of generators and returns a value for each
     constraints    on the variables: texts like "a + b <= 7", or functions of x that return True or False
-    output_constraints  on the mean of an output, like "wait <= 2"
+    output_constraints  limits on the same kinds of thing, like "wait <= 2" or "P(wait > 4) <= 0.1"
     start          settings to simulate first
     warm_start     earlier results: a `Result`, a run folder, a table file or a DataFrame
+    labels, units  by name, what reports call a variable, an output or a formula, and its unit
     common_random_numbers  replication k draws the same numbers at every point; by default the method decides
     timeout        seconds after which a call is killed and counts as failed
     retries        how often a failed replication is tried again
@@ -87,6 +92,7 @@ def optimize(
         common_random_numbers=common_random_numbers,
         timeout=timeout,
         retries=retries,
+        **shared_keywords(method, "optimize", method_options, labels=labels, units=units),
     )
     plan = arguments.plan(
         make_method(method, "optimize", method_options, keywords=signature(optimize).parameters)
@@ -109,6 +115,8 @@ def emulate(
     vectorized: bool | None = None,
     constraints: Iterable[InputConstraint] = (),
     warm_start: Any = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
     common_random_numbers: bool | None = None,
     timeout: float | None = None,
     retries: int = 0,
@@ -138,6 +146,7 @@ def emulate(
         common_random_numbers=common_random_numbers,
         timeout=timeout,
         retries=retries,
+        **shared_keywords(method, "emulate", method_options, labels=labels, units=units),
     )
     plan = arguments.plan(
         make_method(method, "emulate", method_options, keywords=signature(emulate).parameters)

@@ -95,6 +95,7 @@ def run_checks(
         findings.global_generators(probes),
         findings.vectorized(here, batch) if batch else None,
         None if problem.deterministic else findings.common_random_numbers(here, near, problem),
+        findings.limits(problem),
         findings.time(batch or probes[1:], problem.budget, timeout),
     ]
     return CheckReport(tuple(filter(None, found)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt.checking.probe import ProbeResult
 from simopt.problem.definition import Problem
-from simopt.problem.outputs import objective_name
+from simopt.problem.question import Question, budget_warnings
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
 from simopt.runs.answer import settings_text
@@ -60,7 +60,7 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
         for name, kind in probe.types.items():
             seen[name].append(kind)
     listed = ", ".join(f"{name} ({' or '.join(dict.fromkeys(kinds))})" for name, kinds in seen.items())
-    message = f"{listed}. The objective is {_needed(good[0], problem)[0]}."
+    message = f"{listed}. The objective is {problem.output or _needed(good[0], problem)[0]}."
     if patchy := [name for name, kinds in seen.items() if len(kinds) < len(good)]:
         return Finding("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
     return Finding("outputs", "ok", message)
@@ -182,10 +182,15 @@ def time(probes: Sequence[ProbeResult], budget: int, timeout: float | None) -> F
     return Finding("time", "ok", message)
 
 
+def limits(problem: Problem) -> Finding | None:
+    warnings = budget_warnings(problem)
+    return Finding("limits", "warning", " ".join(warnings)) if warnings else None
+
+
 def _needed(probe: ProbeResult, problem: Problem) -> list[str]:
-    """The objective first, then the constrained outputs."""
-    objective = objective_name(probe.outcome.outputs or {}, problem.output)
-    return [objective, *(constraint.output for constraint in problem.output_constraints)]
+    """The outputs that the objective uses, then those of the limits. If they use none, every output."""
+    outputs = probe.outcome.outputs or {}
+    return Question.of(problem).needed(outputs) or list(outputs)
 
 
 def _differing(first: ProbeResult, second: ProbeResult, tolerance: float = 0.0) -> list[str]:

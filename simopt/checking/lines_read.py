@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from simopt.checking.findings import Finding
 from simopt.checking.probe import ProbeResult
 from simopt.problem.definition import Problem
+from simopt.problem.question import Question
 from simopt.problem.simulator import UNNAMED_OUTPUT, seed_from_entropy
 from simopt.runs.answer import settings_text
 
@@ -16,7 +17,7 @@ def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> Finding | Non
         return None
     probe, reading = next((pair for pair in read if pair[1].doubts), read[0])
     values = {
-        name: f"{name or problem.output or UNNAMED_OUTPUT} = {value}"
+        name: f"{name or Question.of(problem).lone_name or UNNAMED_OUTPUT} = {value}"
         for name, value in reading.values.items()
     }
     width = max(map(len, values.values()), default=0)

@@ -14,7 +14,8 @@ from simopt.engine.records import Outcome
 from simopt.engine.streams import generator
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
-from simopt.problem.outputs import first_not_finite, objective_name, read_outputs, split_vectorized
+from simopt.problem.outputs import read_outputs, split_vectorized
+from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator, seed_from_entropy
 from simopt.problem.space import Point
 
@@ -30,21 +31,25 @@ class ResultReader:
     """Judges what a simulator returned against what the problem needs of it."""
 
     variables: tuple[str, ...]
-    output: str | None
-    constrained: tuple[str, ...]
+    question: Question
 
     @classmethod
     def of(cls, problem: Problem) -> "ResultReader":
-        return cls(problem.space.names, problem.output, tuple(c.output for c in problem.output_constraints))
+        return cls(problem.space.names, Question.of(problem))
 
-    def __call__(self, returned: Any, seconds: float = 0.0) -> Outcome:
+    @property
+    def output(self) -> str | None:
+        """The name that a bare number takes."""
+        return self.question.lone_name
+
+    def __call__(self, returned: Any, seconds: float = 0.0, point: Point | None = None) -> Outcome:
         try:
             outputs = read_outputs(returned, self.variables, self.output)
-            culprit = first_not_finite(outputs, (objective_name(outputs, self.output), *self.constrained))
+            fault = self.question.fault(outputs, point)
         except InputError as error:
             return Outcome(None, seconds, "bad result", str(error))
-        if culprit is not None:
-            return Outcome(None, seconds, "not finite", f"The output {culprit!r} is {outputs[culprit]}.")
+        if fault is not None:
+            return Outcome(None, seconds, "not finite", fault)
         return Outcome(outputs, seconds)
 
 
@@ -79,9 +84,9 @@ class Replicator:
             return [Outcome(None, seconds, "raised", *describe_exception(error))] * count
         seconds = (time.perf_counter() - started) / count
         if not self.simulator.vectorized:
-            return [self.read(returned, seconds)]
+            return [self.read(returned, seconds, call[0])]
         try:
-            return [self.read(each, seconds) for each in split_vectorized(returned, count)]
+            return [self.read(each, seconds, call[0]) for each in split_vectorized(returned, count)]
         except ValueError as error:
             return [Outcome(None, seconds, "bad result", str(error))] * count
 

@@ -13,11 +13,20 @@ from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
 
 Goal = Literal["optimize", "emulate"]
-Need = Literal["discrete variables", "categorical variables", "constraints", "output constraints", "a start"]
+Need = Literal[
+    "discrete variables",
+    "categorical variables",
+    "constraints",
+    "output constraints",
+    "a start",
+    "a quantile objective",
+    "several objectives",
+]
 
 EVERY_NEED: frozenset[Need] = frozenset(
     {"discrete variables", "categorical variables", "constraints", "output constraints", "a start"}
 )
+"""All that a method copes with by way of means. A quantile objective and several objectives take more."""
 RUN_KEYS = ("name", "budget", "common_random_numbers", "start", "warm_start")
 
 
@@ -74,6 +83,8 @@ def _needs(problem: Problem) -> set[Need]:
         "constraints": space.constraints,
         "output constraints": problem.output_constraints,
         "a start": problem.start,
+        "a quantile objective": any(each.measure.level for each in problem.objectives),
+        "several objectives": len(problem.objectives) > 1,
     }
     return {need for need, found in present.items() if found}
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from simopt.engine.packing import is_users_module
+from simopt.problem.variables import WORDING
 
 _MUTATORS = {
     "add",
@@ -131,7 +132,8 @@ class _Describer:
         if "__wrapped__" in fields:
             return self.describe(fields["__wrapped__"])
         if dataclasses.is_dataclass(value):
-            fields = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+            names = [field.name for field in dataclasses.fields(value) if field.metadata != WORDING]
+            fields = {name: getattr(value, name, None) for name in names}
         elif not self._is_users(kind):
             plain = (str, int, float, tuple, list, dict, np.ndarray)
             fields = {k: v for k, v in fields.items() if not k.startswith("_") and isinstance(v, plain)}

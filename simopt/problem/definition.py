@@ -1,11 +1,15 @@
 """A problem as a method sees it: everything but the simulator."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 from simopt.errors import InputError
 from simopt.problem.constraints import OutputConstraint
+from simopt.problem.formulas import Scope
+from simopt.problem.measures import Measure, Objective
 from simopt.problem.outputs import Outputs
 from simopt.problem.space import Point, Space
 
@@ -20,6 +24,7 @@ class Problem:
     budget: int
     """Simulator calls for the whole run. A method plans with `History.remaining`."""
     output: str | None = None
+    """The text of the first objective; None while that is left to the simulator's only output."""
     maximize: bool = False
     deterministic: bool = False
     common_random_numbers: bool = True
@@ -28,10 +33,49 @@ class Problem:
     """A point that the user wants simulated first."""
     warm_start: tuple[tuple[Point, Outputs | None], ...] = ()
     """Earlier results, None for a failure. They cost nothing and are in the history from the start."""
+    objectives: tuple[Objective, ...] = ()
+    """One, which follows from `output` and `maximize`; or several, from whose first those two follow."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The values that formulas may name."""
+    baseline: Point | None = None
+    """Today's settings, which may lie outside the space. Only confirming replications are run there."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What to call a variable, an output or a measure in front of a reader."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit of a variable, an output or a measure."""
+
+    def __post_init__(self) -> None:
+        text = self.output or ""
+        if len(self.objectives) > 1:
+            object.__setattr__(self, "output", self.objectives[0].measure.text)
+            object.__setattr__(self, "maximize", self.objectives[0].maximize)
+        elif [(each.measure.text, each.maximize) for each in self.objectives] != [(text, self.maximize)]:
+            measure = Measure.parse(text, self.scope) if text else Measure.of_output("")
+            object.__setattr__(self, "objectives", (Objective(text, measure, self.maximize),))
+
+    @property
+    def scope(self) -> Scope:
+        """The names that a formula may use beside those of outputs."""
+        # Without the constraints, which may be functions that cannot be sent to a worker.
+        return Scope(Space(self.space.variables), self.parameters)
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """By text, the measures of the objectives and the limits."""
+        limits = self.output_constraints
+        found = [each.measure for each in self.objectives]
+        found += [measure for limit in limits for measure in (limit.measure, limit.averaged)]
+        return {measure.text: measure for measure in found}
+
+    def given(self, outputs: Collection[str]) -> "Problem":
+        """The problem in which each text that is the name of one of these outputs means that output."""
+        objectives = tuple(replace(each, measure=each.measure.given(outputs)) for each in self.objectives)
+        limits = tuple(limit.given(outputs) for limit in self.output_constraints)
+        return replace(self, objectives=objectives, output_constraints=limits)
 
     @property
     def sign(self) -> float:
-        """The factor that turns the output into something to minimise."""
+        """The factor that turns the first objective into something to minimise."""
         return -1.0 if self.maximize else 1.0
 
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from simopt.errors import InputError, suggest
 
 MAX_LENGTH = 2000
+ROUNDING = 1e-12
+"""Two sides that differ by less than this share of their size are equal, as 0.1 + 0.2 and 0.3 are."""
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -87,8 +89,24 @@ def _shortfall(op: ast.cmpop, left: Any, right: Any) -> Any:
     if isinstance(op, ast.Eq | ast.NotEq) and object in (left.dtype, right.dtype):
         return np.where(_COMPARISONS[type(op)](left, right), 0.0, 1.0)
     left, right = left.astype(float), right.astype(float)
+    left = np.where(np.abs(left - right) < ROUNDING * np.minimum(np.abs(left), np.abs(right)), right, left)
     gap = np.nan_to_num(np.abs(left - right), nan=1e100, posinf=1e100)
     return np.where(_COMPARISONS[type(op)](left, right), 0.0, np.maximum(gap, 1e-12))
+
+
+def is_condition(node: ast.expr) -> bool:
+    is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
+
+
+def _indicator(node: ast.expr, columns: Columns) -> Any:
+    """1 where the condition holds and 0 where it does not; NaN where one of its sides is."""
+    holds = 1.0 * (_violation(node, columns) == 0)
+    for part in ast.walk(node):
+        for side in (part.left, *part.comparators) if isinstance(part, ast.Compare) else ():
+            if (values := _value(side, columns)).dtype != object:
+                holds = np.where(np.isnan(values), np.nan, holds)
+    return np.asarray(holds)
 
 
 def _value(node: ast.expr, columns: Columns) -> Any:
@@ -99,18 +117,21 @@ def _value(node: ast.expr, columns: Columns) -> Any:
             return np.array(float(number))
         case ast.Name(id=name):
             return _column(name, columns)
+        case _ if is_condition(node):
+            return _indicator(node, columns)
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
-            return _ARITHMETIC[type(op)](_number(left, columns), _number(right, columns))
+            return _ARITHMETIC[type(op)](compute(left, columns), compute(right, columns))
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _ARITHMETIC:
-            return _ARITHMETIC[type(op)](_number(operand, columns))
+            return _ARITHMETIC[type(op)](compute(operand, columns))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _OF_ONE:
-            return _OF_ONE[name](_number(argument, columns))
+            return _OF_ONE[name](compute(argument, columns))
         case ast.Call(func=ast.Name(id=name), args=[_, _, *_] as several, keywords=[]) if name in _OF_SEVERAL:
-            return reduce(_OF_SEVERAL[name], [_number(argument, columns) for argument in several])
+            return reduce(_OF_SEVERAL[name], [compute(argument, columns) for argument in several])
     raise InputError(f"{ast.unparse(node)!r} is not allowed. {_ALLOWED}")
 
 
-def _number(node: ast.expr, columns: Columns) -> Any:
+def compute(node: ast.expr, columns: Columns) -> Any:
+    """The value of a formula."""
     # Floats throughout, so that 9 ** 9 ** 9 overflows at once and cannot fill the memory.
     return _value(node, columns).astype(float)
 

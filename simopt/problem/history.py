@@ -3,12 +3,14 @@
 import math
 from array import array
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simopt.problem.definition import Problem
+from simopt.problem.measures import Measure
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs, objective_name
 from simopt.problem.requests import Purpose
 from simopt.problem.space import Point
@@ -67,12 +69,30 @@ class Sample:
         return [name for name in self._outputs if not name.startswith(GRADIENT_PREFIX)]
 
     def output(self, name: str) -> Array:
-        """One output's value in each replication, NaN where it was not given."""
-        return np.array(self._outputs[name]) if name in self._outputs else np.full(self.count, np.nan)
+        """One output's value in each replication, NaN where it was not given.
+
+        The text of an objective, or a limit's `output`, serves as a name too.
+        """
+        if name in self._outputs:
+            return np.array(self._outputs[name])
+        measure = self._history.problem.measures.get(name)
+        return np.full(self.count, np.nan) if measure is None or measure.is_output else self.measure(measure)
+
+    def measure(self, measure: Measure) -> Array:
+        """The measure's number in each replication: 0 or 1 for a probability, else its formula's value."""
+        if measure.is_output or measure.text in self._outputs:
+            return self.output(measure.text or self._history.output or "")
+        return measure.values(self.point, self._outputs, self.count)
+
+    def margin(self, measure: Measure) -> Array | None:
+        """For a probability of one comparison, like P(wait > 4), wait - 4 in each replication; else None."""
+        if measure.formula.margin is None or measure.text in self._outputs:
+            return None
+        return measure.values(self.point, self._outputs, self.count, margin=True)
 
     @property
     def values(self) -> Array:
-        """The objective output, as the simulator gave it."""
+        """The objective's number in each replication."""
         return self.output(self._history.output or "")
 
     @property
@@ -81,14 +101,19 @@ class Sample:
         return float(self.values.mean()) if self.count else math.nan
 
     @property
+    def estimate(self) -> float:
+        """The objective's statistic of `values`: their mean, unless it is a quantile."""
+        return self._history.problem.objectives[0].measure.estimate(self.values)
+
+    @property
     def variance(self) -> float:
         """The sample variance of `values`; NaN if there are fewer than two."""
         return float(self.values.var(ddof=1)) if self.count > 1 else math.nan
 
     @property
     def loss(self) -> float:
-        """The mean, signed so that less is better; infinite where nothing succeeded."""
-        return self._history.problem.sign * self.mean if self.count else math.inf
+        """The estimate, signed so that less is better; infinite where nothing succeeded."""
+        return self._history.problem.sign * self.estimate if self.count else math.inf
 
     @property
     def excess(self) -> float:
@@ -102,7 +127,8 @@ class Sample:
     def gradients(self) -> Array | None:
         """A row of slopes per replication, in the user's units, NaN where not given; or None."""
         names = [GRADIENT_PREFIX + name for name in self._history.problem.space.names]
-        if not any(name in self._outputs for name in names):
+        # The simulator's slopes are those of an output, and not of a formula of it.
+        if self._history.output not in self._outputs or not any(name in self._outputs for name in names):
             return None
         return np.column_stack([self.output(name) for name in names])
 
@@ -117,12 +143,14 @@ class History:
     """The results of a run so far, without the confirming replications.
 
     `history[point]` is the `Sample` at a point, empty if it was never simulated.
+    From the first result on, `problem` knows which of its texts are the names of outputs.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.output = problem.output
         self.spent = 0
+        self._knows_outputs = False
         self.incumbents: list[Incumbent] = []
         self.on_model: Callable[[Any], None] | None = None
         self._samples: dict[Purpose, dict[Point, Sample]] = {"search": {}, "confirm": {}, "score": {}}
@@ -155,7 +183,7 @@ class History:
         return [point for point, sample in self._samples["search"].items() if not sample.count]
 
     def best(self) -> Sample | None:
-        """The sample with the best mean among those that meet the output constraints; None if none does.
+        """The sample with the best estimate among those that meet the output constraints; None if none does.
 
         With noise its mean is biased: the best of many means is usually better than its true value.
         """
@@ -172,8 +200,9 @@ class History:
 
     def add(self, purpose: Purpose, point: Point, stream: int, outputs: Outputs | None) -> None:
         """Record one replication; `outputs` is None if it failed."""
-        if self.output is None and outputs is not None:
-            self.output = objective_name(outputs, None)
+        if not self._knows_outputs and outputs is not None:
+            self._knows_outputs, self.output = True, objective_name(outputs, self.output)
+            self.problem = replace(self.problem, output=self.output).given(outputs)
         samples = self._samples[purpose]
         if point not in samples:
             samples[point] = Sample(point, self)

@@ -1,6 +1,5 @@
 """Turns what a simulator returned into named numbers."""
 
-import math
 from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import Any
@@ -82,12 +81,3 @@ def objective_name(outputs: Mapping[str, float], output: str | None) -> str:
             'output="NAME" in Python, or minimize = "NAME" under [objective] in a file.'
         )
     return names[0]
-
-
-def first_not_finite(outputs: Outputs, needed: Sequence[str]) -> str | None:
-    for name in needed:
-        if name not in outputs:
-            raise InputError(f"The simulator returns no output {name!r}. {suggest(name, outputs)}")
-        if not math.isfinite(outputs[name]):
-            return name
-    return None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError, unknown
+from simopt.problem.variables import WORDING
 
 GRADIENT = "gradient"
 UNNAMED_OUTPUT = "value"
@@ -28,6 +29,7 @@ class Simulator:
     check          `check(**parameters)` raises InputError for values that the function cannot run with
     points         `points(**parameters)` lists the settings, if it can run only some, as a table can
     files          the names of the parameters that are paths of input files
+    labels, units  by name, what reports call a variable or an output, and its unit
     configure      `configure(**parameters)` gives those of the fields above that depend on the parameters
 
     Methods never see `true_mean` or `optimum`; only scoring does.
@@ -49,6 +51,8 @@ class Simulator:
     points: Callable[..., Sequence[Mapping[str, Any]]] | None = None
     files: tuple[str, ...] = ()
     configure: Callable[..., Mapping[str, Any]] | None = None
+    labels: Mapping[str, str] = field(default_factory=dict, metadata=WORDING)
+    units: Mapping[str, str] = field(default_factory=dict, metadata=WORDING)
 
     def __post_init__(self) -> None:
         if not callable(self.function):

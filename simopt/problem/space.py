@@ -105,7 +105,8 @@ class Space:
             name: variable.from_unit(unit[:, j]) for j, (name, variable) in enumerate(self.variables.items())
         }
 
-    def _columns_of(self, points: Sequence[Point]) -> dict[str, NDArray[Any]]:
+    def columns_of(self, points: Sequence[Point]) -> dict[str, NDArray[Any]]:
+        """Each variable's values at `points`."""
         kinds = [object if is_categorical else float for is_categorical in self.categorical]
         return {name: np.array([p[j] for p in points], dtype=kinds[j]) for j, name in enumerate(self.names)}
 
@@ -115,7 +116,7 @@ class Space:
 
     def to_unit(self, points: Sequence[Point]) -> Array:
         """A row of the unit cube for each point."""
-        return self._unit_of(self._columns_of(points))
+        return self._unit_of(self.columns_of(points))
 
     def _unit_of(self, columns: Mapping[str, NDArray[Any]]) -> Array:
         return np.column_stack([variable.to_unit(columns[name]) for name, variable in self.variables.items()])
@@ -134,7 +135,7 @@ class Space:
 
     def encode(self, points: Sequence[Point]) -> Array:
         """The features of points."""
-        return self.encode_columns(self._columns_of(points))
+        return self.encode_columns(self.columns_of(points))
 
     def features(self, unit: Array) -> Array:
         """The features of unit rows."""
@@ -152,7 +153,7 @@ class Space:
 
     def allows(self, points: Sequence[Point]) -> NDArray[np.bool_]:
         """Whether each point meets the input constraints. Unlike `feasible`, it involves no rounding."""
-        return self._violation(self._columns_of(points), lambda: points) == 0
+        return self._violation(self.columns_of(points), lambda: points) == 0
 
     def _violation(self, columns: Mapping[str, NDArray[Any]], points: Callable[[], Sequence[Point]]) -> Array:
         total = np.zeros(len(columns[self.names[0]]))

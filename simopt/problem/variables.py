@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from numbers import Real as Number
 from typing import Any
@@ -15,6 +15,9 @@ from simopt.errors import InputError, unknown
 Value = float | int | str | bool
 Array = NDArray[np.float64]
 
+WORDING = {"wording": True}
+"""Marks a field that only reports read, and that is no part of a run's identity."""
+
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -24,11 +27,18 @@ def _finite(key: str, value: Any) -> float:
     return float(value)
 
 
+def _check_wording(label: Any, unit: Any) -> None:
+    for key, text in (("label", label), ("unit", unit)):
+        if not isinstance(text, str):
+            raise InputError(f"{key} must be text, not {text!r}.")
+
+
 @dataclass(frozen=True)
 class Real:
     """A number from `low` to `high`.
 
     With `step`, only low, low + step and so on. With `log`, it is searched and modelled on a log scale.
+    Reports call it `label`, and put `unit` after its values.
     """
 
     low: float
@@ -36,8 +46,11 @@ class Real:
     _: KW_ONLY
     step: float | None = None
     log: bool = False
+    label: str = field(default="", compare=False, repr=False, metadata=WORDING)
+    unit: str = field(default="", compare=False, repr=False, metadata=WORDING)
 
     def __post_init__(self) -> None:
+        _check_wording(self.label, self.unit)
         for key in ("low", "high") if self.step is None else ("low", "high", "step"):
             object.__setattr__(self, key, self._plain(key, getattr(self, key)))
         if self.low > self.high:
@@ -140,8 +153,13 @@ class Categorical:
     """One of `choices`, which have no order: texts, numbers or booleans."""
 
     choices: tuple[Value, ...]
+    label: str = field(default="", compare=False, repr=False, metadata=WORDING)
+    unit: str = field(default="", compare=False, repr=False, metadata=WORDING)
 
-    def __init__(self, choices: Iterable[Value]) -> None:
+    def __init__(self, choices: Iterable[Value], *, label: str = "", unit: str = "") -> None:
+        _check_wording(label, unit)
+        object.__setattr__(self, "label", label)
+        object.__setattr__(self, "unit", unit)
         if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
             raise InputError(f"choices must be a list, such as ['fifo', 'lifo'], not {choices!r}.")
         plain = tuple(choice.item() if isinstance(choice, np.generic) else choice for choice in choices)
@@ -207,6 +225,7 @@ def _from_table(table: dict[str, Any]) -> Variable:
     if kind not in ("real", "integer", "categorical"):
         raise unknown("type", kind, ["real", "integer", "categorical"])
     required, optional = (["choices"], []) if kind == "categorical" else (["low", "high"], ["step", "log"])
+    optional += ["label", "unit"]
     for key in table:
         if key not in required + optional:
             others = [] if "choices" in table or key == "choices" else ["choices"]
@@ -217,12 +236,12 @@ def _from_table(table: dict[str, Any]) -> Variable:
     if not isinstance(table.get("log", False), bool):
         raise InputError(f"log must be true or false, not {table['log']!r}.")
     if kind == "categorical":
-        return Categorical(table["choices"])
+        return Categorical(**table)
     return Integer(**table) if kind == "integer" else Real(**table)
 
 
 def describe(variable: Variable) -> dict[str, Any]:
-    """The variable as a table of an experiment file."""
+    """The variable as a table of an experiment file, without its label and unit."""
     if isinstance(variable, Categorical):
         return {"type": "categorical", "choices": list(variable.choices)}
     kind = "integer" if isinstance(variable, Integer) else "real"

@@ -9,10 +9,11 @@ from simopt.engine.streams import generator
 from simopt.errors import InputError, located, unknown
 from simopt.methods.base import Goal, Method
 from simopt.plugins.registry import registry
-from simopt.problem.constraints import OutputConstraint
+from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem, whole_number
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.options import validated
+from simopt.problem.question import checked_texts, formula_parameters
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint, Point, Space
 from simopt.runs.plan import Plan
@@ -45,6 +46,8 @@ class RunArguments:
     common_random_numbers: bool | None = None
     timeout: float | None = None
     retries: int = 0
+    labels: Mapping[str, str] | None = None
+    units: Mapping[str, str] | None = None
 
     def problem(self) -> Problem:
         """The part that needs no method. Its budget is 0."""
@@ -58,9 +61,9 @@ class RunArguments:
         if space.constraints:
             feasible_sample(space, 1, generator(0))  # Raises if no point meets them.
         if not isinstance(output, str | None):
-            raise InputError(f"output must be the name of one of the simulator's outputs, not {output!r}.")
+            raise InputError(f"output must be text: the name of an output, or a formula. It is {output!r}.")
         limits = self.output_constraints
-        return Problem(
+        problem = Problem(
             space,
             budget=0,
             output=output or defaults.output,
@@ -68,10 +71,13 @@ class RunArguments:
                 "maximize", self.maximize, defaults.maximize and output in (None, defaults.output)
             ),
             deterministic=_flag("deterministic", self.deterministic, defaults.deterministic),
-            output_constraints=tuple(
-                map(OutputConstraint.parse, [limits] if isinstance(limits, str) else limits)
-            ),
+            parameters=formula_parameters(self.simulator),
+            labels=_wording("label", space, defaults.labels, self.labels),
+            units=_wording("unit", space, defaults.units, self.units),
         )
+        texts = [limits] if isinstance(limits, str) else limits
+        parsed = [limit for text in texts for limit in parse_limits(text, problem.scope)]
+        return replace(problem, output_constraints=tuple(parsed))
 
     def plan(self, method: Method) -> Plan:
         """Everything checked, by `method` too."""
@@ -107,6 +113,12 @@ class RunArguments:
         return point
 
 
+def _wording(key: str, space: Space, defaults: Mapping[str, str], given: Any) -> dict[str, str]:
+    """Labels or units: the simulator's, then those of the variables, then those given to the run."""
+    own = {name: text for name, variable in space.variables.items() if (text := getattr(variable, key))}
+    return {**defaults, **own, **checked_texts(f"{key}s", {} if given is None else given)}
+
+
 def _flag(key: str, given: bool | None, default: bool) -> bool:
     if given not in (None, True, False):
         raise InputError(f"{key} must be True or False, not {given!r}.")
@@ -140,6 +152,14 @@ def check_variable_names(simulator: Simulator, variables: dict[str, Any]) -> Non
             f"variables.{missing[0]} is missing: the simulator {simulator.name} needs it. "
             "Give its range, or fix it with choices = [VALUE]."
         )
+
+
+def shared_keywords(method: str | type[Method], goal: Goal, options: dict[str, Any], **given: Any) -> Any:
+    """Those of `given` that are for the run. A method with an option of such a name gets it in `options`."""
+    kind = registry().method(method, goal) if isinstance(method, str) else method
+    own = getattr(kind, "model_fields", {})
+    options |= {key: value for key, value in given.items() if key in own and value is not None}
+    return {key: value for key, value in given.items() if key not in own}
 
 
 def make_method(

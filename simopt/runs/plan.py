@@ -1,6 +1,7 @@
 """Everything that defines one run, checked in full, whether it came from Python or from a file."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from simopt.engine.streams import Streams
 from simopt.errors import InputError
 from simopt.methods.base import Method
 from simopt.plugins.fingerprint import describe, digest, file_digest
+from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import Problem
 from simopt.problem.simulator import Simulator
+from simopt.problem.space import Space
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,32 @@ class Plan:
             ),
             "budget": self.problem.budget,
         }
+
+
+def describe_question(problem: Problem) -> dict[str, Any]:
+    """The part of a run's stored setting that says what is asked, beside the objective."""
+    texts = " ".join([problem.output or "", *map(str, problem.output_constraints)])
+    used = {k: v for k, v in problem.parameters.items() if k in texts and isinstance(v, str | int | float)}
+    return {
+        "output_constraints": [str(limit) for limit in problem.output_constraints],
+        "formula_parameters": used,
+        "labels": dict(problem.labels),
+        "units": dict(problem.units),
+    }
+
+
+def stored_problem(setting: Mapping[str, Any]) -> Problem:
+    """The problem of a stored run, as far as its result needs it: without input constraints."""
+    problem = Problem(
+        Space(setting["variables"]),
+        setting["budget"],
+        parameters=setting.get("formula_parameters", {}),
+        labels=setting.get("labels", {}),
+        units=setting.get("units", {}),
+        **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
+    )
+    limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
+    return replace(problem, output_constraints=tuple(limits))
 
 
 def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:

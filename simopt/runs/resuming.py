@@ -8,7 +8,7 @@ from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.runs.answer import UNFINISHED
 from simopt.runs.folder import SUMMARY, read_result
-from simopt.runs.plan import Plan
+from simopt.runs.plan import Plan, describe_question
 from simopt.runs.result import Result
 from simopt.version import VERSION
 
@@ -73,7 +73,7 @@ def _setting(plan: Plan) -> dict[str, Any]:
         "constraints": [
             getattr(constraint, "text", "a function") for constraint in problem.space.constraints
         ],
-        "output_constraints": [str(constraint) for constraint in problem.output_constraints],
+        **describe_question(problem),
     }
 
 

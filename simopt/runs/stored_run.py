@@ -1,11 +1,13 @@
 """One run in its workspace: started or resumed, driven to its answer, and saved."""
 
 import math
+import warnings
 
 from simopt.engine.drive import drive
 from simopt.engine.signals import terminable
 from simopt.engine.workers import one_thread
-from simopt.errors import RunError
+from simopt.errors import RunError, SimoptWarning
+from simopt.problem.question import budget_warnings
 from simopt.problem.requests import Answer
 from simopt.runs.folder import write_replications
 from simopt.runs.plan import Plan
@@ -29,6 +31,9 @@ class StoredRun:
         if self._earlier:
             self.run.answer = Answer(None, self._earlier.stop_reason)
         workspace.record()
+        self._forewarnings = budget_warnings(plan.problem)
+        for message in self._forewarnings:
+            warnings.warn(message, SimoptWarning, stacklevel=2)
 
     def save(self) -> Result:
         """The result, once the method has its answer."""
@@ -37,7 +42,9 @@ class StoredRun:
             return self._earlier
         with one_thread():
             result = run_result(self._store, self.run.history, self.run.answer, self.run.faults)
-        result.warnings.extend([*self._plan.warnings, *changed_source_warnings(self._store)])
+        result.warnings.extend(
+            [*self._forewarnings, *self._plan.warnings, *changed_source_warnings(self._store)]
+        )
         return self._save(result)
 
     def save_unfinished(self, stop_reason: str) -> Result:

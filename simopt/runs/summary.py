@@ -10,12 +10,10 @@ from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.kriging import Kriging
 from simopt.kriging.residuals import residuals
-from simopt.problem.constraints import OutputConstraint
-from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
-from simopt.problem.space import Space
 from simopt.runs.answer import headline, summarize_answer
+from simopt.runs.plan import stored_problem
 from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.columns import unused_names
@@ -62,16 +60,12 @@ def unfinished_result(store: Store, stop_reason: str, live: History | None = Non
         parts = store.cell_count()
         text = f"The study is unfinished, with {parts:,} of its parts stored. Run it again to resume."
         return Result({"headline": text, "replications_used": 0, "stop_reason": stop_reason, "warnings": []})
-    limits = tuple(map(OutputConstraint.parse, setting["output_constraints"]))
-    flags = {key: setting[key] for key in ("output", "maximize", "deterministic")}
-    history = History(
-        Problem(Space(setting["variables"]), setting["budget"], output_constraints=limits, **flags)
-    )
+    history = History(stored_problem(setting))
     _, faults = recall(store, history, store.last_id())
     history.incumbents = live.incumbents if live else []
     best = history.best()
     answer = Answer(best.point if best else None, stop_reason)
-    if history.incumbents and not limits:
+    if history.incumbents and not history.problem.output_constraints:
         _, answer.point, answer.estimate = history.incumbents[-1]
     answer.warnings.append("The run is not finished. Run the same command again to resume it.")
     result = run_result(store, history, answer, faults)
@@ -80,12 +74,12 @@ def unfinished_result(store: Store, stop_reason: str, live: History | None = Non
 
 
 def default_model(history: History) -> Metamodel | None:
-    """A model for a method that has none of its own; None if the points are too few."""
+    """A model for a method that has none of its own; None if the points are too few, or for a quantile."""
     samples = sorted(history.samples, key=lambda sample: sample.loss)
     if len(samples) > _MOST_MODEL_POINTS:
         samples = [samples[i] for i in np.linspace(0, len(samples) - 1, _MOST_MODEL_POINTS).astype(int)]
     space = history.problem.space
-    if len(samples) < max(5, space.dimension + 2):
+    if len(samples) < max(5, space.dimension + 2) or history.problem.objectives[0].measure.level:
         return None
     try:
         return Metamodel.fit(space, samples, Kriging(nugget=0.0 if history.problem.deterministic else None))

@@ -1,6 +1,5 @@
 """Earlier results, from a result, a run folder, a table file or a DataFrame, as data for a new run."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,14 @@ import pandas as pd
 from simopt.errors import InputError, located
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
+from simopt.problem.question import Question
 from simopt.problem.space import Point
 from simopt.problem.variables import Categorical
 from simopt.runs.folder import load
 from simopt.runs.replications import BOOKKEEPING
 from simopt.runs.result import Result
 from simopt.tables import find_column, numeric_columns, read_table
-from simopt.tables.columns import input_columns, locate
+from simopt.tables.columns import folded, input_columns, locate
 
 
 def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
@@ -27,7 +27,8 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
     table, space = _table(given), problem.space
     inputs = {name: find_column(table, name) for name in space.names}
     output = problem.output or known_output or _only_output(table, list(inputs.values()))
-    needed = [output, *(constraint.output for constraint in problem.output_constraints)]
+    problem = replace(problem, output=output)
+    needed = _needed(problem, table)
     slopes = [GRADIENT_PREFIX + name for name in space.names]
     names = needed + [name for name in slopes if name in table.columns]
     results = numeric_columns(table, [find_column(table, name) for name in names], allow_missing=True)
@@ -38,7 +39,7 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
         for name, column in inputs.items()
     ]
     rows: list[tuple[Point, Outputs | None]] = []
-    outside = []
+    outside, question = [], Question.of(problem)
     for row, (values, numbers) in enumerate(zip(zip(*columns, strict=True), results.tolist(), strict=True)):
         try:
             with located(locate(table, row)):
@@ -48,15 +49,22 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
         except InputError as error:
             outside.append(str(error))
             continue
-        succeeded = all(map(math.isfinite, numbers[: len(needed)]))
-        rows.append((point, dict(zip(names, numbers, strict=True)) if succeeded else None))
+        outputs = dict(zip(names, numbers, strict=True))
+        rows.append((point, None if question.fault(outputs, point) else outputs))
     if not any(outputs for _, outputs in rows):
         raise InputError(f"No row has a result within the space. {outside[0] if outside else 'Give some.'}")
     warnings = [
         f"{len(outside)} rows of the warm start lie outside the space and were not used. {e}"
         for e in outside[:1]
     ]
-    return replace(problem, output=output, warm_start=tuple(rows)), warnings
+    return replace(problem, warm_start=tuple(rows)), warnings
+
+
+def _needed(problem: Problem, table: pd.DataFrame) -> list[str]:
+    """The outputs that the objectives and limits use. A text that heads a column of results is an output."""
+    headings = {folded(str(name)) for name in table.columns} - {folded(name) for name in problem.space.names}
+    question = Question.of(problem)
+    return question.needed([each.text for each in question.measures if folded(each.text) in headings])
 
 
 def _table(given: Any) -> pd.DataFrame:

@@ -13,8 +13,8 @@ from simopt.plugins.program_keys import ProgramKeys
 from simopt.plugins.program_output.reading import Wanted
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
-from simopt.problem.constraints import OutputConstraint
 from simopt.problem.options import ExistingPath, Options
+from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 from simopt.runs.arguments import (
     MAX_RETRIES,
@@ -58,9 +58,11 @@ class SimulatorTable(FileTable, ProgramKeys):
             raise InputError("A command runs one replication at a time. Remove vectorized.")
         return self
 
-    def build(self, objective: "ObjectiveTable | None" = None) -> Simulator:
-        """The simulator. A program looks in its output for the names that `objective` uses."""
-        simulator = self._source(objective.wanted() if objective else Wanted())
+    def build(
+        self,
+    ) -> Simulator:
+        """The simulator, with its parameters."""
+        simulator = self._source()
         paths = {
             key: str((self._folder / Path(given).expanduser()).resolve())
             for key, given in self.parameters.items()
@@ -71,10 +73,10 @@ class SimulatorTable(FileTable, ProgramKeys):
         flags: dict[str, Any] = {"deterministic": self.deterministic, "vectorized": self.vectorized}
         return replace(simulator, **{key: flag for key, flag in flags.items() if flag is not None})
 
-    def _source(self, wanted: Wanted) -> Simulator:
+    def _source(self) -> Simulator:
         if self.command:
             with located("simulator"):
-                return Simulator(Program.of(self, self._folder, wanted), name=Path(self.command[0]).name)
+                return Simulator(Program.of(self, self._folder, Wanted()), name=Path(self.command[0]).name)
         if self.name is not None:
             with located("simulator.name"):
                 return registry().simulator(self.name)
@@ -84,26 +86,21 @@ class SimulatorTable(FileTable, ProgramKeys):
 
 class ObjectiveTable(Options):
     minimize: str | None = None
-    """The output whose mean is to be least."""
+    """What is to be least: an output, a formula, or a statistic like "quantile(cost, 0.9)"."""
     maximize: str | None = None
-    """The output whose mean is to be greatest."""
+    """What is to be greatest."""
     output: str | None = None
     """The output to model, in a study that does not optimise."""
     constraints: tuple[str, ...] = ()
     """Conditions on the variables, like "a + b <= 7". No point that breaks one is simulated."""
     output_constraints: tuple[str, ...] = ()
-    """Limits on the mean of an output, like "wait <= 2"."""
+    """Limits on outputs, formulas or statistics, like "wait <= 2" or "P(wait > 4) <= 0.1"."""
 
     @model_validator(mode="after")
     def _one_output(self) -> Self:
         if sum(name is not None for name in (self.minimize, self.maximize, self.output)) > 1:
             raise InputError("Give only one of minimize, maximize and output.")
         return self
-
-    def wanted(self) -> Wanted:
-        """The outputs that this table names."""
-        constrained = tuple(OutputConstraint.parse(text).output for text in self.output_constraints)
-        return Wanted(self.minimize or self.maximize or self.output, constrained)
 
 
 class MethodTable(FileTable):
@@ -143,11 +140,15 @@ class ProblemTables(Options):
     """The settings to vary; by default the simulator's own."""
     objective: ObjectiveTable = Field(default_factory=ObjectiveTable)
     """Which output matters, and the constraints."""
+    labels: dict[str, str] = Field(default_factory=dict)
+    """By name, what reports call a variable, an output or a formula."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """By name, the unit of a variable, an output or a formula."""
 
     def arguments(self) -> RunArguments:
         """What these tables say of a run."""
         table, objective = self.simulator, self.objective
-        simulator = table.build(self.objective) if table else None
+        simulator = table.build() if table else None
         if self.variables and table and table.name and simulator:
             check_variable_names(simulator, self.variables)
         arguments = RunArguments(
@@ -159,9 +160,14 @@ class ProblemTables(Options):
             output_constraints=objective.output_constraints,
             timeout=table.timeout if table else None,
             retries=table.retries if table else 0,
+            labels=self.labels,
+            units=self.units,
         )
-        space = arguments.problem().space
+        problem = arguments.problem()
         if simulator and isinstance(simulator.function, Program):
             with located("simulator"):
-                simulator.function.check(space, simulator.parameters)
+                simulator.function.check(problem.space, simulator.parameters)
+            reader = replace(simulator.function.reader, wanted=Wanted(question=Question.of(problem)))
+            simulator = replace(simulator, function=replace(simulator.function, reader=reader))
+            return replace(arguments, simulator=simulator)
         return arguments

@@ -10,8 +10,9 @@ from simopt.engine.streams import generator
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
-from simopt.problem.history import Sample
-from simopt.problem.outputs import objective_name, read_outputs
+from simopt.problem.history import History, Sample
+from simopt.problem.outputs import read_outputs
+from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical, Real, Variable
@@ -61,19 +62,23 @@ class Truth:
         returned = simulator.true_mean(problem.space.as_dict(point), **simulator.parameters)
         if returned is None:
             return None
-        name = simulator.output or problem.output
-        means = read_outputs(returned, problem.space.names, name)
-        output = objective_name(means, problem.output)
-        if any(name not in means for name in [output, *(c.output for c in problem.output_constraints)]):
-            return None
-        feasible = all(limit.excess(means[limit.output]) <= 0 for limit in problem.output_constraints)
-        return Score(means[output], 0.0, feasible)
+        means = read_outputs(
+            returned, problem.space.names, simulator.output or Question.of(problem).lone_name
+        )
+        history = History(replace(problem, warm_start=()))
+        history.add("score", point, 0, means)
+        for measure in history.problem.measures.values():
+            # The means of the outputs settle the mean of a linear formula, and nothing else.
+            if measure.level or not measure.formula.is_linear or not {*measure.formula.outputs} <= {*means}:
+                return None
+        sample = history.sample("score", point)
+        return Score(sample.mean, 0.0, sample.excess == 0)
 
     def _by_sample(self, sample: Sample) -> Score:
         if not sample.count:
             return Score(math.nan, math.nan, False)
         variance = sample.variance / sample.count if sample.count > 1 else 0.0
-        return Score(sample.mean, variance, sample.excess == 0)
+        return Score(sample.estimate, variance, sample.excess == 0)
 
     def optimum(self) -> float | None:
         """The simulator's own optimum, if it is also the optimum of this problem."""

@@ -1,8 +1,9 @@
 """The one way from the file that holds a program's output to its result."""
 
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,19 @@ class OutputReader:
         """The result in the file at `path`, of a program that was given `inputs`."""
         data = read_bytes(path)
         text = "" if data.startswith(_WORKBOOK_START) else lenient_text(data)
+        if self.wanted.question is None:
+            return self._read(path, text, inputs)
+        wanted = self.wanted.within(text, [*self.patterns, *self.columns])
+        reading = replace(self, wanted=wanted)._read(path, text, inputs)
+        # An input that the program only repeats is no output, and a formula may mean nothing else by it.
+        formulas = [m.formula for m in self.wanted.question.measures if m.text not in wanted.names]
+        formulas += filter(None, (limit.bound_formula for limit in self.wanted.question.limits))
+        for name in {name for formula in formulas for name in (*formula.variables, *formula.parameters)}:
+            if _repeats(reading.values.get(name), inputs.get(name)):
+                del reading.values[name]
+        return reading
+
+    def _read(self, path: Path, text: str, inputs: Mapping[str, Any]) -> Reading:
         if self.columns or self.rows:
             return self._table(path, text, inputs)
         if self.patterns or path.suffix.lower() not in _TABLE_SUFFIXES:
@@ -91,6 +105,12 @@ class OutputReader:
             if not reading.values:
                 raise UnreadableError("The table only repeats the inputs. Add a column for the result.")
         return reading
+
+
+def _repeats(printed: Any, given: Any) -> bool:
+    if isinstance(printed, int | float) and isinstance(given, int | float):
+        return math.isclose(printed, given, rel_tol=1e-3)  # It may have been rounded for printing.
+    return printed is not None and printed == given
 
 
 def lenient_text(data: bytes) -> str:

@@ -1,8 +1,11 @@
 """What is sought in a program's output, and what was found there."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from simopt.problem.question import Question, could_be_a_name
 
 _LONGEST_QUOTE = 120
 
@@ -29,11 +32,40 @@ class Wanted:
     objective: str | None = None
     """None if the experiment leaves it to the program's only output."""
     constrained: tuple[str, ...] = ()
+    question: Question | None = None
+    """If there is one, `within` derives the other fields from it."""
+
+    def within(self, text: str, keys: Collection[str]) -> "Wanted":
+        """What to seek in `text`: an objective or limit itself if it is named there, else its outputs.
+
+        `keys` are the names that the experiment gives a pattern or a column.
+        """
+        if (question := self.question) is None:
+            return self
+        named = []
+        for measure in question.measures:
+            if measure.is_output or measure.text in keys or _is_named(measure.text, text):
+                named.append(measure.text)
+            elif could_be_a_name(measure):
+                parts = measure.formula.outputs
+                named += (
+                    [] if any(name in keys or _is_named(name, text) for name in parts) else [measure.text]
+                )
+        if not question.objectives:
+            return Wanted(None, tuple(n for m in question.measures for n in m.given(named).formula.outputs))
+        needed = question.needed(named)
+        return Wanted(needed[0] if needed else None, tuple(needed[1:]))
 
     @property
     def names(self) -> list[str]:
         """The objective, if it has a name, then the constrained outputs."""
         return list(dict.fromkeys(filter(None, [self.objective, *self.constrained])))
+
+
+def _is_named(name: str, text: str) -> bool:
+    """Whether `name` stands in `text` as the name of a value or the heading of a column."""
+    words = r"\s+".join(map(re.escape, name.split()))
+    return bool(re.search(rf"""(?<![\w-]){words}["']?[ ]*(?:[=:,;\t]|$|[ ][-+]?[\d.])""", text, re.I | re.M))
 
 
 @dataclass

@@ -1,0 +1,223 @@
+"""What an objective or a limit is about: a formula, and a statistic of it over the replications.
+
+A text that is exactly an output's name means that output, whatever else it could be read as. Outputs become
+known only with the first replication, so until then a measure is read as a formula, and a text that is no
+formula keeps its `mistake` for that moment.
+"""
+
+import ast
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from simopt.errors import InputError, located, suggest
+from simopt.problem.expressions import is_condition
+from simopt.problem.formulas import Formula, Scope, parse_formula
+from simopt.problem.space import Point, Space
+from simopt.problem.variables import Array
+
+Statistic = Literal["mean", "probability", "quantile"]
+
+_STATISTICS = ("mean", "P", "quantile")
+_SURELY_A_FORMULA = re.compile(r"\bquantile\s*\(.*,|\bP\s*\(.*[<>=]")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A number that describes a point, such as "wait", "P(wait > 4)" or "quantile(cost, 0.9)"."""
+
+    text: str
+    formula: Formula = field(compare=False, repr=False)
+    """What each replication gives: 0 or 1 for a probability, and the plain value for a quantile."""
+    statistic: Statistic = "mean"
+    level: float | None = None
+    """Of a quantile."""
+    space: Space | None = field(default=None, compare=False, repr=False)
+    mistake: str | None = field(default=None, compare=False, repr=False)
+    """Why the text is no formula, so that it can only be an output's name."""
+
+    @classmethod
+    def of_output(cls, name: str, mistake: str | None = None) -> "Measure":
+        """The mean of one output."""
+        return cls(name, Formula(ast.Name(name), Scope()), mistake=mistake)
+
+    @classmethod
+    def parse(cls, text: str, scope: Scope) -> "Measure":
+        try:
+            tree = parse_formula(text)
+            if isinstance(tree, ast.Name) and tree.id == text and text not in scope.variables:
+                return cls.of_output(text)
+            return cls.of_tree(text, tree, scope)
+        except InputError as error:
+            if _SURELY_A_FORMULA.search(text):
+                raise InputError(f"{text!r}: {error}") from None
+            return cls.of_output(text, str(error))
+
+    @classmethod
+    def of_tree(cls, text: str, tree: ast.expr, scope: Scope) -> "Measure":
+        try:
+            level = _level(Formula(tree, scope))
+            formula = Formula(_Unwrapped().visit(tree), scope)
+            formula.check()
+        except RecursionError:
+            raise InputError("It has too many terms. Compute part of it in the simulator.") from None
+        statistic: Statistic = "quantile" if level else "probability" if formula.is_condition else "mean"
+        return cls(text, formula, statistic, level, scope.space)
+
+    @property
+    def is_output(self) -> bool:
+        """Whether it is simply the mean of the output named `text`."""
+        return self.formula.outputs == (self.text,)
+
+    @property
+    def known(self) -> bool:
+        """Whether it involves no output, so that `exact` gives it without simulating."""
+        return not self.formula.outputs
+
+    def exact(self, points: Sequence[Point]) -> Array:
+        """The terms that involve no output, at each point: all of a `known` measure, and 0 if it has none.
+
+        The measure is this plus the same statistic of the other terms, so only those need a model.
+        """
+        return self._exact(self.space.columns_of(points) if self.space else {}, len(points))
+
+    def exact_at(self, unit: Array) -> Array:
+        """`exact` at rows of the unit cube."""
+        return self._exact(self.space.columns(unit) if self.space else {}, len(np.atleast_2d(unit)))
+
+    def _exact(self, settings: Mapping[str, Any], count: int) -> Array:
+        return np.zeros(count) + self.formula.known_terms(settings)
+
+    def values(self, point: Point, outputs: Mapping[str, Any], count: int, margin: bool = False) -> Array:
+        """The formula, or its margin, in `count` replications at `point`; `outputs` holds their columns."""
+        formula = self.formula.margin if margin else self.formula
+        assert formula, "only a probability of one comparison has a margin"
+        columns = self.space.columns_of([point]) if self.space and formula.variables else {}
+        columns |= {name: np.asarray(outputs.get(name, math.nan), float) for name in formula.outputs}
+        return np.zeros(count) + formula(columns)
+
+    def estimate(self, values: Array) -> float:
+        """The statistic of the numbers that the replications gave; NaN if there are none."""
+        if not len(values):
+            return math.nan
+        if self.known:
+            return float(values[0])
+        if self.level is None:
+            return float(values.mean())
+        return float(np.quantile(values, self.level, method="median_unbiased"))
+
+    def given(self, outputs: Collection[str]) -> "Measure":
+        """This measure, once the names of the simulator's outputs are known."""
+        return Measure.of_output(self.text) if self.text in outputs and not self.is_output else self
+
+    def require(self, outputs: Collection[str]) -> None:
+        """Raise InputError unless the measure can be computed from outputs of these names."""
+        if self.text in outputs:
+            return
+        names = [*outputs, *(self.space.names if self.space else ())]
+        if self.is_output:
+            why = f" Nor is it a formula: {self.mistake}" if self.mistake else ""
+            raise InputError(
+                f"The simulator returns no output {self.text!r}. {suggest(self.text, names)}{why}"
+            )
+        with located(repr(self.text)):
+            for name in self.formula.outputs:
+                if name not in outputs:
+                    raise InputError(
+                        f"The simulator returns no output {name!r}, nor is that a variable or a parameter. "
+                        + suggest(name, names)
+                    )
+            refuse_clash(self.formula, outputs)
+
+
+def refuse_clash(formula: Formula, outputs: Collection[str]) -> None:
+    for kind, names in (("variable", formula.variables), ("parameter", formula.parameters)):
+        for name in names:
+            if name in outputs:
+                raise InputError(
+                    f"{name!r} is both a {kind} and an output, so the formula could mean either. "
+                    "Rename the output, or leave it out of what the simulator returns."
+                )
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A measure to make least or, with `maximize`, greatest."""
+
+    label: str
+    measure: Measure
+    maximize: bool = False
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the measure into something to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+
+def _statistic_of(node: ast.AST) -> str | None:
+    match node:
+        case ast.Call(func=ast.Name(id=name)) if name in _STATISTICS:
+            return name
+    return None
+
+
+def uses_statistic(tree: ast.expr) -> bool:
+    return any(map(_statistic_of, ast.walk(tree)))
+
+
+def _level(formula: Formula) -> float | None:
+    """The level, if the whole formula is a quantile. Refuses what no one statistic of a formula can give."""
+    summands = list(formula.summands(formula.tree))
+    calls = [
+        (factor, part) for factor, part in summands if isinstance(part, ast.Call) and _statistic_of(part)
+    ]
+    if len(calls) < sum(bool(_statistic_of(node)) for node in ast.walk(formula.tree)):
+        raise InputError(
+            "P, mean and quantile may only be added up and multiplied by numbers. "
+            "Put the rest of the formula inside, like quantile(wait / stay, 0.9)."
+        )
+    level = None
+    for factor, call in calls:
+        match _statistic_of(call), call.args, call.keywords:
+            case "mean", [_], []:
+                pass
+            case "P", [condition], [] if is_condition(condition):
+                pass
+            case "quantile", [_, given], []:
+                level, scale = _constant(formula.part(given)), _constant(formula.part(factor))
+                if not 0 < level < 1:
+                    raise InputError(
+                        f"The level of a quantile must lie between 0 and 1, not {ast.unparse(given)}. "
+                        "For the 90th percentile write 0.9."
+                    )
+                if math.isnan(scale) or sum(bool(formula.part(part).outputs) for _, part in summands) > 1:
+                    raise InputError(
+                        "A quantile may only be multiplied by a number and added to a formula of variables. "
+                        "Put the rest inside, like quantile(wait - stay, 0.9), or make it a limit of its own."
+                    )
+                level = level if scale >= 0 else round(1 - level, 12)
+            case _:
+                raise InputError(
+                    f"{ast.unparse(call)!r} is not a statistic. "
+                    "Write it like P(wait > 4), quantile(wait, 0.9) or mean(wait)."
+                )
+    return level
+
+
+def _constant(formula: Formula) -> float:
+    """Its value, or NaN if that varies."""
+    if formula.variables or formula.outputs:
+        return math.nan
+    formula.check()
+    return float(formula({}))
+
+
+class _Unwrapped(ast.NodeTransformer):
+    """Puts in place of each statistic the formula under it."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        return node.args[0] if _statistic_of(node) else self.generic_visit(node)
