@@ -1,8 +1,13 @@
 """The exceptions and the warning that simopt raises."""
 
+import os
+import re
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+_WINDOWS = os.name == "nt"
 
 
 class SimoptError(Exception):
@@ -35,6 +40,17 @@ def suggest(name: object, valid: Iterable[str]) -> str:
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the `valid` ones."""
     return InputError(f"Unknown {what} {name!r}. {suggest(name, valid)}")
+
+
+def shell_word(word: object) -> str:
+    """`word` as it is typed in this system's shell, for a command that a message proposes."""
+    text = str(word)
+    if not _WINDOWS:
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w./\\:+-]+", text):
+        return text
+    # A backslash is special only before a quotation mark, the closing one included.
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""') + '"'
 
 
 @contextmanager

@@ -1,12 +1,17 @@
 """The one way in which a file is saved."""
 
+import errno
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from simopt.errors import RunError
+
+_WAITS = (0.05, 0.15, 0.3)
+"""Seconds between tries at replacing a file. A virus scanner on Windows holds a new file for a moment."""
 
 
 def cannot_write(path: Path | None, cause: object) -> RunError:
@@ -26,9 +31,15 @@ def atomic_write(
     """
     partial = path.parent / f".{path.name}.{os.getpid()}.partial"
     try:
-        with partial.open("w", encoding="utf-8", newline="") as stream:
+        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
             yield stream
-        os.replace(partial, path)
+        if not _replace(partial, path):
+            if error is cannot_write:
+                raise RunError(
+                    f"Cannot replace {path}: another program, such as Excel, has it open, or it is "
+                    "protected. What was stored is safe. Close the file and run the same command again."
+                )
+            raise PermissionError(errno.EACCES, "another program has it open, or it is protected")
     except OSError as cause:
         raise (
             error(path, cause.strerror) if error else OSError(cause.errno, cause.strerror, str(path))
@@ -36,3 +47,13 @@ def atomic_write(
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(new: Path, old: Path) -> bool:
+    """False if the system keeps refusing, as Windows does while a program has the old file open."""
+    for seconds in (0, *_WAITS):
+        time.sleep(seconds)
+        with suppress(PermissionError):
+            os.replace(new, old)
+            return True
+    return False

@@ -1,3 +1,6 @@
+import os
+from unittest.mock import DEFAULT, Mock
+
 import numpy as np
 import pytest
 
@@ -29,3 +32,31 @@ def test_a_model_that_cannot_be_saved_names_the_path(tmp_path):
     with pytest.raises(FileNotFoundError) as raised:
         simopt.Metamodel(Space({"a": (0.0, 1.0)}), kriging).save(path)
     assert raised.value.filename == str(path)
+
+
+def test_a_table_open_in_excel_is_named_and_the_same_call_then_finishes(tmp_path, monkeypatch):
+    replace, calls = os.replace, []
+
+    def as_on_windows(new, old):
+        if old.name == "replications.csv":
+            raise PermissionError(13, "Access is denied")
+        replace(new, old)
+
+    def cost(x, rng):
+        calls.append(x)
+        return rng.normal()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", as_on_windows)
+        with pytest.raises(simopt.RunError, match=r"replications\.csv: another program, such as Excel"):
+            simopt.optimize(cost, {"a": (0, 1)}, method="random", budget=20, out=tmp_path)
+    assert len(simopt.optimize(cost, {"a": (0, 1)}, method="random", budget=20, out=tmp_path).history) == 20
+    assert len(calls) == 20
+
+
+def test_a_file_that_is_held_for_a_moment_is_replaced(tmp_path, monkeypatch):
+    replace = Mock(wraps=os.replace, side_effect=[PermissionError, DEFAULT])
+    monkeypatch.setattr(os, "replace", replace)
+    with atomic_write(tmp_path / "file") as stream:
+        stream.write("new")
+    assert (tmp_path / "file").read_text() == "new"

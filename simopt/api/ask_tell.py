@@ -10,7 +10,7 @@ import numpy as np
 
 from simopt.api.functions import finalize
 from simopt.engine.records import Outcome, Replication
-from simopt.engine.replicate import ResultReader
+from simopt.engine.replicate import ResultReader, storable
 from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
@@ -125,7 +125,7 @@ class Optimizer:
         if error is None:
             outcome = self._read(result, point=awaited.point)
         else:
-            outcome = Outcome(None, fault="reported", error=str(error))
+            outcome = Outcome(None, fault="reported", error=storable(str(error)))
         if outcome.fault == "bad result":
             raise InputError(f"{outcome.error} Nothing was recorded: tell this trial again.")
         try:

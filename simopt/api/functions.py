@@ -44,7 +44,7 @@ def optimize(
     timeout: float | None = None,
     retries: int = 0,
     n_jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
     progress: bool = False,
@@ -72,7 +72,7 @@ def optimize(
     timeout        seconds after which a call is killed and counts as failed
     retries        how often a failed replication is tried again
     n_jobs         worker processes, -1 for every core; the result does not depend on it
-    scheduler      the address of a dask.distributed scheduler, to use its workers
+    scheduler      a dask.distributed client, cluster or scheduler address, to use its workers
     out            a folder to store the run and its report in; the same call then resumes it
     accept_changed_source  resume although the simulator was edited in a way that alters no result
     progress       show progress on standard error
@@ -121,7 +121,7 @@ def emulate(
     timeout: float | None = None,
     retries: int = 0,
     n_jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
     progress: bool = False,
@@ -161,7 +161,7 @@ def run(
     seed: int | None = None,
     quick: bool = False,
     n_jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
     progress: bool = False,

@@ -2,14 +2,13 @@
 
 import os
 import re
-import shlex
 from pathlib import Path
 from string import Template
 from typing import Annotated
 
 import typer
 
-from simopt.errors import InputError
+from simopt.errors import InputError, shell_word
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -36,9 +35,9 @@ def init(
         raise InputError(f"Cannot write {error.filename}: {error.strerror}. Choose another folder.") from None
     print("\nNext:")
     if plugin:
-        print(f"  pip install -e {shlex.quote(str(folder))}")
+        print(f"  pip install -e {shell_word(folder)}")
     for command in ("check", "run"):
-        print(f"  simopt {command} {shlex.quote(str(folder / 'experiment.toml'))}")
+        print(f"  simopt {command} {shell_word(folder / 'experiment.toml')}")
 
 
 def _filled(template: str, **values: str) -> str:

@@ -1,4 +1,4 @@
-"""Opens SQLite files safely: one writer, a format check, and errors in the user's terms."""
+"""Opens SQLite files safely: a format check, and errors in the user's terms."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -93,21 +93,3 @@ def disconnect(connection: sqlite3.Connection) -> None:
     with suppress(sqlite3.Error):  # closed before, or the disk is failing
         connection.execute("PRAGMA journal_mode = DELETE")
     connection.close()
-
-
-def claim(folder: Path) -> sqlite3.Connection:
-    """Become the folder's only writer, until the returned connection closes or this process dies."""
-    path = folder / "run.lock"
-    with explained(path):
-        lock = sqlite3.connect(path, timeout=0, check_same_thread=False)
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.DatabaseError as error:
-            lock.close()
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise
-            raise InputError(
-                f"Another run is already using {folder}. Let it end, or use another folder (--out)."
-            ) from None
-    return lock

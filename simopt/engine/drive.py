@@ -1,14 +1,17 @@
 """Joins a run to workers: ask, simulate, tell, until the method has its answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from simopt.engine.loop import Run
-from simopt.engine.packing import pack
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import Replicator, ResultReader
-from simopt.engine.workers import InProcess, Job, Lost, Workers, one_thread
+from simopt.engine.workers import CannotLoad, Job, Lost, Workers, one_thread
+from simopt.engine.workers.in_process import InProcess, Occupied, ProcessGoneBad
+from simopt.engine.workers.model_log import ModelLog
 from simopt.errors import InputError
 from simopt.problem.definition import whole_number
 from simopt.problem.simulator import Simulator
@@ -26,9 +29,12 @@ class Resources:
     """Where work runs. No choice here changes a result."""
 
     n_jobs: int = 1
-    scheduler: str | None = None
+    scheduler: Any = None
+    """A Dask scheduler's address, cluster or client."""
     isolate: bool = False
     """Use a worker process even for one job, so that a crash cannot end the run."""
+    log: Path | None = None
+    """The file for what the job prints."""
 
     def __post_init__(self) -> None:
         if whole_number("The number of jobs", self.n_jobs, -1, MAX_JOBS) == 0:
@@ -36,27 +42,72 @@ class Resources:
 
     @contextmanager
     def workers(self, job: Job, timeout: float | None = None) -> Iterator[Workers]:
-        workers = self._start(job, timeout)
+        """Workers that run `job`. One that outlasts `timeout` on an item is killed."""
+        log = ModelLog(self.log)
+        workers = _WithFallback(
+            self._start(job, timeout, log), lambda error: self._instead(error, job, timeout, log)
+        )
         try:
             with one_thread():
                 yield workers
         finally:
             workers.close()
+            log.close()
 
-    def _start(self, job: Job, timeout: float | None) -> Workers:
+    def _start(self, job: Job, timeout: float | None, log: ModelLog) -> Workers:
+        if self.scheduler is None and self.n_jobs == 1 and timeout is None and not self.isolate:
+            return InProcess(job, log)
+        return self._processes(job, timeout, log, run_files=True)
+
+    def _instead(self, error: Exception, job: Job, timeout: float | None, log: ModelLog) -> Workers:
+        """Where a worker could not import the user's modules, they are built from what is sent."""
+        try:
+            return self._processes(job, timeout, log, run_files=isinstance(error, Occupied))
+        except InputError:
+            if isinstance(error, Occupied):
+                return InProcess(job, log, patient=True)
+            raise error from None
+
+    def _processes(self, job: Job, timeout: float | None, log: ModelLog, run_files: bool) -> Workers:
+        from simopt.engine.packing.package import pack
+
+        # On the command line, which isolates, nobody has had the chance to change the model after its import.
+        packed = pack(job, self.scheduler is None, run_files, warn=not self.isolate)
         if self.scheduler is not None:
-            from simopt.engine.cluster import Cluster
+            from simopt.engine.workers.cluster import Cluster
 
-            return Cluster(pack(job, same_machine=False), self.scheduler, timeout)
-        if self.n_jobs == 1 and timeout is None and not self.isolate:
-            return InProcess(job)
+            return Cluster(packed, self.scheduler, timeout, log)
         from joblib import cpu_count
 
-        from simopt.engine.pool import Pool
+        from simopt.engine.workers.pool import Pool
 
-        return Pool(
-            pack(job, same_machine=True), cpu_count() if self.n_jobs == -1 else int(self.n_jobs), timeout
-        )
+        return Pool(packed, cpu_count() if self.n_jobs == -1 else int(self.n_jobs), timeout, log)
+
+
+class _WithFallback:
+    """Workers that give way, once, to others if they turn out unable to run the job."""
+
+    def __init__(self, workers: Workers, instead: Callable[[Exception], Workers]) -> None:
+        self._workers = workers
+        self._instead: Callable[[Exception], Workers] | None = instead
+
+    def run(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        done = set()
+        try:
+            for position, result in self._workers.run(items):
+                done.add(position)
+                yield position, result
+        except (CannotLoad, Occupied) as error:
+            if self._instead is None:
+                raise
+            others, self._instead = self._instead(error), None
+            self._workers.close()
+            self._workers = others
+            left = [position for position in range(len(items)) if position not in done]
+            yield from ((left[i], result) for i, result in others.run([items[position] for position in left]))
+
+    def close(self) -> None:
+        self._workers.close()
 
 
 def drive(
@@ -66,21 +117,31 @@ def drive(
     timeout: float | None = None,
     progress: Progress | None = None,
 ) -> None:
+    """Simulate what `run` asks for until it has its answer."""
     if simulator is None:  # a method that works from a table alone
         run.ask()
         return
-    with resources.workers(Replicator(simulator, ResultReader.of(run.problem)), timeout) as workers:
-        while replications := run.ask():
-            groups = _by_point(replications) if simulator.vectorized else [[each] for each in replications]
-            calls = [(group[0].point, [each.entropy for each in group]) for group in groups]
-            for position, result in workers.run(calls):
-                group = groups[position]
-                if isinstance(result, Lost):
-                    result = [(None, result.seconds, result.fault, result.message)] * len(group)
-                for replication, outcome in zip(group, result, strict=True):
-                    run.tell(replication.id, Outcome(*outcome))
-                if progress:
-                    progress(run.finished_calls, run.problem.budget)
+    failed: list[list[Replication]] = []
+    try:
+        with resources.workers(Replicator(simulator, ResultReader.of(run.problem)), timeout) as workers:
+            while replications := run.ask():
+                groups = (
+                    _by_point(replications) if simulator.vectorized else [[each] for each in replications]
+                )
+                calls = [(group[0].point, [each.entropy for each in group]) for group in groups]
+                for position, result in workers.run(calls):
+                    group = groups[position]
+                    if isinstance(result, Lost):
+                        result = [(None, result.seconds, result.fault, result.message)] * len(group)
+                    for replication, outcome in zip(group, result, strict=True):
+                        run.tell(replication.id, Outcome(*outcome))
+                    if result[0][0] is None:
+                        failed.append(group)
+                    if progress:
+                        progress(run.finished_calls, run.problem.budget)
+    except ProcessGoneBad as error:
+        run.retract([each.id for group in failed[len(failed) - error.failures :] for each in group])
+        raise
 
 
 def _by_point(replications: list[Replication]) -> list[list[Replication]]:

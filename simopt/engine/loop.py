@@ -92,6 +92,11 @@ class Run:
             self._store.add(replication, outcome)
         self._receive(replication, outcome)
 
+    def retract(self, ids: Sequence[int]) -> None:
+        """Take the latest failures out of the store, so that resuming runs them again. The run must stop."""
+        if self._store:
+            self._store.remove(ids)
+
     def _receive(self, replication: Replication, outcome: Outcome) -> None:
         self._results[replication.id] = replication, outcome
         if outcome.fault:

@@ -1,6 +1,7 @@
 """Calls the simulator. Whatever goes wrong in it comes back as a value."""
 
 import random
+import re
 import time
 import traceback
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from simopt.engine.records import Outcome
 from simopt.engine.streams import generator
+from simopt.engine.workers import Failed
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import read_outputs, split_vectorized
@@ -24,6 +26,9 @@ Call = tuple[Point, Sequence[int]]
 
 _OUR_FOLDER = str(Path(__file__).parents[1])
 _LONGEST_TRACEBACK = 8000
+_EXHAUSTION = re.compile(
+    r"MemoryError|Too many open files|allocate memory|out of memory|bad_alloc|start new thread"
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,20 @@ class Replicator:
         """The fields of each `Outcome`: plain tuples cross between processes several times faster."""
         return list(map(tuple, self._outcomes(call)))
 
+    @property
+    def can_go_bad(self) -> bool:
+        """False for a simulator that starts a new process for each replication."""
+        return not getattr(self.simulator.function, "runs_in_own_process", False)
+
+    def failure_in(self, result: list[tuple[Any, ...]]) -> Failed | None:
+        """Describes the result of a call in which no replication succeeded."""
+        if result[0][0] is not None or any(fields[0] is not None for fields in result):
+            return None
+        outcome = Outcome(*result[0])
+        error, places = outcome.error or "", re.findall(r'File "(.*)", (line \d+)', outcome.traceback or "")
+        kind = error.partition(":")[0] + "".join(f" in {Path(f).name}, {line}" for f, line in places[-1:])
+        return Failed(result, kind, bool(_EXHAUSTION.search(error)))
+
     def _outcomes(self, call: Call) -> list[Outcome]:
         (x, rng), count, started = self._arguments(*call), len(call[1]), time.perf_counter()
         try:
@@ -99,5 +118,9 @@ def describe_exception(error: BaseException) -> tuple[str, str]:
     ]
     line = " ".join(f"{type(error).__name__}: {error}".split())[:500]
     text = "".join(report.format())[-_LONGEST_TRACEBACK:]
-    # Undecodable file names and program output leave surrogates, which SQLite refuses.
-    return line.encode(errors="replace").decode(), text.encode(errors="replace").decode()
+    return storable(line), storable(text)
+
+
+def storable(text: str) -> str:
+    """Undecodable file names and program output leave surrogates, which cannot be stored or printed."""
+    return text.encode(errors="replace").decode()

@@ -171,6 +171,11 @@ class Store:
         self._write("DELETE FROM replications WHERE outputs IS NULL", [()])
         self._write("DELETE FROM legs", [()])
 
+    def remove(self, ids: Sequence[int]) -> None:
+        """Delete these replications."""
+        self.flush()
+        self._write("DELETE FROM replications WHERE id = ?", [(id_,) for id_ in ids])
+
     def cell(self, key: str) -> tuple[bool, Any]:
         rows = self._query("SELECT result FROM cells WHERE key = ?", key)
         return (True, self._decode(rows[0][0])) if rows else (False, None)

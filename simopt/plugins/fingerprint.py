@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.engine.packing import is_users_module
+from simopt.engine.packing.user_modules import is_users_module
 from simopt.problem.variables import WORDING
 
 _MUTATORS = {

@@ -44,6 +44,9 @@ class Program:
     scratch: str
     """The folder in which the working folders are made."""
 
+    runs_in_own_process = True
+    """Tells the engine that a failure is never the worker's."""
+
     @classmethod
     def of(cls, keys: ProgramKeys, folder: Path, wanted: Wanted) -> "Program":
         """The program that `keys` describe, with paths taken as relative to `folder`."""

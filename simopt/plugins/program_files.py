@@ -3,14 +3,14 @@
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path, PurePath
 
 from simopt.engine.store import FILE_NAME
 from simopt.errors import InputError, RunError
-from simopt.plugins.fingerprint import digest, file_digest
+from simopt.plugins.fingerprint import file_digest
 from simopt.plugins.placeholders import to_json
 from simopt.plugins.python_file import ModelFile
 
@@ -97,9 +97,9 @@ class Copies:
         """Copy all but locks and the run folders within `holding_runs`."""
         for path in self._paths:
             if path.is_dir():
-                shutil.copytree(path, work / path.name, ignore=self._ignored, copy_function=_copy)
+                shutil.copytree(path, work / path.name, ignore=self._ignored)
             elif not _is_lock(path):
-                _copy(path, work / path.name, shutil.copy)
+                shutil.copy(path, work / path.name)
 
     def _ignored(self, folder: str, names: list[str]) -> list[str]:
         paths = [Path(folder, name) for name in names]
@@ -113,7 +113,7 @@ class Sources:
         files = [file for path in paths for file in _files_behind(path, holding_runs)]
         try:
             self._stamps = {file: stamp(file) for file in files}
-            self.digests = {file: _digest(file) for file in files}
+            self.digests = {file: file_digest(file) for file in files}
         except OSError as error:
             raise InputError(
                 f"Cannot read {error.filename}: {error.strerror}. Check its permissions."
@@ -122,7 +122,7 @@ class Sources:
     def require_unchanged(self) -> None:
         """Raise if a file has other content. One is read again only if its time or size has changed."""
         for file, before in self.digests.items():
-            if (now := stamp(file)) != self._stamps[file] and _digest(file) != before:
+            if (now := stamp(file)) != self._stamps[file] and file_digest(file) != before:
                 raise RunError(
                     f"{file} changed during the run, and results of two versions must not be mixed. "
                     "Leave the program alone until the run ends."
@@ -134,26 +134,6 @@ def stamp(file: Path) -> tuple[int, int]:
     """When the file was last written, and its size."""
     status = file.stat()
     return status.st_mtime_ns, status.st_size
-
-
-def _must_stay_closed(file: Path) -> bool:
-    """Closing any descriptor of a file drops the process's POSIX locks on it, and Windows refuses to read it.
-
-    A run's lock is an empty file. No empty file is opened, which covers a link to the lock under any name.
-    """
-    return file.stat().st_size == 0
-
-
-def _digest(file: Path) -> str:
-    return digest(b"") if _must_stay_closed(file) else file_digest(file)
-
-
-def _copy(source: str | Path, target: str | Path, copy: Callable[..., object] = shutil.copy2) -> None:
-    if _must_stay_closed(Path(source)):
-        Path(target).touch()
-        shutil.copymode(source, target)
-    else:
-        copy(source, target)
 
 
 def _is_lock(path: Path) -> bool:

@@ -10,16 +10,29 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.machinery import SourceFileLoader
+from importlib.machinery import PathFinder
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simopt.engine.packing.surroundings import return_to, working_folder
+from simopt.engine.packing.user_modules import SourceLoader
 from simopt.engine.replicate import describe_exception
 from simopt.errors import InputError, unknown
 from simopt.plugins.fingerprint import digest
 from simopt.problem.simulator import Simulator
+
+# A process that the model spawns looks for the model's functions by the name of their module.
+_ALIAS = """import sys
+from importlib.machinery import SourceFileLoader
+
+__file__ = {path!a}
+SourceFileLoader(__name__, __file__).exec_module(sys.modules[__name__])
+"""
+
+_chosen_folders: dict[ModuleType, str | None] = {}
+"""Where the import of a model changed folder to. Its functions run there; the caller does not move."""
 
 
 class ModelFile:
@@ -43,18 +56,24 @@ class ModelFile:
                 self._gather(neighbour)
 
     def module(self) -> ModuleType:
+        """The file as a module, imported once."""
         # A name of its own, because the file may be called queue.py, or like a model in another folder.
         name = f"_simopt_model_{digest([str(self.path), self.digest])}"
         if name not in sys.modules:
-            self._import(name, self._folder() / self.path.name)
+            before = working_folder()
+            try:
+                self._import(name, self._folder() / self.path.name)
+                if working_folder() != before:
+                    _chosen_folders[sys.modules[name]] = working_folder()
+            finally:
+                return_to(before)
         return sys.modules[name]
 
     def _folder(self) -> Path:
         with contextlib.suppress(OSError):
             if all((self.path.parent / name).read_bytes() == text for name, text in self.sources.items()):
                 return self.path.parent
-        copy = Path(tempfile.mkdtemp(prefix="simopt-model-"))
-        atexit.register(shutil.rmtree, copy, ignore_errors=True)
+        copy = _temporary_folder()
         for name, text in self.sources.items():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             (copy / name).write_bytes(text)
@@ -62,25 +81,29 @@ class ModelFile:
 
     def _import(self, name: str, path: Path) -> None:
         _enter(path.parent)
-        spec = spec_from_file_location(name, path, loader=_UncachedLoader(name, str(path)))
+        spec = spec_from_file_location(name, path, loader=SourceLoader(name, str(path)))
         assert spec
         assert spec.loader
         sys.modules[name] = module_from_spec(spec)
         try:
-            spec.loader.exec_module(sys.modules[name])
+            with contextlib.redirect_stdout(sys.stderr):  # standard output is for the answer
+                spec.loader.exec_module(sys.modules[name])
         except (Exception, SystemExit) as error:
             del sys.modules[name]
             raise InputError(
                 f"{self.path} cannot be imported. Mend it; anything that should not run on import goes under "
                 f'`if __name__ == "__main__":`.\n{describe_exception(error)[1].rstrip()}'
             ) from None
+        if PathFinder.find_spec(name) is None:
+            aliases = _temporary_folder()
+            (aliases / f"{name}.py").write_text(_ALIAS.format(path=str(path)), encoding="ascii")
+            sys.path.append(str(aliases))
 
 
-class _UncachedLoader(SourceFileLoader):
-    """Cached bytecode misses an edit made within the same second."""
-
-    def get_code(self, fullname: str) -> Any:
-        return self.source_to_code(self.get_data(self.path), self.path)
+def _temporary_folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="simopt-model-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 _entered: list[str] = []
@@ -125,23 +148,33 @@ class FileFunction:
         self._address = file, name, field
         found = getattr(file.module(), name)
         self._function = getattr(found, field) if field else found
+        self._folder = _chosen_folders.get(file.module())
         self.__name__ = name
 
     def __call__(self, /, *arguments: Any, **parameters: Any) -> Any:
-        return self._function(*arguments, **parameters)
+        if self._folder is None:
+            return self._function(*arguments, **parameters)
+        with contextlib.chdir(self._folder):
+            return self._function(*arguments, **parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileFunction, self._address
+
+    def reduce_for_worker(self) -> tuple[Any, ...]:
+        """With the function itself, through which the state of the file and its neighbours is found."""
+        return FileFunction, self._address, {"_function": self._function}
 
     @property
     def __signature__(self) -> inspect.Signature:
         return inspect.signature(self._function)
 
     def fingerprint(self) -> list[str]:
+        """The text of the file and its neighbours, and the function's name."""
         return [self._address[0].digest, self.__name__]
 
 
 def load_simulator(reference: str, folder: Path) -> Simulator:
+    """The simulator that a reference like "model.py:cost" names, relative to `folder`."""
     file_name, _, name = reference.rpartition(":")
     if not file_name or not name.isidentifier():
         raise InputError(f'Write the file and the function like "model.py:cost", not {reference!r}.')

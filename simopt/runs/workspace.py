@@ -1,15 +1,16 @@
 """The folder, the store and the progress display that a run or a study holds while it works."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from simopt.engine.database import claim
 from simopt.engine.drive import Resources
+from simopt.engine.lock import claim
 from simopt.engine.signals import Terminated
 from simopt.engine.store import FILE_NAME, Store
+from simopt.engine.workers.model_log import LOG_NAME
 from simopt.errors import InputError
 from simopt.runs.folder import make_folder, versions, write_result
 from simopt.runs.progress import show_progress
@@ -39,8 +40,10 @@ class Workspace:
         label: str = "",
         file: Mapping[str, Any] | None = None,
     ) -> None:
-        self.folder = folder = None if out is None else Path(out)
-        self.execution, self._about, self._file = execution, about, file
+        self._given = folder = None if out is None else Path(out)
+        self._absolute = folder and folder.absolute()
+        self.execution = replace(execution, log=self._absolute and self._absolute / LOG_NAME)
+        self._about, self._file = about, file
         self._recorded = False
         with ExitStack() as stack:
             self.progress = stack.enter_context(show_progress(label)) if execution.progress else None
@@ -56,6 +59,14 @@ class Workspace:
             began = self.store.meta("first_version") or (self.store.meta("versions") or versions())["simopt"]
             self.first_version: str = began
             self.close = stack.pop_all().close
+
+    @property
+    def folder(self) -> Path | None:
+        """As it was given, unless the working folder has changed since."""
+        with suppress(OSError):
+            if self._given and self._given.absolute() == self._absolute:
+                return self._given
+        return self._absolute
 
     def __enter__(self) -> Self:
         return self

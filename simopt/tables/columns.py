@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.errors import InputError, suggest
+from simopt.errors import InputError, shell_word, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +87,7 @@ def refuse_row_counter(table: pd.DataFrame, numbers: Sequence[str], inputs: Sequ
     ):
         raise InputError(
             f"{source(table)}: column {first!r} counts the rows, so it may be a label or an input. Name the "
-            f"inputs, as in --inputs {shlex.quote(','.join(inputs[1:]))}."
+            f"inputs, as in --inputs {shell_word(','.join(inputs[1:]))}."
         )
 
 

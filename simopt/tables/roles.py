@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simopt.errors import shell_word
 from simopt.tables.columns import counts_rows, holds_numbers, labels_rows, refuse_row_counter, source, words
 from simopt.tables.exports import declared_inputs
 from simopt.tables.responses import is_designed, likely_responses
@@ -86,8 +86,8 @@ def assign_roles(table: pd.DataFrame, output: str, exclude: Sequence[str] = (), 
 def inputs_flag(names: Sequence[str]) -> str:
     """The option that names these inputs, ready for a shell."""
     if any("," in name for name in names):
-        return " ".join(f"--inputs {shlex.quote(name)}" for name in names)
-    return f"--inputs {shlex.quote(','.join(names))}"
+        return " ".join(f"--inputs {shell_word(name)}" for name in names)
+    return f"--inputs {shell_word(','.join(names))}"
 
 
 def _seed(name: str) -> str | None:

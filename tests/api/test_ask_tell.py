@@ -40,3 +40,16 @@ def test_telling_wrongly_loses_nothing():
     with pytest.warns(simopt.SimoptWarning, match="1 of the replications failed"):
         so_far = optimizer.result()
     assert (so_far.x, so_far.stop_reason, so_far.interval) == (first.x, "unfinished", None)
+
+
+def test_an_undecodable_error_text_and_a_change_of_folder_lose_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "work").mkdir()
+    with simopt.Optimizer({"a": (0, 1)}, budget=30, out="out") as optimizer:
+        first, second, *_ = optimizer.ask()
+        monkeypatch.chdir("work")
+        optimizer.tell(first, 1.0)
+        optimizer.tell(second, error="no file caf\udce9.txt")
+        with pytest.warns(simopt.SimoptWarning):
+            optimizer.result()
+    assert "no file caf?.txt" in (tmp_path / "out/replications.csv").read_text()

@@ -1,4 +1,6 @@
+import importlib
 import sqlite3
+import sys
 import time
 from contextlib import closing, suppress
 
@@ -61,3 +63,21 @@ def slow_study(write, tmp_path):
     log = tmp_path / "calls"
     log.touch()
     return lambda: [tuple(map(int, line.split())) for line in log.read_text().splitlines()]
+
+
+@pytest.fixture
+def load(write, tmp_path, monkeypatch):
+    """Writes a module of the user's and imports it, from its folder."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    hidden = {name: sys.modules.pop(name) for name in ("model", "settings") if name in sys.modules}
+
+    def load(name, text):
+        write(f"{name}.py", text)
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    yield load
+    for path in tmp_path.glob("*.py"):
+        sys.modules.pop(path.stem, None)
+    sys.modules.update(hidden)

@@ -12,7 +12,7 @@ import pytest
 
 from simopt import InputError, RunError, integer_seed
 from simopt.checking.checks import run_checks
-from simopt.engine.database import claim
+from simopt.engine.lock import claim
 from simopt.plugins.fingerprint import describe
 from simopt.plugins.placeholders import escape, fill
 from simopt.problem.options import validated

@@ -6,7 +6,7 @@ import sys
 
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 import simopt
 
@@ -51,9 +51,36 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_is_killed(
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("simopt.engine.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("simopt.engine.workers.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(simopt.InputError, match="No Dask scheduler answers"):
             simopt.optimize("routing", budget=100, scheduler=address)
+
+
+def test_a_client_gets_the_callers_settings_and_refusals_and_stays_open(cluster, load, tmp_path):
+    model = load(
+        "model",
+        """
+        class g:
+            target = 3
+        source = None
+        def cost(x, rng):
+            print("simulating")
+            return g.target + (next(source) if source else 0)
+        """,
+    )
+    (tmp_path / "model.py").rename(tmp_path / "model.txt")
+    options = {"method": "evaluate", "scenarios": [{"a": 0.5}], "deterministic": True}
+    with Client(cluster[0], set_as_default=False) as client:
+        for model.g.target in (8, 9):
+            out = tmp_path / str(model.g.target)
+            result = simopt.optimize(model.cost, {"a": (0.0, 1.0)}, scheduler=client, out=out, **options)
+            assert result.mean == model.g.target
+            assert (out / "model.log").read_text() == "simulating\n"
+            (tmp_path / "model.py").write_text((tmp_path / "model.txt").read_text())
+        model.source = (n for n in range(9))
+        with pytest.raises(simopt.InputError, match=r"model\.source"):
+            simopt.optimize(model.cost, {"a": (0.0, 1.0)}, scheduler=client, **options)
+        assert client.submit(abs, -1).result() == 1

@@ -1,0 +1,1 @@
+"""Carries a job, and the state of the user's modules that it reads, to another process."""

@@ -1,0 +1,98 @@
+"""Tells a failure of the model at a point from a failure of the worker that ran it.
+
+A worker that has gone bad fails everything that follows. So a failure is held back until the worker shows
+that it is sound, which costs nothing if its next item succeeds. Otherwise it repeats an item that once
+succeeded, the control. If that fails too, the worker is replaced and what it failed runs again.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from simopt.engine.workers import Failed, Lost
+
+LONGEST_STREAK = 8
+"""A worker that fails this often in a row is tested, even if the failures are of a kind known to be real."""
+
+Verdict = Literal["keep", "test", "replace"]
+
+
+@dataclass
+class Health:
+    """What is known of one worker."""
+
+    calls: int = 0
+    streak: int = 0
+    """Failures since it last showed itself sound."""
+    held: list[tuple[int, Failed]] = field(default_factory=list)
+    """The failures that wait for a verdict, with their positions."""
+
+    def release(self) -> list[tuple[int, Any]]:
+        """The held failures as results."""
+        released, self.held = [(position, failed.result) for position, failed in self.held], []
+        return released
+
+
+class Triage:
+    """What a pool has learnt about the failures of its job."""
+
+    def __init__(self) -> None:
+        self.control: Any = None
+        """An item that has succeeded, or None."""
+        self._real: set[str] = set()
+        """The kinds of failure that a new worker, or one that passed a test, has had."""
+        self._suspect: set[str] = set()
+        """The kinds that a bad worker has had."""
+        self._rerun: dict[int, str] = {}
+        """The position and the kind of each lost item that has a second try."""
+        self._tried_a_new_worker = False
+
+    def begin(self) -> None:
+        """Positions start again."""
+        self._rerun.clear()
+
+    def succeeded(self, health: Health, position: int, item: Any) -> str | None:
+        """The worker is sound, so the failures that it holds are real.
+
+        Returns how an earlier worker was lost on this item, if one was.
+        """
+        health.calls, health.streak, self.control = health.calls + 1, 0, item
+        if loss := self._rerun.pop(position, None):
+            self._suspect.add(loss)
+        return loss
+
+    def failed(self, health: Health, position: int, failed: Failed) -> bool:
+        """Whether the failure is certainly real, as a worker's first is. If not, it is held."""
+        health.calls += 1
+        if health.calls > 1:
+            health.streak += 1
+            health.held.append((position, failed))
+        elif failed.exhausted:
+            self._real.add(failed.kind)
+        return health.calls == 1
+
+    def is_real_loss(self, health: Health, position: int, lost: Lost) -> bool:
+        """A worker that crashed or hung cannot be tested, so a new one is tried, until one ends alike."""
+        if health.calls == 0:
+            self._real.add(lost.message)
+        elif lost.message not in self._real - self._suspect:
+            self._rerun[position] = lost.message
+            return False
+        return True
+
+    def verdict(self, health: Health) -> Verdict:
+        """On an idle worker that holds failures: keep them, test the worker, or replace it."""
+        failures = [failed for _, failed in health.held]
+        # With little memory left a worker may pass the test, and still fail where a new one would not.
+        if any(failed.exhausted and failed.kind not in self._real - self._suspect for failed in failures):
+            return "replace"
+        if self.control is None:
+            # Nothing has worked yet. One new worker shows whether the first failure spoiled the rest.
+            tried, self._tried_a_new_worker = self._tried_a_new_worker, True
+            return "keep" if tried else "replace"
+        known = all(not f.exhausted and f.kind in self._real - self._suspect for f in failures)
+        return "keep" if known and health.streak < LONGEST_STREAK else "test"
+
+    def tested(self, health: Health, passed: bool) -> None:
+        """The worker has repeated the control."""
+        (self._real if passed else self._suspect).update(failed.kind for _, failed in health.held)
+        health.streak = 0
