@@ -89,3 +89,16 @@ RAVINE = _simulator(_ravine, lambda z, rng: _ravine(z), *_RAVINE, deterministic=
 """Rosenbrock's curved valley in four inputs, with a tenth of its usual steepness."""
 RAVINE_GRADIENTS = _simulator(_ravine, lambda z, rng: _with_gradient(z, rng, 0), *_RAVINE, deterministic=True)
 NOISY_RAVINE_GRADIENTS = _simulator(_ravine, lambda z, rng: _with_gradient(z, rng, 1), *_RAVINE)
+
+
+def _basins(z):
+    """Smooth wells on a gentle slope, so that each has a basin of its own."""
+    centers = np.array([[0.2, 0.3, 0.7], [0.7, 0.2, 0.3], [0.4, 0.7, 0.4], [0.85, 0.8, 0.75]])
+    depths, widths = np.array([2.0, 2.3, 2.1, 2.8]), np.array([0.3, 0.22, 0.26, 0.14])
+    return -np.max(depths / (1 + np.sum((z - centers) ** 2, axis=1) / widths**2))
+
+
+BASINS = _simulator(
+    _basins, lambda z, rng: _basins(z), [(0.0, 1.0)] * 3, [0.85, 0.8, 0.75], deterministic=True
+)
+"""Four basins in three inputs, of which the deepest is the narrowest."""

@@ -11,8 +11,8 @@ from simopt.errors import InputError
 from simopt.kriging import Kriging, arrays
 from simopt.kriging.arrays import Array
 from simopt.kriging.estimation import estimate
+from simopt.kriging.model import fit_of
 from simopt.kriging.settings import Settings
-from simopt.kriging.surface import Surface
 from simopt.kriging.system import CholeskySystem
 from simopt.problem.definition import whole_number
 
@@ -76,26 +76,24 @@ def resampled_rows(counts: NDArray[np.intp], rng: np.random.Generator) -> NDArra
 
 
 def _mean_squared_change(kriging: Kriging, X_new: Any, resamples: int, rng: np.random.Generator) -> Array:
-    fit = kriging._state.fit
-    surface, points = fit.surface, kriging._points(X_new)
-    if not isinstance(surface.system, CholeskySystem):
+    fit = fit_of(kriging)
+    process, points = fit.process, kriging._points(X_new)
+    if not isinstance(process.system, CholeskySystem):
         raise InputError(
             f"The {kriging.kernel_} kernel defines no process to draw from here. Use 'matern52'."
         )
     # The noise, a nugget included, is taken as known.
     settings = Settings.checked(kriging.get_params() | _choices(kriging), kriging.n_features_in_)
-    scales = (
-        surface.process.length_scale if settings.influence_sd or settings.length_scale is not None else None
-    )
-    settings = replace(settings, length_scale=scales, nugget=0.0)
+    fixed = settings.influence_sd or settings.length_scale is not None
+    settings = replace(settings, length_scale=process.covariance.length_scale if fixed else None, nugget=0.0)
     total = np.zeros(len(points))
     for _ in range(resamples):
-        draw = np.sqrt(kriging.variance_) * (surface.system.L @ rng.standard_normal(len(surface.F)))
-        values = (surface.F @ surface.system.beta + draw).reshape(surface.data.values.shape)
-        values[:, 0] += surface.process.mean
-        data = replace(surface.data, values=values)
-        known, estimated = surface.process, estimate(settings, data, fit.estimate).process
-        first, second = (Surface(each, data).moments(points, False)[0] for each in (known, estimated))
+        draw = np.sqrt(kriging.variance_) * (process.system.L @ rng.standard_normal(len(process.F)))
+        values = (process.F @ process.system.beta + draw).reshape(process.data.values.shape)
+        values[:, 0] += process.trend.mean
+        data = replace(process.data, values=values)
+        both = fit.parameters, estimate(settings, data, fit.parameters)
+        first, second = (each.given(data).moments(points, False)[0] for each in both)
         total += (second - first) ** 2
     return total / resamples
 

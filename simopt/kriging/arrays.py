@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from simopt.errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 def numbers(values: Any, name: str) -> Array:

@@ -2,36 +2,48 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from simopt.errors import InputError
 from simopt.kriging.arrays import Array
+from simopt.kriging.covariance import StationaryCovariance
 from simopt.kriging.kernels import kernel_named
 from simopt.kriging.likelihood import LENGTHS, NUGGETS, OFF, VARIANCE, Likelihood
-from simopt.kriging.objective import Objective
+from simopt.kriging.noise import IndependentNoise
+from simopt.kriging.objective import PenalizedLikelihood
+from simopt.kriging.process import GaussianProcess, StationaryProcess
 from simopt.kriging.sample import Observations
 from simopt.kriging.search import search, search_exponent
 from simopt.kriging.settings import Settings
-from simopt.kriging.surface import Process, is_definite
 from simopt.kriging.trend import Trend
 from simopt.kriging.variogram import empirical_variogram, fit_variogram
 
 
 @dataclass(frozen=True)
-class Estimate:
-    process: Process
-    nugget: float
+class Parameters:
+    covariance: StationaryCovariance
+    trend: Trend
+    nugget: float = 0.0
     slope_nugget: float = 0.0
     """The noise variance of a slope, times the squared span of its input."""
 
+    @classmethod
+    def of(cls, settings: Settings, scales: Array, variance: float, trend: Trend, *nuggets: float) -> Self:
+        covariance = StationaryCovariance(settings.kernel, settings.exponent, scales, trend.center, variance)
+        return cls(covariance, trend, *nuggets)
+
     def noise(self, q: int) -> Array:
         """(q, q): what the nuggets add to the noise of one point."""
-        return np.diag(np.append(self.nugget, self.slope_nugget / self.process.trend.unit**2)[:q])
+        return np.diag(np.append(self.nugget, self.slope_nugget / self.trend.unit**2)[:q])
+
+    def given(self, data: Observations) -> StationaryProcess:
+        return GaussianProcess(self.covariance, data, self.trend)
 
 
 @dataclass(frozen=True)
-class Replications:
+class PooledReplications:
     """Replications too few for a noise surface. Their variance is taken as the nugget, shared by count."""
 
     counts: Array
@@ -42,37 +54,36 @@ class Replications:
 def estimate(
     settings: Settings,
     data: Observations,
-    start: Estimate | None = None,
-    replications: Replications | None = None,
+    start: Parameters | None = None,
+    replications: PooledReplications | None = None,
     shrinkage: float = 0.0,
-) -> Estimate:
-    trend = Trend.around(settings.trend, data.X)
-    F = _trend_rows(trend, data, settings)
+) -> Parameters:
     # With a trend, any offset gives the same model; a central one keeps the most digits.
     middle = np.sort(data.values[:, 0])[len(data.X) // 2]
     mean = (settings.mean or 0.0) if settings.trend is None else float(middle)
+    trend = Trend.around(settings.trend, data.X, mean)
+    F = _trend_rows(trend, data, settings)
     if settings.kernel == "nugget":  # It has no length scale, and a second nugget could not be told from it.
         any_scales = trend.unit if settings.length_scale is None else settings.length_scale
         settings = replace(settings, length_scale=any_scales, nugget=settings.nugget or 0.0)
     kernel, scales = kernel_named(settings.kernel), settings.length_scale
     exponent_known = settings.exponent is not None or kernel.exponent_range is None
     if scales is not None and settings.variance and settings.nugget is not None and exponent_known:
-        process = Process(settings.kernel, settings.exponent, scales, settings.variance, trend, mean)
-        return Estimate(process, settings.nugget)
-    if settings.estimation == "variogram" or not is_definite(kernel, data.X.shape[1]):
-        return _by_variogram(settings, data, trend, F, mean)
+        return Parameters.of(settings, scales, settings.variance, trend, settings.nugget)
+    if settings.estimation == "variogram" or not kernel.is_definite(data.X.shape[1]):
+        return _by_variogram(settings, data, trend, F)
 
-    units = _Units(trend, mean, _output_unit(data, trend, mean))
+    units = _Units(trend, _output_unit(data, trend))
     objective = units.objective(settings, data, F, replications, shrinkage)
     theta = None
     if start is not None:
         theta = units.theta(
-            start.process.length_scale, start.process.variance, start.nugget, start.slope_nugget
+            start.covariance.length_scale, start.covariance.variance, start.nugget, start.slope_nugget
         )
     if not exponent_known:
         exponent, theta = search_exponent(objective, theta)
         return units.estimate(replace(settings, exponent=exponent), theta)
-    exact = replications is None and not settings.nugget and not data.noise.any()
+    exact = replications is None and not settings.nugget and not data.noise.blocks.any()
     best = search(objective, theta, settings.any_kernel and exact)
     return units.estimate(replace(settings, kernel=best.kernel or settings.kernel), best.point.theta)
 
@@ -97,13 +108,13 @@ def _trend_rows(trend: Trend, data: Observations, settings: Settings) -> Array:
     return F
 
 
-def _output_unit(data: Observations, trend: Trend, mean: float) -> float:
+def _output_unit(data: Observations, trend: Trend) -> float:
     """The spread of the outputs; for a flat response, whatever else has their units."""
-    gaps = data.values[:, 0] - mean
-    spread = gaps @ gaps / len(gaps) + data.noise[:, 0, 0].min()
+    gaps = data.values[:, 0] - trend.mean
+    spread = gaps @ gaps / len(gaps) + data.noise.blocks[:, 0, 0].min()
     if data.has_slopes and spread == 0:
         spread = np.mean((data.values[:, 1:] * trend.unit) ** 2)
-    return math.sqrt(spread) or abs(mean) or 1.0
+    return math.sqrt(spread) or abs(trend.mean) or 1.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +122,6 @@ class _Units:
     """Converts between the user's units and the standardised ones of the search."""
 
     trend: Trend
-    mean: float
     output: float
 
     def theta(self, length_scale: Array | None, *variances: float | None) -> Array:
@@ -127,17 +137,18 @@ class _Units:
         settings: Settings,
         data: Observations,
         F: Array,
-        replications: Replications | None,
+        replications: PooledReplications | None,
         shrinkage: float,
-    ) -> Objective:
+    ) -> PenalizedLikelihood:
         n, q = data.values.shape
         order = np.lexsort(data.X.T)  # The same arithmetic for any order of the rows.
         rows = np.append(1.0, self.trend.unit)[:q]
         values = data.values[order]
-        values[:, 0] -= self.mean
+        values[:, 0] -= self.trend.mean
         scale = rows / self.output
         X = (data.X[order] - self.trend.center) / self.trend.unit
-        standard = Observations(X, values * scale, data.noise[order] * scale * scale[:, None])
+        noise = IndependentNoise(data.noise.blocks[order] * scale * scale[:, None])
+        standard = Observations(X, values * scale, noise)
         F = (F.reshape(n, q, F.shape[1])[order] * rows[:, None]).reshape(F.shape)
         shares, replicated = np.ones(n), (0.0, 0.0)
         if replications is not None:
@@ -147,9 +158,9 @@ class _Units:
         likelihood = Likelihood(kernel, standard, F, shares, settings.estimation == "reml")
         slope_nugget = None if data.has_slopes and settings.nugget is None else 0.0
         given = self.theta(settings.length_scale, settings.variance, settings.nugget, slope_nugget)
-        return Objective(likelihood, given, replicated, shrinkage)
+        return PenalizedLikelihood(likelihood, given, replicated, shrinkage)
 
-    def estimate(self, settings: Settings, theta: Array) -> Estimate:
+    def estimate(self, settings: Settings, theta: Array) -> Parameters:
         """Given values come back exactly as they were given."""
         scales = (
             np.exp(theta[LENGTHS]) * self.trend.unit
@@ -158,20 +169,19 @@ class _Units:
         )
         variance = settings.variance or math.exp(theta[VARIANCE]) * self.output**2
         nugget, slope_nugget = (np.exp(theta[NUGGETS]) * self.output**2 * (theta[NUGGETS] > OFF)).tolist()
-        process = Process(settings.kernel, settings.exponent, scales, variance, self.trend, self.mean)
-        return Estimate(process, settings.nugget or nugget, slope_nugget)
+        return Parameters.of(settings, scales, variance, self.trend, settings.nugget or nugget, slope_nugget)
 
 
-def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array, mean: float) -> Estimate:
+def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array) -> Parameters:
     """Fit the variogram of the residuals from the least squares trend."""
     if data.has_slopes:
         raise InputError("A variogram fit cannot use gradients. Give estimation='reml' or 'ml'.")
-    y = data.values[:, 0] - mean
+    y = data.values[:, 0] - trend.mean
     residuals = y - F @ np.linalg.lstsq(F, y)[0] if trend.degree else y
     given = settings.length_scale
     scales = np.ones(data.X.shape[1]) if given is None else given
     empirical = empirical_variogram(data.X / scales, residuals)
-    known_noise = float(data.noise.mean())
+    known_noise = float(data.noise.blocks.mean())
     # Without a likelihood to show that a nugget is called for, only an express variogram fit estimates one.
     nugget = settings.nugget if settings.estimation == "variogram" else settings.nugget or 0.0
     fitted = fit_variogram(
@@ -182,7 +192,6 @@ def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array
         nugget=None if nugget is None else nugget + known_noise,
         exponent=settings.exponent,
     )
-    process = Process(
-        settings.kernel, fitted.exponent, scales * fitted.length_scale, fitted.variance, trend, mean
-    )
-    return Estimate(process, fitted.nugget if nugget is None else nugget)
+    settings = replace(settings, exponent=fitted.exponent)
+    nugget = fitted.nugget if nugget is None else nugget
+    return Parameters.of(settings, scales * fitted.length_scale, fitted.variance, trend, nugget)

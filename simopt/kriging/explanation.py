@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt.kriging.arrays import Array
-from simopt.kriging.surface import Surface
+from simopt.kriging.process import StationaryProcess
 
 
 @dataclass(frozen=True)
@@ -39,27 +39,27 @@ class Explanation:
     mean: float
 
 
-def explain(surface: Surface, X: Array, names: list[str]) -> Explanation:
-    process, F, trend = surface.process, surface.F, surface.process.trend
-    C, f = surface.sides(X)
-    weights, multipliers = surface.system.solve(C, f)
-    lower = np.tril(process.system_matrix(surface.data))
-    jitter = surface.jitter * np.tile(process.own_correlation(surface.data.has_slopes), len(surface.data.X))
-    K = process.variance * (lower + np.tril(lower, -1).T + np.diag(jitter))
-    beta = surface.system.beta.copy()
-    beta[:1] += process.mean
+def explain(process: StationaryProcess, X: Array, names: list[str]) -> Explanation:
+    data, F, trend, variance = process.data, process.F, process.trend, process.covariance.variance
+    C, f = process.sides(X)
+    weights, multipliers = process.system.solve(C, f)
+    lower = np.tril(process.matrix(data))
+    jitter = process.jitter * process.covariance.diagonal(data.X, data.has_slopes)
+    K = variance * (lower + np.tril(lower, -1).T + np.diag(jitter))
+    beta = process.system.beta.copy()
+    beta[:1] += trend.mean
     factors = [
         f"(({name} {'+' if center < 0 else '-'} {abs(center):.12g}) / {unit:.12g})"
         for name, center, unit in zip(names, trend.center, trend.unit, strict=True)
     ]
     return Explanation(
         weights=weights,
-        multipliers=process.variance * multipliers,
-        dual_coefficients=surface.system.alpha / process.variance,
+        multipliers=variance * multipliers,
+        dual_coefficients=process.system.alpha / variance,
         trend_coefficients=beta,
         trend_terms=[" * ".join(factors[j] for j in term) or "1" for term in trend.terms],
         matrix=np.block([[K, F], [F.T, np.zeros((len(beta), len(beta)))]]),
-        right_hand_side=np.hstack([process.variance * C, f]),
-        observations=surface.data.values.ravel().copy(),
-        mean=0.0 if len(beta) else process.mean,
+        right_hand_side=np.hstack([variance * C, f]),
+        observations=process.data.values.ravel().copy(),
+        mean=0.0 if len(beta) else trend.mean,
     )

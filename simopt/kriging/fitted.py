@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt.kriging.arrays import Array
+from simopt.kriging.arrays import Array, Indices
 from simopt.kriging.estimator import NotFittedError
 from simopt.kriging.fitting import Fit
-from simopt.kriging.sample import Indices
+from simopt.kriging.kernels import Kernel
 
 
 @dataclass(frozen=True)
-class State:
+class FittedState:
     """A fit with the user's view of its points: every column, and means on the original scale."""
 
     fit: Fit
@@ -25,31 +25,31 @@ class State:
 class FittedAttributes:
     """Variances are on the modelled scale: with `transform_ == "log"` they are relative."""
 
-    _fitted: State
+    _fitted: FittedState
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
 
     @property
-    def _state(self) -> State:
+    def _state(self) -> FittedState:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This model is not fitted yet. Call fit(X, y) first.")
         return self._fitted
 
     @property
-    def kernel_(self) -> str:
-        """The name of the kernel in use."""
-        return self._state.fit.surface.process.kernel_name
+    def kernel_(self) -> str | Kernel:
+        """The name of the kernel in use, or the `Kernel` that was given."""
+        return self._state.fit.process.covariance.choice
 
     @property
     def exponent_(self) -> float | None:
         """The kernel's exponent; None if it has none."""
-        return self._state.fit.surface.process.exponent
+        return self._state.fit.process.covariance.exponent
 
     @property
     def trend_(self) -> int | None:
         """The degree of the polynomial trend; None for a known mean."""
-        return self._state.fit.surface.process.trend.degree
+        return self._state.fit.process.trend.degree
 
     @property
     def transform_(self) -> str | None:
@@ -65,23 +65,23 @@ class FittedAttributes:
     def length_scale_(self) -> Array:
         """One per input; infinite for an input that never varied."""
         scales = np.full(self.n_features_in_, np.inf)
-        scales[self._state.fit.inputs] = self._state.fit.surface.process.length_scale
+        scales[self._state.fit.inputs] = self._state.fit.process.covariance.length_scale
         return scales
 
     @property
     def variance_(self) -> float:
         """The variance of the process, on the modelled scale."""
-        return self._state.fit.surface.process.variance
+        return self._state.fit.process.covariance.variance
 
     @property
     def nugget_(self) -> float:
         """The noise variance that is added at every point, on the modelled scale."""
-        return self._state.fit.estimate.nugget
+        return self._state.fit.parameters.nugget
 
     @property
     def jitter_(self) -> float:
         """The variance added to each value to make the system solvable; usually 0."""
-        return self._state.fit.surface.jitter * self.variance_
+        return self._state.fit.process.jitter * self.variance_
 
     @property
     def X_(self) -> Array:
@@ -101,17 +101,17 @@ class FittedAttributes:
     @property
     def noise_variance_(self) -> Array:
         """The noise variance of each point's mean, not counting `nugget_`."""
-        return np.maximum(self._state.fit.surface.data.noise[:, 0, 0] - self.nugget_, 0.0)
+        return np.maximum(self._state.fit.process.data.noise.blocks[:, 0, 0] - self.nugget_, 0.0)
 
     @property
     def uses_gradients_(self) -> bool:
         """Whether the model was fitted with gradients."""
-        return self._state.fit.surface.data.has_slopes
+        return self._state.fit.process.data.has_slopes
 
     @property
     def log_likelihood_(self) -> float:
         """Of the points' means on the modelled scale; NaN for a model without a valid covariance."""
-        return self._state.fit.surface.log_likelihood()
+        return self._state.fit.process.log_likelihood()
 
     @property
     def n_features_in_(self) -> int:

@@ -6,17 +6,18 @@ from functools import partial
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.kriging.estimation import Estimate, Replications, estimate
-from simopt.kriging.kernels import KERNELS
-from simopt.kriging.noise import Noise, NoiseSurface, krige_noise, replication_noise
-from simopt.kriging.sample import Indices, Sample
+from simopt.kriging.arrays import Indices
+from simopt.kriging.estimation import Parameters, PooledReplications, estimate
+from simopt.kriging.kernels import KERNELS, kernel_named
+from simopt.kriging.noise_surface import LazyNoise, NoiseSurface, krige_noise, replication_noise
+from simopt.kriging.process import StationaryProcess
+from simopt.kriging.sample import PointMeans
 from simopt.kriging.search import KERNEL_EVIDENCE
 from simopt.kriging.settings import Settings
-from simopt.kriging.surface import Surface, is_definite
 from simopt.kriging.transforms import TRANSFORMS
 
 LEAST_DEGREES = 10
-"""Replications with fewer degrees of freedom in all say too little about the noise to be heard alone."""
+"""With fewer degrees of freedom in all, replications alone cannot estimate the noise."""
 
 
 @dataclass(frozen=True)
@@ -25,18 +26,18 @@ class Fit:
 
     inputs: Indices
     transform: str | None
-    estimate: Estimate
-    surface: Surface
-    noise: Noise
+    parameters: Parameters
+    process: StationaryProcess
+    noise: LazyNoise
     """Of one replication, on the modelled scale, without the nugget."""
 
 
-def fit_sample(settings: Settings, sample: Sample, start: Fit | None = None) -> Fit:
+def fit_sample(settings: Settings, sample: PointMeans, start: Fit | None = None) -> Fit:
     transform = TRANSFORMS[settings.transform]
     settings, inputs = _resolve_inputs(settings, sample)
     sample = transform.forward(sample.keeping(inputs))
     q = sample.means.shape[1]
-    if q > 1 and not KERNELS[settings.kernel].smooth:
+    if q > 1 and not kernel_named(settings.kernel).smooth:
         smooth = ", ".join(name for name, kernel in KERNELS.items() if kernel.smooth)
         raise InputError(f"The {settings.kernel} kernel cannot use gradients. Choose from: {smooth}.")
     if start is not None:
@@ -44,24 +45,24 @@ def fit_sample(settings: Settings, sample: Sample, start: Fit | None = None) -> 
 
     if (replications := _few_replications(settings, sample)) is not None:
         data = transform.observations(sample, np.zeros_like(sample.spread))
-        pooled = estimate(settings, data, start.estimate if start else None, replications)
-        found, noise = Estimate(pooled.process, 0.0), Noise(NoiseSurface(pooled.noise(q)))
+        pooled = estimate(settings, data, start.parameters if start else None, replications)
+        found, noise = Parameters(pooled.covariance, pooled.trend), LazyNoise(NoiseSurface(pooled.noise(q)))
         row_noise = noise.surface.at(sample.X)
     else:
         if sample.spread.any():
-            noise = Noise(partial(krige_noise, sample, start.noise.warm_start() if start else None))
+            noise = LazyNoise(partial(krige_noise, sample, start.noise.warm_start() if start else None))
             row_noise = replication_noise(sample, noise)
         else:
-            noise, row_noise = Noise(NoiseSurface(np.zeros((q, q)))), sample.spread
+            noise, row_noise = LazyNoise(NoiseSurface(np.zeros((q, q)))), sample.spread
         if sample.spread_given or sample.spread.any() or sample.counts.min() > 1:
             settings = replace(settings, nugget=settings.nugget or 0.0)  # The noise is accounted for.
         data = transform.observations(sample, row_noise)
-        found = estimate(settings, data, start.estimate if start else None)
-    surface = Surface(found.process, transform.observations(sample, row_noise, found.noise(q)))
-    return Fit(inputs, settings.transform, found, surface, noise)
+        found = estimate(settings, data, start.parameters if start else None)
+    process = found.given(transform.observations(sample, row_noise, found.noise(q)))
+    return Fit(inputs, settings.transform, found, process, noise)
 
 
-def _resolve_inputs(settings: Settings, sample: Sample) -> tuple[Settings, Indices]:
+def _resolve_inputs(settings: Settings, sample: PointMeans) -> tuple[Settings, Indices]:
     """The inputs that the model sees: those with a given finite length scale, or else those that vary."""
     if len(sample.X) == 1 and (settings.length_scale is None or settings.variance is None):
         raise InputError(
@@ -80,27 +81,27 @@ def _resolve_inputs(settings: Settings, sample: Sample) -> tuple[Settings, Indic
 
 
 def _resolve_start(
-    settings: Settings, sample: Sample, inputs: Indices, start: Fit
+    settings: Settings, sample: PointMeans, inputs: Indices, start: Fit
 ) -> tuple[Settings, Fit | None]:
     """A start is of use only if its parameters mean the same. An estimated kernel is one of them."""
     if start.transform != settings.transform or not np.array_equal(start.inputs, inputs):
         return settings, None
-    kernel = start.surface.process.kernel_name
+    kernel = start.process.covariance.choice
     exact = not settings.nugget and not sample.spread.any()
-    usable = kernel in KERNEL_EVIDENCE and (KERNELS[kernel].smooth or sample.means.shape[1] == 1)
+    usable = kernel in list(KERNEL_EVIDENCE) and (kernel_named(kernel).smooth or sample.means.shape[1] == 1)
     if settings.any_kernel and exact and usable:
         settings = replace(settings, kernel=kernel)
     return settings, start if kernel == settings.kernel else None
 
 
-def _few_replications(settings: Settings, sample: Sample) -> Replications | None:
+def _few_replications(settings: Settings, sample: PointMeans) -> PooledReplications | None:
     """A few stray replications join the likelihood, where the scatter of all the points helps them."""
     degrees = sample.counts - 1.0
     if sample.spread_given or not 0 < degrees.sum() < LEAST_DEGREES or settings.nugget is not None:
         return None
-    kernel = KERNELS[settings.kernel]
-    by_likelihood = settings.estimation != "variogram" and is_definite(kernel, sample.X.shape[1])
+    kernel = kernel_named(settings.kernel)
+    by_likelihood = settings.estimation != "variogram" and kernel.is_definite(sample.X.shape[1])
     squares = float(degrees @ sample.spread[:, 0, 0])
     if not by_likelihood or settings.kernel == "nugget" or squares == 0 or sample.means.shape[1] > 1:
         return None
-    return Replications(sample.counts.astype(float), float(degrees.sum()), squares)
+    return PooledReplications(sample.counts.astype(float), float(degrees.sum()), squares)

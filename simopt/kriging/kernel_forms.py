@@ -49,6 +49,13 @@ class Kernel:
     smooth: ClassVar[bool] = False
     """Whether the surface has derivatives; if so, the kernel also gives `higher_decays`."""
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def is_definite(self, inputs: int) -> bool:
+        """Whether the kernel is a valid covariance for this many inputs."""
+        return self.has_sill and inputs <= self.max_dimension
+
     def correlation(self, h: Array) -> Array:
         """ρ(h)"""
         raise NotImplementedError

@@ -241,7 +241,9 @@ KERNELS: dict[str, Kernel] = {
 }
 
 
-def kernel_named(name: str, exponent: float | None = None) -> Kernel:
-    if not isinstance(name, str) or name not in KERNELS:
+def kernel_named(name: str | Kernel, exponent: float | None = None) -> Kernel:
+    """The kernel of that name. A user's own kernel stands for itself."""
+    if not isinstance(name, Kernel) and (not isinstance(name, str) or name not in KERNELS):
         raise unknown("kernel", name, KERNELS)
-    return KERNELS[name] if exponent is None else KERNELS[name].with_exponent(exponent)
+    kernel = name if isinstance(name, Kernel) else KERNELS[name]
+    return kernel if exponent is None else kernel.with_exponent(exponent)

@@ -13,8 +13,10 @@ from simopt.kriging import arrays, storage
 from simopt.kriging.arrays import Array
 from simopt.kriging.estimator import Regressor
 from simopt.kriging.explanation import Explanation, explain
-from simopt.kriging.fitted import FittedAttributes, State
-from simopt.kriging.sample import Sample, gather
+from simopt.kriging.fitted import FittedAttributes, FittedState
+from simopt.kriging.fitting import Fit
+from simopt.kriging.kernels import Kernel
+from simopt.kriging.sample import PointMeans, gather
 from simopt.kriging.selection import fit_best
 from simopt.kriging.settings import Settings
 from simopt.kriging.threads import threads_for
@@ -27,7 +29,7 @@ class Kriging(Regressor, FittedAttributes):
 
     Parameters left at None are estimated; given ones stay fixed.
 
-    kernel: the name of ρ (see `simopt.kriging.kernels.KERNELS`), or "auto" to choose by cross-validation.
+    kernel: the name of ρ, a `Kernel` of your own, or "auto" to choose by cross-validation.
         None is "matern52", unless exact data make a smoother kernel clearly more likely.
     trend: the degree of a polynomial; None for a known `mean`; or "auto".
     length_scale: in the units of X; one number is isotropic, a list has one per input.
@@ -43,7 +45,7 @@ class Kriging(Regressor, FittedAttributes):
 
     def __init__(
         self,
-        kernel: str | None = None,
+        kernel: str | Kernel | None = None,
         trend: int | str | None = 0,
         *,
         length_scale: Any = None,
@@ -97,8 +99,8 @@ class Kriging(Regressor, FittedAttributes):
         with threads_for(sample.means.size):
             fit = fit_best(settings, sample, None if start is None else start._state.fit)
         names = arrays.column_names(X)
-        self._fitted = State(fit, sample.X, sample.means[:, 0] - offset, sample.counts, names, offset)
-        if len(fit.inputs) > fit.surface.process.kernel.max_dimension:
+        self._fitted = FittedState(fit, sample.X, sample.means[:, 0] - offset, sample.counts, names, offset)
+        if len(fit.inputs) > fit.process.covariance.kernel.max_dimension:
             warnings.warn(
                 f"The {self.kernel_} kernel is not positive definite for {len(fit.inputs)} input(s), so "
                 "predictions can swing widely and their variances are not reliable. Prefer 'matern52'.",
@@ -142,14 +144,14 @@ class Kriging(Regressor, FittedAttributes):
         """
         if return_std and return_cov:
             raise InputError("Ask for return_std or return_cov, not both.")
-        points, surface = self._points(X), self._state.fit.surface
+        points, process = self._points(X), self._state.fit.process
         name = None if transformed else self.transform_
         transform = TRANSFORMS[name]
-        mean, variance = surface.moments(points, return_std or name is not None)
-        mean = transform.mean(mean, variance, surface.multiplier(points) if name else 0.0)
+        mean, variance = process.moments(points, return_std or name is not None)
+        mean = transform.mean(mean, variance, process.multiplier(points) if name else 0.0)
         output = mean - self.offset_ if name else mean
         if return_cov:
-            return output, transform.covariance(surface.covariance(points, points), mean[:, None], mean)
+            return output, transform.covariance(process.joint(points, points), mean[:, None], mean)
         return (output, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
 
     def interval(self, X: Any, level: float = 0.95, *, widening: float = 1.0) -> tuple[Array, Array]:
@@ -165,7 +167,7 @@ class Kriging(Regressor, FittedAttributes):
         """(m, d): the derivatives of `predict`, in the user's units."""
         points, fit = self._points(X), self._state.fit
         result = np.zeros((len(points), self.n_features_in_))
-        result[:, fit.inputs] = TRANSFORMS[fit.transform].gradient(fit.surface, points)
+        result[:, fit.inputs] = TRANSFORMS[fit.transform].gradient(fit.process, points)
         return result
 
     def covariance(self, A: Any, B: Any = None, *, gradients: bool | Literal["both"] = False) -> Array:
@@ -177,11 +179,11 @@ class Kriging(Regressor, FittedAttributes):
         fit, left = self._state.fit, self._points(A)
         right = left if B is None else self._points(B)
         if not gradients:
-            return fit.surface.covariance(left, right)
-        if not fit.surface.process.kernel.smooth:
+            return fit.process.joint(left, right)
+        if not fit.process.covariance.kernel.smooth:
             raise InputError(f"The {self.kernel_} kernel gives no covariance of slopes. Use 'matern52'.")
         both, q = B is None or gradients == "both", len(fit.inputs) + 1
-        blocks = fit.surface.covariance(left, right, both, True)
+        blocks = fit.process.joint(left, right, both, True)
         if both:
             return self._all_slopes(blocks.reshape(len(left), q, len(right), q), 1, 3)
         return self._all_slopes(blocks.reshape(len(left), len(right), q), 2)
@@ -202,25 +204,25 @@ class Kriging(Regressor, FittedAttributes):
         if gradients and not self.uses_gradients_:
             raise InputError("The noise of gradients is known only to a model that was fitted with them.")
         noise = fit.noise.surface.at(points)
-        noise += fit.estimate.noise(noise.shape[1])
+        noise += fit.parameters.noise(noise.shape[1])
         noise[:, 0, 0] = np.maximum(noise[:, 0, 0], max(1e-30 * self.variance_, np.finfo(float).tiny))
         if fit.transform and not transformed:
             J = np.tile(np.eye(noise.shape[1]), (len(points), 1, 1))
             if gradients:
-                J[:, 1:, 0] = fit.surface.gradient(points)
+                J[:, 1:, 0] = fit.process.gradient(points)
             noise = (self.predict(X) + self.offset_)[:, None, None] ** 2 * (J @ noise @ J.mT)
         return self._all_slopes(noise, 1, 2) if gradients else noise[:, 0, 0]
 
     def leave_one_out(self, *, transformed: bool = False) -> tuple[Array, Array]:
         """What `predict` would give at each point of `X_` without that point, the parameters being kept."""
-        surface = self._state.fit.surface
-        if len(surface.F) - surface.data.values.shape[1] < surface.F.shape[1]:
+        process = self._state.fit.process
+        if len(process.F) - process.data.values.shape[1] < process.F.shape[1]:
             raise InputError(
                 "Leaving a point out leaves too few for the trend. Lower its degree or add points."
             )
         name = None if transformed else self.transform_
-        mean, variance = surface.leave_one_out()
-        mean = TRANSFORMS[name].mean(mean, variance, surface.leave_one_out_multiplier() if name else 0.0)
+        mean, variance = process.leave_one_out()
+        mean = TRANSFORMS[name].mean(mean, variance, process.leave_one_out_multiplier() if name else 0.0)
         std = np.sqrt(TRANSFORMS[name].covariance(variance, mean, mean))
         return (mean - self.offset_ if name else mean), std
 
@@ -228,36 +230,41 @@ class Kriging(Regressor, FittedAttributes):
         """The weights, multipliers, dual coefficients and system matrices behind the predictions at X."""
         state = self._state
         names = [state.names[j] if state.names else f"x{j}" for j in state.fit.inputs]
-        return explain(state.fit.surface, self._points(X), names)
+        return explain(state.fit.process, self._points(X), names)
 
     def to_dict(self) -> dict[str, Any]:
         """The fitted model as plain, versioned data."""
         return storage.encode(self.get_params(), self._state)
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> Self:
+    def from_dict(cls, saved: dict[str, Any], *, kernel: Kernel | None = None) -> Self:
         """The model that `to_dict` described."""
-        return cls._with(*storage.decode(saved, "This data"))
+        return cls._with(*storage.decode(saved, "This data", kernel))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model to a JSON file."""
         storage.write(self.to_dict(), Path(path))
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
-        """The model that `save` wrote to `path`."""
-        return cls._with(*storage.decode(storage.read(Path(path)), str(path)))
+    def load(cls, path: str | PathLike[str], *, kernel: Kernel | None = None) -> Self:
+        """The model that `save` wrote to `path`. A file holds no code, so give your own `kernel` again."""
+        return cls._with(*storage.decode(storage.read(Path(path)), str(path), kernel))
 
     @classmethod
-    def _with(cls, options: dict[str, Any], state: State) -> Self:
+    def _with(cls, options: dict[str, Any], state: FittedState) -> Self:
         model = cls().set_params(**options)
         model._fitted = state
         return model
 
 
-def _check_positive(X: Array, y: Array, sample: Sample, transform: str | None) -> None:
+def _check_positive(X: Array, y: Array, sample: PointMeans, transform: str | None) -> None:
     """The logarithm is taken of each point's mean, so single replications may be zero or less."""
     if transform == "log" and (bad := sample.means[:, 0] <= 0).any():
         at_point = (sample.X[bad.argmax()] == X).all(axis=1)
         remedy = "A lognormal model needs a positive mean at every point; give transform=None."
         arrays.refuse_rows(at_point & (y <= 0), y, "y", remedy)
+
+
+def fit_of(kriging: Kriging) -> Fit:
+    """The fit behind a model, for simopt's own use."""
+    return kriging._state.fit

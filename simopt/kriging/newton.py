@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from simopt.kriging.arrays import Array
-from simopt.kriging.likelihood import Point
+from simopt.kriging.likelihood import Evaluation
 
 MAX_STEPS = 60
 OPTIMISM = 3.0
@@ -16,7 +16,7 @@ OPTIMISM = 3.0
 
 
 @dataclass(frozen=True)
-class Region:
+class Bounds:
     low: Array
     high: Array
     reach: Array
@@ -24,25 +24,26 @@ class Region:
 
 
 def minimize(
-    evaluate: Callable[[Array], Point],
-    point: Point,
-    region: Region,
+    evaluate: Callable[[Array], Evaluation],
+    point: Evaluation,
+    bounds: Bounds,
     tolerance: float,
     rival: float = math.inf,
-) -> Point:
+    steps: int = MAX_STEPS,
+) -> Evaluation:
     """Descend until a step promises less than `tolerance`, or there is no hope of a loss below `rival`."""
     previous: tuple[Array, Array] | None = None
-    for _ in range(MAX_STEPS):
+    for _ in range(steps):
         gradient, curvature = point.derivatives
         if previous is not None:
             curvature = _with_secant(curvature, point.theta - previous[0], gradient - previous[1])
-        free = np.where(gradient > 0, point.theta > region.low, point.theta < region.high)
-        step = _damped_step(gradient * free, curvature * (free & free[:, None]), region.reach)
+        free = np.where(gradient > 0, point.theta > bounds.low, point.theta < bounds.high)
+        step = _damped_step(gradient * free, curvature * (free & free[:, None]), bounds.reach)
         promise = -(gradient @ step) / 2
         if promise < tolerance or point.loss - OPTIMISM * promise > rival:
             break
         previous = point.theta, gradient
-        better = _line_search(evaluate, point, step, region, tolerance)
+        better = _line_search(evaluate, point, step, bounds, tolerance)
         if better is None:
             break
         point, gain = better, point.loss - better.loss
@@ -84,11 +85,11 @@ def _damped_step(gradient: Array, curvature: Array, reach: Array) -> Array:
 
 
 def _line_search(
-    evaluate: Callable[[Array], Point], point: Point, step: Array, region: Region, tolerance: float
-) -> Point | None:
+    evaluate: Callable[[Array], Evaluation], point: Evaluation, step: Array, bounds: Bounds, tolerance: float
+) -> Evaluation | None:
     slope = float(point.derivatives[0] @ step)
     for _ in range(3):  # Further failures mean that rounding errors have swamped the gradient.
-        trial = evaluate(np.minimum(np.maximum(point.theta + step, region.low), region.high))
+        trial = evaluate(np.minimum(np.maximum(point.theta + step, bounds.low), bounds.high))
         if trial.loss < point.loss:
             return trial
         shrink = max(-slope / (2 * (trial.loss - point.loss - slope)), 0.2)  # The minimum of a parabola.

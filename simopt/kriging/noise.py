@@ -1,103 +1,75 @@
-"""The noise of one replication as a function of the inputs."""
+"""Noise models: the covariance of the errors in a process's observations.
 
-from collections.abc import Callable
+Matrices are column-major, and only their lower triangle counts.
+"""
+
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma, zeta
+from scipy.linalg import block_diag
 
-from simopt.kriging.arrays import Array
-from simopt.kriging.estimation import Estimate, estimate
-from simopt.kriging.sample import Observations, Sample
-from simopt.kriging.settings import Settings
-from simopt.kriging.surface import Process, Surface
-from simopt.kriging.threads import threads_for
-from simopt.kriging.trend import Trend
-
-AMPLE_REPLICATIONS = 30
-"""From this many at every point, sample variances are used as they are; weighting by them then costs 8%."""
-GIVEN_DEGREES = 200.0
-"""A given variance counts as if it came from this many replications."""
+from simopt.kriging.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
-class NoiseSurface:
-    """cov(x) = level × exp(kriged log variance at x), or `level` everywhere if there is no `shape`."""
+class IndependentNoise:
+    """Errors that are independent between points. A point's value and slopes may err together."""
 
-    level: Array
-    """(q, q)"""
-    shape: Surface | None = None
+    blocks: Array
+    """(n, q, q)"""
 
-    def at(self, X: Array) -> Array:
-        """(m, q, q)"""
-        if self.shape is None:
-            return np.tile(self.level, (len(X), 1, 1))
-        return np.exp(self.shape.moments(X, with_variance=False)[0])[:, None, None] * self.level
+    def add_to(self, A: Array, unit: float) -> Array:
+        """A + noise / unit, in place."""
+        n, q, _ = self.blocks.shape
+        np.einsum("ipiq->ipq", A.T.reshape(n, q, n, q))[:] += self.blocks / unit
+        return A
 
+    def derivative_terms(self, P: Array, alpha: Array, unit: float) -> tuple[float, Array]:
+        """tr(P N) and N α, for N = noise / unit. P must be zero above its diagonal."""
+        blocks, q = self.blocks / unit, self.blocks.shape[1]
+        trace = np.vdot(blocks, diagonal_blocks(P, q) if q > 1 else P.diagonal())
+        return float(trace), np.vecdot(blocks, alpha.reshape(-1, 1, q)).ravel()
 
-class Noise:
-    """A noise surface that is fitted when first needed, which for many models is never."""
+    def take(self, points: Indices) -> "IndependentNoise":
+        return IndependentNoise(self.blocks[points])
 
-    def __init__(self, make: Callable[[], NoiseSurface] | NoiseSurface) -> None:
-        self._make = make
-
-    @cached_property
-    def surface(self) -> NoiseSurface:
-        return self._make if isinstance(self._make, NoiseSurface) else self._make()
-
-    def warm_start(self) -> Estimate | None:
-        shape = self.surface.shape if "surface" in vars(self) else None
-        return None if shape is None else Estimate(shape.process, 0.0)
+    def joined(self, other: "Noise") -> "IndependentNoise":
+        return IndependentNoise(np.concatenate([self.blocks, other.blocks]))
 
 
-def krige_noise(sample: Sample, start: Estimate | None = None) -> NoiseSurface:
-    """The shape comes from the variances of y; the level makes the sample covariances average out right."""
-    degrees = np.where(sample.spread_given, GIVEN_DEGREES, sample.counts - 1.0)
-    known = degrees > 0
-    X, spread, degrees = sample.X[known], sample.spread[known], degrees[known]
-    variance = spread[:, 0, 0]
-    shape, local = None, np.ones(len(X))
-    if len(X) > 2 and variance.max() > (1 + 1e-9) * variance.min():
-        with threads_for(len(X)):
-            shape = _log_variance(X, variance, degrees, start)
-        local = np.exp(shape.moments(X, with_variance=False)[0])
-    weights = np.minimum(degrees, AMPLE_REPLICATIONS)
-    return NoiseSurface(np.tensordot(weights / local, spread, 1) / weights.sum(), shape)
+@dataclass(frozen=True)
+class CorrelatedNoise:
+    """Errors that points share, as they do under common random numbers."""
+
+    matrix: Array
+    """(n, n), symmetric"""
+
+    @property
+    def blocks(self) -> Array:
+        return self.matrix.diagonal()[:, None, None]
+
+    def add_to(self, A: Array, unit: float) -> Array:
+        A += self.matrix.T / unit
+        return A
+
+    def derivative_terms(self, P: Array, alpha: Array, unit: float) -> tuple[float, Array]:
+        trace = 2 * np.vdot(P.T, self.matrix) - P.diagonal() @ self.matrix.diagonal()
+        return float(trace) / unit, self.matrix @ alpha / unit
+
+    def take(self, points: Indices) -> "CorrelatedNoise":
+        return CorrelatedNoise(self.matrix[np.ix_(points, points)])
+
+    def joined(self, other: "Noise") -> "CorrelatedNoise":
+        """The two sets of errors are taken as independent of each other."""
+        size = len(other.blocks)
+        return CorrelatedNoise(block_diag(self.matrix, other.add_to(np.zeros((size, size), order="F"), 1.0)))
 
 
-def _log_variance(X: Array, variance: Array, degrees: Array, start: Estimate | None) -> Surface:
-    """η(x) = log V(x), from sample variances s² ~ V χ²_ν / ν, by Fisher scoring.
-
-    Each turn kriges η + s² / exp(η) - 1, whose variance is 2/ν. Unlike log s², this takes replications that
-    happen to agree as a sign of little noise there, and not of none. Only the first guess uses log s², with
-    its bias ψ(ν/2) - log(ν/2) and variance ψ'(ν/2).
-    """
-    floor = max(variance[variance > 0].min(), 1e-3 * np.median(variance))
-    logs = np.log(np.maximum(variance, floor)) - digamma(degrees / 2) + np.log(degrees / 2)
-    data = Observations(X, logs[:, None], zeta(2, degrees / 2)[:, None, None])
-    trend = Trend.around(0, X)
-    scales = 0.5 * np.sqrt(X.shape[1]) * trend.unit
-    process = Process("matern52", None, scales, float(logs.var()) + 0.1, trend, float(logs.mean()))
-    ceiling = 1 + 3 * np.sqrt(2 / degrees)  # Far above the surface, a linear step would overshoot.
-    for turn in range(3):
-        level = Surface(process, data).moments(X, with_variance=False)[0]
-        ratio = variance / np.exp(level)
-        working = level - 1 + np.minimum(ratio, ceiling) + np.log(np.maximum(ratio / ceiling, 1))
-        data = Observations(X, working[:, None], (2 / degrees)[:, None, None])
-        if turn == 1:
-            process = estimate(Settings(nugget=0.0), data, start, shrinkage=1.0).process
-    return Surface(process, data)
+Noise = IndependentNoise | CorrelatedNoise
 
 
-def replication_noise(sample: Sample, noise: Noise) -> Array:
-    """(n, q, q): the covariance of one row at each point of the sample."""
-    if sample.spread_given or (sample.counts.min() >= AMPLE_REPLICATIONS and sample.spread[:, 0, 0].all()):
-        return sample.spread
-    smooth = noise.surface.at(sample.X)
-    q = smooth.shape[1]
-    if q == 1:
-        return smooth
-    # The slopes' noise need not follow the value's, so blend in each point's own covariance.
-    degrees = (sample.counts - 1.0)[:, None, None]
-    return (degrees * sample.spread + 2 * q * smooth) / (degrees + 2 * q)
+def diagonal_blocks(lower: Array, q: int) -> Array:
+    """The symmetric (n, q, q) blocks on the diagonal of a lower triangle."""
+    rows = np.arange(len(lower)).reshape(-1, q)
+    a, b = rows[:, :, None], rows[:, None, :]
+    return lower[np.maximum(a, b), np.minimum(a, b)]

@@ -22,8 +22,8 @@ from simopt.kriging.likelihood import (
     NUGGETS,
     OFF,
     VARIANCE,
+    Evaluation,
     Likelihood,
-    Point,
 )
 
 LONGEST_PLAUSIBLE = math.log(10)
@@ -34,7 +34,7 @@ MOST_VARIANCE = 1e6
 
 
 @dataclass(frozen=True)
-class Objective:
+class PenalizedLikelihood:
     likelihood: Likelihood
     given: Array
     """θ, with NaN for what is to be estimated."""
@@ -43,10 +43,10 @@ class Objective:
     shrinkage: float = 0.0
     """The precision of a prior that holds log length scales near 0."""
 
-    def using(self, kernel: Kernel) -> "Objective":
+    def using(self, kernel: Kernel) -> "PenalizedLikelihood":
         return replace(self, likelihood=replace(self.likelihood, kernel=kernel))
 
-    def on_subset(self, size: int) -> "Objective":
+    def on_subset(self, size: int) -> "PenalizedLikelihood":
         whole = self.likelihood
         n, q = whole.data.values.shape
         chosen = np.random.default_rng(0).permutation(n)[:size]
@@ -75,11 +75,11 @@ class Objective:
         return np.where(self.free, theta, self.given)
 
     @cached_property
-    def _region(self) -> newton.Region:
+    def _bounds(self) -> newton.Bounds:
         low = self.vector(math.log(1e-4), math.log(LEAST_VARIANCE), math.log(1e-12))
         most = MOST_VARIANCE if self.free[0] else 1e30
         high = self.vector(math.log(1e4), math.log(most), math.log(1e6))
-        return newton.Region(self._fill(low), self._fill(high), self.vector(1.5, 8.0, 4.0))
+        return newton.Bounds(self._fill(low), self._fill(high), self.vector(1.5, 8.0, 4.0))
 
     @cached_property
     def _spacing(self) -> float:
@@ -87,8 +87,8 @@ class Objective:
         n, d = self.likelihood.data.X.shape
         return -math.log(n) / d
 
-    def evaluate(self, theta: Array) -> Point:
-        point = self.likelihood.at(theta, self._region.high[VARIANCE] if self._rescalable else None)
+    def evaluate(self, theta: Array) -> Evaluation:
+        point = self.likelihood.at(theta, self._bounds.high[VARIANCE] if self._rescalable else None)
         if (differentiate := point.differentiate) is None:
             return point
         penalty, slope, bend = self._penalty(point.theta)
@@ -98,7 +98,7 @@ class Objective:
             curvature.ravel()[:: len(bend) + 1] += bend
             return gradient + slope, curvature
 
-        return Point(point.theta, point.loss + penalty, derivatives, point.pivots)
+        return Evaluation(point.theta, point.loss + penalty, derivatives, point.pivots)
 
     def _penalty(self, theta: Array) -> tuple[float, Array, Array]:
         """Zero for plausible length scales and quadratic beyond; with its first and second derivatives."""
@@ -120,9 +120,9 @@ class Objective:
         length = 0.4 * math.sqrt(len(self.given) - 3)
         return self.vector(math.log(length), 0.0, math.log(squares / degrees if degrees else 1e-3))
 
-    def start(self, theta: Array) -> Point:
+    def start(self, theta: Array) -> Evaluation:
         """The point nearest to θ that is within the limits and has a likelihood. A nugget may stay off."""
-        inside = np.minimum(np.maximum(theta, self._region.low), self._region.high)
+        inside = np.minimum(np.maximum(theta, self._bounds.low), self._bounds.high)
         if self.nugget_optional and theta[NUGGET] <= OFF:
             inside[NUGGETS] = OFF
         for _ in range(12):
@@ -131,12 +131,12 @@ class Objective:
             inside = self._fill(inside + self.vector(-1.0, 0.0, 0.0))
         raise InputError("The covariance matrix is singular with the given parameters. Give a small nugget.")
 
-    def descend(self, point: Point, rival: float = math.inf) -> Point:
+    def descend(self, point: Evaluation, rival: float = math.inf) -> Evaluation:
         """A nugget that is off stays off."""
-        region = self._region
+        bounds = self._bounds
         if point.theta[NUGGET] <= OFF:
-            low, high = region.low.copy(), region.high.copy()
+            low, high = bounds.low.copy(), bounds.high.copy()
             low[NUGGETS] = high[NUGGETS] = OFF
-            region = newton.Region(low, high, region.reach)
+            bounds = newton.Bounds(low, high, bounds.reach)
         tolerance = 0.03 + 0.0015 * len(self.likelihood.F)
-        return newton.minimize(self.evaluate, point, region, tolerance, rival)
+        return newton.minimize(self.evaluate, point, bounds, tolerance, rival)

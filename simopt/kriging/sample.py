@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simopt.errors import InputError
 from simopt.kriging import arrays
-from simopt.kriging.arrays import Array
-
-Indices = NDArray[np.intp]
+from simopt.kriging.arrays import Array, Indices
+from simopt.kriging.noise import Noise
 
 MAX_EQUATIONS = 10_000
 """Distinct points times q. A fit holds about four square matrices of this order: 3.2 GB."""
@@ -21,29 +19,28 @@ MAX_EQUATIONS = 10_000
 
 @dataclass(frozen=True)
 class Observations:
-    """What a surface is conditioned on."""
+    """What a process is conditioned on."""
 
     X: Array
     """(n, d)"""
     values: Array
     """(n, q)"""
-    noise: Array
-    """(n, q, q): the covariance of the errors in `values`."""
+    noise: Noise
 
     @property
     def has_slopes(self) -> bool:
         return self.values.shape[1] > 1
 
     def take(self, points: Indices) -> "Observations":
-        return Observations(self.X[points], self.values[points], self.noise[points])
+        return Observations(self.X[points], self.values[points], self.noise.take(points))
 
     def joined(self, other: "Observations") -> "Observations":
-        pairs = (self.X, other.X), (self.values, other.values), (self.noise, other.noise)
-        return Observations(*map(np.concatenate, pairs))
+        X, values = np.vstack([self.X, other.X]), np.vstack([self.values, other.values])
+        return Observations(X, values, self.noise.joined(other.noise))
 
 
 @dataclass(frozen=True)
-class Sample:
+class PointMeans:
     """The means of the rows at each distinct point, in order of first appearance."""
 
     X: Array
@@ -53,15 +50,15 @@ class Sample:
     """(n, q, q): the covariance of one row, as given or as the replications show it (0 for a single one)."""
     spread_given: bool
 
-    def keeping(self, inputs: Indices) -> "Sample":
+    def keeping(self, inputs: Indices) -> "PointMeans":
         if len(inputs) == self.X.shape[1]:
             return self
         kept = np.append(0, inputs + 1) if self.means.shape[1] > 1 else np.array([0])
         spread = self.spread[:, kept[:, None], kept]
-        return Sample(self.X[:, inputs], self.means[:, kept], self.counts, spread, self.spread_given)
+        return PointMeans(self.X[:, inputs], self.means[:, kept], self.counts, spread, self.spread_given)
 
 
-def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_covariance: Any) -> Sample:
+def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_covariance: Any) -> PointMeans:
     rows = y[:, None] if gradients is None else np.column_stack([y, _slopes(gradients, X.shape)])
     given = _given_noise(noise_variance, gradient_covariance, rows.shape)
     first, point = distinct(X)
@@ -69,7 +66,7 @@ def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_cov
     check_size(n, q)
     if n == len(X):
         spread = np.zeros((n, q, q)) if given is None else given
-        return Sample(X.copy(), rows.copy(), np.ones(n, np.intp), spread, given is not None)
+        return PointMeans(X.copy(), rows.copy(), np.ones(n, np.intp), spread, given is not None)
 
     counts = np.bincount(point)
     weights = 1.0 if given is None else _precision_weights(given[:, 0, 0], point, counts)[:, None]
@@ -84,7 +81,7 @@ def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_cov
         spread = (
             _totals(given.reshape(len(X), -1) * weights**2, point).reshape(n, q, q) / counts[:, None, None]
         )
-    return Sample(X[first], rows[first] + shifts, counts, spread, given is not None)
+    return PointMeans(X[first], rows[first] + shifts, counts, spread, given is not None)
 
 
 def check_size(points: int, q: int) -> None:
@@ -180,17 +177,3 @@ def _fill_gradient_noise(noise: Array, covariance: Array) -> None:
             f"gradient_covariance has shape {covariance.shape}. Give one variance, variances {(rows, d)}, "
             f"covariances {(rows, d, d)}, or {noise.shape} for y and the gradient together, y first."
         )
-
-
-def add_blocks(A: Array, blocks: Array) -> Array:
-    """Add (n, q, q) symmetric blocks along the diagonal of the column-major A, in place."""
-    n, q, _ = blocks.shape
-    np.einsum("ipiq->ipq", A.T.reshape(n, q, n, q))[:] += blocks
-    return A
-
-
-def diagonal_blocks(lower: Array, q: int) -> Array:
-    """The symmetric (n, q, q) blocks on the diagonal of a lower triangle."""
-    rows = np.arange(len(lower)).reshape(-1, q)
-    a, b = rows[:, :, None], rows[:, None, :]
-    return lower[np.maximum(a, b), np.minimum(a, b)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from simopt.kriging.arrays import Array
 from simopt.kriging.kernels import KERNELS
-from simopt.kriging.likelihood import LENGTHS, NUGGET, NUGGETS, OFF, VARIANCE, Point
-from simopt.kriging.objective import MOST_VARIANCE, Objective
+from simopt.kriging.likelihood import LENGTHS, NUGGET, NUGGETS, OFF, VARIANCE, Evaluation
+from simopt.kriging.objective import MOST_VARIANCE, PenalizedLikelihood
 
 KERNEL_EVIDENCE = {"matern92": 3.0, "product-matern52": 3.0, "gaussian": 6.0}
 """The gain in log likelihood that a kernel must bring to replace the default."""
@@ -20,9 +20,9 @@ PILOT_POINTS = 100
 
 
 @dataclass(frozen=True)
-class Candidate:
-    objective: Objective
-    point: Point
+class Contender:
+    objective: PenalizedLikelihood
+    point: Evaluation
     kernel: str | None = None
     """The name of the kernel that replaced the one that the search began with."""
 
@@ -40,13 +40,13 @@ class Candidate:
     def cost(self) -> float:
         return self.point.loss + self.handicap
 
-    def descended(self, rival: float = math.inf) -> "Candidate":
-        return Candidate(
+    def descended(self, rival: float = math.inf) -> "Contender":
+        return Contender(
             self.objective, self.objective.descend(self.point, rival - self.handicap), self.kernel
         )
 
 
-def search(objective: Objective, start: Array | None = None, any_kernel: bool = False) -> Candidate:
+def search(objective: PenalizedLikelihood, start: Array | None = None, any_kernel: bool = False) -> Contender:
     if start is None:
         return _best(_candidates(objective, any_kernel))
     found = _enter(objective, start).descended()
@@ -59,16 +59,16 @@ def search(objective: Objective, start: Array | None = None, any_kernel: bool = 
     return _best([found, afresh, *_noisy_rival(found)])
 
 
-def _best(candidates: list[Candidate]) -> Candidate:
+def _best(candidates: list[Contender]) -> Contender:
     return min(candidates, key=lambda candidate: candidate.cost)
 
 
-def _enter(objective: Objective, theta: Array, kernel: str | None = None) -> Candidate:
+def _enter(objective: PenalizedLikelihood, theta: Array, kernel: str | None = None) -> Contender:
     objective = objective if kernel is None else objective.using(KERNELS[kernel])
-    return Candidate(objective, objective.start(theta), kernel)
+    return Contender(objective, objective.start(theta), kernel)
 
 
-def _candidates(objective: Objective, any_kernel: bool) -> list[Candidate]:
+def _candidates(objective: PenalizedLikelihood, any_kernel: bool) -> list[Contender]:
     first = _enter(objective, _first_guess(objective)).descended()
     if first.noisy:
         exact = _exact_rival(first, PATIENCE)
@@ -87,7 +87,7 @@ def _candidates(objective: Objective, any_kernel: bool) -> list[Candidate]:
     return found
 
 
-def _first_guess(objective: Objective) -> Array:
+def _first_guess(objective: PenalizedLikelihood) -> Array:
     """For many points, the answer on a third of them, which costs little and lies near."""
     n = len(objective.likelihood.data.X)
     size = max(n // 3, PILOT_POINTS, 3 * objective.likelihood.F.shape[1])
@@ -103,11 +103,11 @@ def _without_nugget(theta: Array) -> Array:
     return np.append(theta[:NUGGET], [OFF, OFF])
 
 
-def _exact_rival(noisy: Candidate, patience: float = 0.0) -> Candidate:
+def _exact_rival(noisy: Contender, patience: float = 0.0) -> Contender:
     return _enter(noisy.objective, _without_nugget(noisy.point.theta)).descended(noisy.cost + patience)
 
 
-def _noisy_rival(exact: Candidate) -> list[Candidate]:
+def _noisy_rival(exact: Contender) -> list[Contender]:
     """With a nugget just large enough to matter, if that is an improvement."""
     theta, pivots = exact.point.theta.copy(), exact.point.pivots
     assert pivots is not None
@@ -116,12 +116,12 @@ def _noisy_rival(exact: Candidate) -> list[Candidate]:
     return [rival.descended(exact.cost)] if rival.point.loss < exact.point.loss else []
 
 
-def _other_kernels(default: Candidate, rival: float) -> list[Candidate]:
+def _other_kernels(default: Contender, rival: float) -> list[Contender]:
     """Climb to smoother kernels for as long as the likelihood rises, then try the product form."""
     data = default.objective.likelihood.data
     d = data.X.shape[1]
 
-    def attempt(name: str, earlier: Candidate, power: float) -> Candidate:
+    def attempt(name: str, earlier: Contender, power: float) -> Contender:
         nonlocal rival
         # A smoother kernel needs shorter length scales, the more so the longer they are.
         theta = earlier.point.theta.copy()
@@ -142,7 +142,7 @@ def _other_kernels(default: Candidate, rival: float) -> list[Candidate]:
     return found
 
 
-def search_exponent(objective: Objective, theta: Array | None) -> tuple[float, Array]:
+def search_exponent(objective: PenalizedLikelihood, theta: Array | None) -> tuple[float, Array]:
     """Profile the likelihood over the exponent, on a grid that is finest near 2, where it matters most."""
     found = []
     for exponent in (2.0, 1.999, 1.99, 1.95, 1.9, 1.8, 1.65, 1.5, 1.25, 1.0, 0.75, 0.5):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from simopt.errors import InputError, unknown
 from simopt.kriging.arrays import Array
-from simopt.kriging.kernels import KERNELS
+from simopt.kriging.kernels import KERNELS, Kernel, kernel_named
 
 ESTIMATIONS = ("reml", "ml", "variogram")
 
@@ -18,7 +19,7 @@ ESTIMATIONS = ("reml", "ml", "variogram")
 class Settings:
     """The arguments of `Kriging`, where they are described. `length_scale` has one entry per input."""
 
-    kernel: str = "matern52"
+    kernel: str | Kernel = "matern52"
     trend: Any = 0
     length_scale: Array | None = None
     variance: float | None = None
@@ -38,7 +39,10 @@ class Settings:
             # A given parameter has a meaning only for a known kernel.
             given = any(options[name] is not None for name in ("length_scale", "variance", "influence_sd"))
             options = options | {"kernel": cls.kernel, "any_kernel": not given}
-        _check_choice("kernel", options["kernel"], (*KERNELS, "auto"))
+        if isinstance(options["kernel"], Kernel | type):
+            _check_own_kernel(options["kernel"])
+        else:
+            _check_choice("kernel", options["kernel"], (*KERNELS, "auto"))
         _check_choice("estimation", options["estimation"], ESTIMATIONS)
         if options["transform"] is not None:
             _check_choice("transform", options["transform"], ("log", "auto"))
@@ -57,7 +61,7 @@ class Settings:
         return settings
 
     def _check_combination(self) -> None:
-        kernel = KERNELS.get(self.kernel)
+        kernel = None if self.kernel == "auto" else kernel_named(self.kernel)
         if self.influence_sd is not None and self.length_scale is not None:
             raise InputError("influence_sd and length_scale both set the length scale. Give only one.")
         if self.offset and self.transform != "log":
@@ -84,6 +88,24 @@ class Settings:
 def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise unknown(name, value, choices)
+
+
+def _check_own_kernel(kernel: Kernel | type) -> None:
+    """A wrong derivative would give a poor fit and wrong gradients, with no other sign."""
+    if isinstance(kernel, type):
+        raise InputError(f"kernel must be an instance of a subclass of Kernel. Write {kernel.__name__}().")
+    h = np.geomspace(0.07, 2.9, 12)
+    try:
+        functions = [kernel.correlation, kernel.decay]
+        if kernel.smooth:
+            functions += [lambda h: kernel.higher_decays(h)[0], lambda h: kernel.higher_decays(h)[1]]
+        for name, (f, g) in zip(("decay", *["higher_decays"] * 2), pairwise(functions), strict=False):
+            if not np.allclose(g(h), (f(h - 1e-6) - f(h + 1e-6)) / (2e-6 * h), rtol=1e-4, atol=1e-6):
+                raise InputError(f"{kernel!r}.{name} must be -f'(h) / h of the function before it. Mend it.")
+    except NotImplementedError:
+        raise InputError(f"{kernel!r} needs correlation and decay and, if smooth, higher_decays.") from None
+    if not np.isclose(kernel.correlation(np.zeros(1))[0], kernel.has_sill):
+        raise InputError(f"{kernel!r}.correlation must be 1 at h = 0. Leave its size to `variance`.")
 
 
 def _degree(trend: Any) -> Any:

@@ -10,21 +10,25 @@ from simopt.errors import InputError
 from simopt.files import atomic_write
 from simopt.kriging import arrays
 from simopt.kriging.arrays import Array
-from simopt.kriging.estimation import Estimate
-from simopt.kriging.fitted import State
+from simopt.kriging.covariance import StationaryCovariance
+from simopt.kriging.estimation import Parameters
+from simopt.kriging.fitted import FittedState
 from simopt.kriging.fitting import Fit
-from simopt.kriging.noise import Noise, NoiseSurface
+from simopt.kriging.kernels import Kernel
+from simopt.kriging.noise import IndependentNoise
+from simopt.kriging.noise_surface import LazyNoise, NoiseSurface
+from simopt.kriging.process import GaussianProcess, StationaryProcess
 from simopt.kriging.sample import Observations, check_size
-from simopt.kriging.surface import Process, Surface
 from simopt.kriging.transforms import TRANSFORMS
 from simopt.kriging.trend import Trend
 
 KIND, FORMAT = "simopt.Kriging", 1
 
 
-def encode(options: dict[str, Any], state: State) -> dict[str, Any]:
+def encode(options: dict[str, Any], state: FittedState) -> dict[str, Any]:
     fit, noise = state.fit, state.fit.noise.surface
     plain = {name: np.asarray(value).tolist() for name, value in options.items()}
+    plain["kernel"] = _kernel_entry(options["kernel"])
     if isinstance(plain["length_scale"], list):  # JSON has no infinity.
         plain["length_scale"] = [scale if scale < np.inf else None for scale in plain["length_scale"]]
     return {
@@ -38,32 +42,54 @@ def encode(options: dict[str, Any], state: State) -> dict[str, Any]:
         "inputs": fit.inputs.tolist(),
         "transform": fit.transform,
         "offset": state.offset,
-        "nugget": fit.estimate.nugget,
-        "slope_nugget": fit.estimate.slope_nugget,
-        "surface": _encode_surface(fit.surface),
+        "nugget": fit.parameters.nugget,
+        "slope_nugget": fit.parameters.slope_nugget,
+        "surface": _encode_process(fit.process),
         "noise_level": noise.level.tolist(),
-        "noise_shape": None if noise.shape is None else _encode_surface(noise.shape),
+        "noise_shape": None if noise.shape is None else _encode_process(noise.shape),
     }
 
 
-def _encode_surface(surface: Surface) -> dict[str, Any]:
-    process, data = surface.process, surface.data
+def _encode_process(process: StationaryProcess) -> dict[str, Any]:
+    covariance, trend, data = process.covariance, process.trend, process.data
     return {
-        "kernel": process.kernel_name,
-        "exponent": process.exponent,
-        "length_scale": process.length_scale.tolist(),
-        "variance": process.variance,
-        "mean": process.mean,
-        "trend": process.trend.degree,
-        "center": process.trend.center.tolist(),
-        "span": process.trend.span.tolist(),
+        "kernel": _kernel_entry(covariance.choice),
+        "exponent": covariance.exponent,
+        "length_scale": covariance.length_scale.tolist(),
+        "variance": covariance.variance,
+        "mean": trend.mean,
+        "trend": trend.degree,
+        "center": trend.center.tolist(),
+        "span": trend.span.tolist(),
         "X": data.X.tolist(),
         "values": data.values.tolist(),
-        "noise": data.noise.tolist(),
+        "noise": data.noise.blocks.tolist(),
     }
 
 
-def decode(saved: Any, source: str) -> tuple[dict[str, Any], State]:
+def _kernel_entry(kernel: str | Kernel | None) -> Any:
+    """A user's kernel is code, so only its name is saved, with some values by which to know it again."""
+    if not isinstance(kernel, Kernel):
+        return kernel
+    return {"class": type(kernel).__name__, "values": kernel.correlation(np.geomspace(0.05, 3, 6)).tolist()}
+
+
+def _saved_kernel(entry: Any, given: Kernel | None, source: str) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    if isinstance(given, Kernel) and np.allclose(_kernel_entry(given)["values"], entry["values"], rtol=1e-9):
+        return given
+    raise _KernelNeeded(
+        f"{source} was fitted with a kernel of your own, {entry['class']}, and that kernel was not given. "
+        f"Pass it, like kernel={entry['class']}()."
+    )
+
+
+class _KernelNeeded(InputError):
+    pass
+
+
+def decode(saved: Any, source: str, kernel: Kernel | None) -> tuple[dict[str, Any], FittedState]:
     if not isinstance(saved, dict) or saved.get("kind") != KIND:
         raise InputError(f"{source} is not a saved Kriging model. Such a model comes from Kriging.save.")
     version = saved.get("format")
@@ -78,7 +104,10 @@ def decode(saved: Any, source: str) -> tuple[dict[str, Any], State]:
             options["length_scale"] = [
                 np.inf if scale is None else scale for scale in options["length_scale"]
             ]
-        return options, _decode_state(saved)
+        options["kernel"] = _saved_kernel(options["kernel"], kernel, source)
+        return options, _decode_state(saved, _saved_kernel(saved["surface"]["kernel"], kernel, source))
+    except _KernelNeeded:
+        raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{source} is damaged ({cause}). Restore it, or fit the model again.") from None
@@ -95,7 +124,7 @@ def _array(saved: dict[str, Any], key: str, *shape: int, least: float = -np.inf)
     return values
 
 
-def _decode_state(saved: dict[str, Any]) -> State:
+def _decode_state(saved: dict[str, Any], kernel: str | Kernel) -> FittedState:
     X, names = arrays.table(saved["X"]), saved["names"]
     n, d = X.shape
     inputs = _array(saved, "inputs", len(saved["inputs"]), least=0).astype(np.intp)
@@ -104,35 +133,35 @@ def _decode_state(saved: dict[str, Any]) -> State:
         names is None or (isinstance(names, list) and [type(name) for name in names] == [str] * d), "names"
     )
     _require(saved["transform"] in TRANSFORMS, "transform")
-    surface = _decode_surface(saved["surface"], len(inputs))
-    _require(len(surface.data.X) == n, "surface")
-    q = surface.data.values.shape[1]
-    shape = None if saved["noise_shape"] is None else _decode_surface(saved["noise_shape"], len(inputs))
-    noise = Noise(NoiseSurface(_array(saved, "noise_level", q, q), shape))
+    process = _decode_process(saved["surface"] | {"kernel": kernel}, len(inputs))
+    _require(len(process.data.X) == n, "surface")
+    q = process.data.values.shape[1]
+    shape = None if saved["noise_shape"] is None else _decode_process(saved["noise_shape"], len(inputs))
+    noise = LazyNoise(NoiseSurface(_array(saved, "noise_level", q, q), shape))
     nuggets = (float(_array(saved, key, least=0)) for key in ("nugget", "slope_nugget"))
-    fit = Fit(inputs, saved["transform"], Estimate(surface.process, *nuggets), surface, noise)
+    parameters = Parameters(process.covariance, process.trend, *nuggets)
+    fit = Fit(inputs, saved["transform"], parameters, process, noise)
     counts = _array(saved, "counts", n, least=1).astype(np.intp)
-    return State(fit, X, _array(saved, "y", n), counts, names, float(_array(saved, "offset")))
+    return FittedState(fit, X, _array(saved, "y", n), counts, names, float(_array(saved, "offset")))
 
 
-def _decode_surface(saved: dict[str, Any], d: int) -> Surface:
+def _decode_process(saved: dict[str, Any], d: int) -> StationaryProcess:
     n, q, degree = len(saved["X"]), len(saved["values"][0]), saved["trend"]
     check_size(n, q)
-    trend = Trend(degree, _array(saved, "center", d), _array(saved, "span", d, least=0))
+    mean = float(_array(saved, "mean"))
+    trend = Trend(degree, _array(saved, "center", d), _array(saved, "span", d, least=0), mean)
     _require(trend.size <= n * q, "trend")
-    process = Process(
-        kernel_name=saved["kernel"],
+    covariance = StationaryCovariance(
+        choice=saved["kernel"],
         exponent=None if saved["exponent"] is None else float(_array(saved, "exponent", least=0)),
         length_scale=_array(saved, "length_scale", d, least=5e-324),
         variance=float(_array(saved, "variance", least=5e-324)),
-        trend=trend,
-        mean=float(_array(saved, "mean")),
+        center=trend.center,
     )
-    _require(q == 1 or (q == d + 1 and process.kernel.smooth), "values")
-    data = Observations(
-        _array(saved, "X", n, d), _array(saved, "values", n, q), _array(saved, "noise", n, q, q)
-    )
-    return Surface(process, data)
+    _require(q == 1 or (q == d + 1 and covariance.kernel.smooth), "values")
+    noise = IndependentNoise(_array(saved, "noise", n, q, q))
+    data = Observations(_array(saved, "X", n, d), _array(saved, "values", n, q), noise)
+    return GaussianProcess(covariance, data, trend)
 
 
 def write(saved: dict[str, Any], path: Path) -> None:

@@ -59,12 +59,12 @@ class CholeskySystem:
             packed, reflectors, _, _ = lapack.dgeqrf(self.Q)
             self.Q, self.T = lapack.dorgqr(packed, reflectors)[0], packed[:p]
         self._explained = whitened[:, p] @ self.Q
-        self._residual = whitened[:, p] - self.Q @ self._explained
-        self.sum_of_squares = float(self._residual @ self._residual)
+        self.residual = whitened[:, p] - self.Q @ self._explained
+        self.sum_of_squares = float(self.residual @ self.residual)
 
     @cached_property
     def alpha(self) -> Array:
-        return blas.dtrsv(self.L, self._residual, lower=1, trans=1)
+        return blas.dtrsv(self.L, self.residual, lower=1, trans=1)
 
     @cached_property
     def beta(self) -> Array:
@@ -89,13 +89,17 @@ class CholeskySystem:
 
     def inner_products(self, U: Array) -> Array:
         """U'PU"""
-        V = blas.dtrsm(1.0, self.L, U, lower=1)
+        V = self.forward(U)
         V -= self.Q @ (self.Q.T @ V)
         return V.T @ V
 
+    def forward(self, U: Array, factor: float = 1.0) -> Array:
+        """factor × L⁻¹U"""
+        return blas.dtrsm(factor, self.L, U, lower=1)
+
     def _whiten(self, C: Array, f: Array) -> tuple[Array, Array]:
         """V = L⁻¹C' and W = T⁻ᵀf' - Q'V, so that the reduction is V'V - W'W."""
-        V = blas.dtrsm(1.0, self.L, C.T, lower=1)
+        V = self.forward(C.T)
         return V, (f @ self._inverse_T).T - self.Q.T @ V
 
     @cached_property
@@ -132,7 +136,7 @@ class CholeskySystem:
     def extended_factor(self, C: Array, corner: Array, prior: Array, jitter: float) -> tuple[Array, float]:
         """The factor of [[A, C'], [C, corner]] in O(n²) per new row, and the jitter of those rows."""
         n = len(self.L)
-        V = blas.dtrsm(1.0, self.L, C.T, lower=1)
+        V = self.forward(C.T)
         L = np.zeros((n + len(C), n + len(C)), order="F")
         L[:n, :n], L[n:, :n] = self.L, V.T
         L[n:, n:], jitter = stable_cholesky(lambda: np.asfortranarray(corner - V.T @ V), prior, jitter)

@@ -24,11 +24,13 @@ class Trend:
     degree: int | None
     center: Array
     span: Array
+    mean: float = 0.0
+    """A known constant, added to the terms."""
 
     @classmethod
-    def around(cls, degree: int | None, X: Array) -> "Trend":
+    def around(cls, degree: int | None, X: Array, mean: float = 0.0) -> "Trend":
         low, high = X.min(axis=0), X.max(axis=0)
-        return cls(degree, (low + high) / 2, high - low)
+        return cls(degree, (low + high) / 2, high - low, mean)
 
     @cached_property
     def unit(self) -> Array:
@@ -72,3 +74,7 @@ class Trend:
             return self.values(X)
         F = np.concatenate([self.values(X)[:, None], self.slopes(X)], axis=1)
         return F.reshape(len(X) * F.shape[1], len(self.terms))
+
+
+ZERO = Trend(None, np.empty(0), np.empty(0))
+"""The trend of a process whose mean is known to be 0."""

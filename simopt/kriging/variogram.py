@@ -33,7 +33,7 @@ class Variogram:
     The fields are arguments of `Kriging`: `Kriging(**dataclasses.asdict(variogram))`.
     """
 
-    kernel: str
+    kernel: str | Kernel
     length_scale: float
     variance: float
     nugget: float = 0.0
@@ -86,7 +86,7 @@ def empirical_variogram(
 
 def fit_variogram(
     empirical: EmpiricalVariogram,
-    kernel: str = "exponential",
+    kernel: str | Kernel = "exponential",
     *,
     length_scale: float | None = None,
     variance: float | None = None,

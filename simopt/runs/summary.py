@@ -9,7 +9,8 @@ from simopt.engine.loop import recall
 from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.kriging import Kriging
-from simopt.kriging.residuals import residuals
+from simopt.kriging.cross_validation import residuals
+from simopt.kriging.model import fit_of
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -104,7 +105,7 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
     squared_error = float(np.mean((predicted - observed) ** 2))
     if not np.isfinite(squared_error) or np.ptp(observed) == 0:
         return None
-    misses, _ = residuals(model.kriging)
+    misses, _ = residuals(fit_of(model.kriging))
     noise = model.kriging.noise_variance_.sum()
     ranks = np.argsort(np.argsort([predicted, observed]))
     return {

@@ -8,6 +8,7 @@ from simopt.errors import SimoptWarning
 from simopt.kriging import Kriging, correlations
 from simopt.kriging.kernels import KERNELS
 from simopt.kriging.likelihood import Likelihood
+from simopt.kriging.noise import IndependentNoise
 from simopt.kriging.sample import Observations
 from simopt.kriging.trend import Trend
 
@@ -65,7 +66,7 @@ def test_slope_correlations_are_derivatives_of_the_kernel(rng, differences, name
 )
 def test_likelihood_gradient_matches_differences(rng, differences, name, n, q, restricted):
     X, roots = rng.random((n, 2)), 0.2 * rng.normal(size=(n, q, q))
-    data = Observations(X, rng.normal(size=(n, q)), roots @ roots.mT)
+    data = Observations(X, rng.normal(size=(n, q)), IndependentNoise(roots @ roots.mT))
     F = Trend.around(1, X).rows(X, q > 1)
     likelihood = Likelihood(KERNELS[name].with_exponent(1.5), data, F, rng.uniform(0.2, 1, n), restricted)
     theta = np.log([0.5, 1.3, 0.8, 0.1, 0.3])

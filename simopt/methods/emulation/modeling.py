@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt.kriging import Kriging
-from simopt.kriging.kernels import KERNELS
+from simopt.kriging.kernels import KERNELS, Kernel
 from simopt.methods.emulation.results import Results
 from simopt.methods.emulation.validation import logarithm_is_better
 from simopt.problem.history import History
@@ -103,7 +103,7 @@ class Modeler:
         return {"transform": self.kriging.transform_, "offset": self.kriging.offset_}
 
     def _fit(
-        self, results: Results, kernel: str, options: dict[str, Any], start: Kriging | None = None
+        self, results: Results, kernel: str | Kernel, options: dict[str, Any], start: Kriging | None = None
     ) -> Kriging:
         exact = self.interpolate or self.history.problem.deterministic
         # On exact data cross-validation flatters the smoothest kernels, so there the likelihood chooses.

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from simopt.kriging import Kriging
-from simopt.kriging.residuals import residuals
+from simopt.kriging.cross_validation import residuals
+from simopt.kriging.model import fit_of
 
 _LEAST_EVIDENCE = 2.0
 
@@ -14,7 +15,7 @@ def calibration(kriging: Kriging) -> float:
 
     z are the n standardised misses, and χ² the 5% point for n degrees of freedom less the model's parameters.
     """
-    misses, variances = residuals(kriging)
+    misses, variances = residuals(fit_of(kriging))
     n = len(misses)
     degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n)
     surprise, doubt = float(np.mean(misses**2 / variances)), n / float(chdtri(degrees, 0.95))
@@ -30,7 +31,7 @@ def logarithm_is_better(plain: Kriging, logged: Kriging) -> bool:
 
 
 def _evidence(kriging: Kriging) -> float:
-    misses, variances = residuals(kriging)
+    misses, variances = residuals(fit_of(kriging))
     density = -np.sum(np.log(variances) / 2 + 2.5 * np.log1p(misses**2 / (4 * variances)))  # Student's t, 4
     if kriging.transform_:
         density -= np.log(kriging.y_ + kriging.offset_).sum()

@@ -14,7 +14,8 @@ from simopt.analysis.sensitivity import local_sensitivities, sobol_indices
 from simopt.engine.store import FILE_NAME
 from simopt.errors import InputError, located
 from simopt.kriging import Kriging
-from simopt.kriging.residuals import residuals
+from simopt.kriging.cross_validation import residuals
+from simopt.kriging.model import fit_of
 from simopt.problem.variables import Array
 from simopt.runs.folder import SUMMARY, TABLES, write_result
 from simopt.runs.result import Result
@@ -192,7 +193,7 @@ def _cross_validate(
 
 def _coverage(model: Kriging) -> float:
     """The share of points left out whose means lie within their 95% intervals, their own noise included."""
-    misses, variances = residuals(model)
+    misses, variances = residuals(fit_of(model))
     rounding = 1e-9 * (1.0 if model.transform_ else np.abs(model.y_).max())
     return float(np.mean(np.abs(misses) <= _Z * np.sqrt(variances) + rounding))
 
