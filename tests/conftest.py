@@ -49,3 +49,41 @@ def launch(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def serve():
+    """Plays the engine for `SeedBlocks.simulate`, with `simulate(a, rng)` as the simulator."""
+    import numpy as np
+
+    def serve(blocks, points, replications, simulate):
+        for requests in blocks.simulate(points, replications):
+            for point, count, purpose, first in requests:
+                for stream in range(first, first + count):
+                    value = simulate(point[0], np.random.default_rng(stream))
+                    blocks.history.add(purpose, point, stream, {"y": value})
+
+    return serve
+
+
+@pytest.fixture
+def in_blocks(serve):
+    """Random points on a line, in blocks of common random numbers, and their surrogate."""
+    import numpy as np
+
+    from simopt.problem.definition import Problem
+    from simopt.problem.history import History
+    from simopt.problem.space import Space
+    from simopt.surrogates.observations import SeedBlocks
+    from simopt.surrogates.surrogate import Surrogate
+
+    def in_blocks(simulate, count=12, size=5, replications=8):
+        rng, space = np.random.default_rng(10**6), Space({"a": (0, 1)})
+        blocks = SeedBlocks(History(Problem(space, budget=1)))
+        for _ in range(count):
+            blocks.open_block()
+            serve(blocks, space.from_unit(rng.random((size, 1))), replications, simulate)
+        first = Surrogate(space, blocks.observations, rng)
+        return blocks, Surrogate(space, blocks.observations, rng, previous=first)
+
+    return in_blocks

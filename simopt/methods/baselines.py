@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.methods.base import EVERY_NEED
-from simopt.methods.replicated import Ledger, Replicated, standing
+from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
@@ -27,36 +27,36 @@ class Heuristic(Replicated):
     population: int = Field(10, ge=2, le=100_000)
     """Points in a generation."""
 
-    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+    def search(self, start: Array, evaluator: Evaluator, rng: np.random.Generator) -> Search:
         raise NotImplementedError
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        ledger, rng = self.ledger(problem, history), _continued(rng, history)
+        evaluator, rng = self.evaluator(problem, history), _continued(rng, history)
         known = [problem.start] if problem.start else []
-        yield from ledger.simulate(known)
-        known += [sample.point for sample in sorted(history.samples, key=standing)]
+        yield from evaluator.simulate(known)
+        known += [sample.point for sample in sorted(history.samples, key=merit_order)]
         known = list(dict.fromkeys(known))[: self.population // 2]
-        while ledger.affordable:
-            fresh = ledger.unvisited(self.population - len(known), rng)
+        while evaluator.affordable:
+            fresh = evaluator.unvisited(self.population - len(known), rng)
             if not fresh:
-                return (yield from ledger.finish("space exhausted"))
+                return (yield from evaluator.finish("space exhausted"))
             # Simulated as points: a trip through the unit cube may round one across a constraint.
-            yield from ledger.simulate(fresh)
+            yield from evaluator.simulate(fresh)
             points = known + fresh
-            search = self.search(problem.space.to_unit(points), ledger, rng)
+            search = self.search(problem.space.to_unit(points), evaluator, rng)
             search.ask()
             search.tell(np.array([history[point].loss for point in points]))
-            yield from _until_stalled(search, ledger)
+            yield from _until_stalled(search, evaluator)
             known = []
-        return (yield from ledger.finish("budget"))
+        return (yield from evaluator.finish("budget"))
 
 
-def _until_stalled(search: Search, ledger: Ledger) -> Steps[None]:
+def _until_stalled(search: Search, evaluator: Evaluator) -> Steps[None]:
     idle = 0
-    while ledger.affordable and idle < _PATIENCE:
-        spent = ledger.history.spent
-        search.tell((yield from ledger.losses(search.ask())))
-        idle = idle + 1 if ledger.history.spent == spent else 0
+    while evaluator.affordable and idle < _PATIENCE:
+        spent = evaluator.history.spent
+        search.tell((yield from evaluator.losses(search.ask())))
+        idle = idle + 1 if evaluator.history.spent == spent else 0
 
 
 class ParticleSwarm(Heuristic):
@@ -69,7 +69,7 @@ class ParticleSwarm(Heuristic):
     velocity_limit: float = Field(0.5, gt=0, le=1)
     """A particle's longest move, as a share of each variable's range."""
 
-    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+    def search(self, start: Array, evaluator: Evaluator, rng: np.random.Generator) -> Search:
         return Swarm(start, rng, self.topology, self.velocity_limit)
 
 
@@ -78,7 +78,7 @@ class Evolution(Heuristic):
 
     name = "es"
 
-    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
+    def search(self, start: Array, evaluator: Evaluator, rng: np.random.Generator) -> Search:
         return EvolutionStrategy(start, rng)
 
 
@@ -90,8 +90,8 @@ class SimulatedAnnealing(Heuristic):
     population: int = Field(10, ge=2, le=100_000)
     """Random points that set the first temperature. The chain starts from the best of them."""
 
-    def search(self, start: Array, ledger: Ledger, rng: np.random.Generator) -> Search:
-        return Annealing(start, rng, ledger.affordable)
+    def search(self, start: Array, evaluator: Evaluator, rng: np.random.Generator) -> Search:
+        return Annealing(start, rng, evaluator.affordable)
 
 
 class RandomSearch(Replicated):
@@ -101,12 +101,12 @@ class RandomSearch(Replicated):
     handles = EVERY_NEED
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        ledger, rng = self.ledger(problem, history), _continued(rng, history)
-        yield from ledger.simulate([problem.start] if problem.start else [])
-        while ledger.affordable:
+        evaluator, rng = self.evaluator(problem, history), _continued(rng, history)
+        yield from evaluator.simulate([problem.start] if problem.start else [])
+        while evaluator.affordable:
             # Batches grow with the run, so that progress is noted often at first and cheaply later.
-            batch = min(ledger.affordable, max(10, history.spent // ledger.replications // 10))
-            if not (points := ledger.unvisited(batch, rng)):
-                return (yield from ledger.finish("space exhausted"))
-            yield from ledger.simulate(points)
-        return (yield from ledger.finish("budget"))
+            batch = min(evaluator.affordable, max(10, history.spent // evaluator.replications // 10))
+            if not (points := evaluator.unvisited(batch, rng)):
+                return (yield from evaluator.finish("space exhausted"))
+            yield from evaluator.simulate(points)
+        return (yield from evaluator.finish("budget"))

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from simopt.methods.base import Method, confirm, top_up
+from simopt.methods.run_off import RunOff
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
-from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.requests import Answer, Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
@@ -45,29 +46,29 @@ class Replicated(Confirming):
     def minimum_budget(self, problem: Problem) -> int:
         return self.fewest_points(problem) * self.per_point(problem) + self.fewest_confirmations(problem)
 
-    def ledger(self, problem: Problem, history: History) -> "Ledger":
+    def evaluator(self, problem: Problem, history: History) -> "Evaluator":
         spare = problem.budget - self.fewest_points(problem) * self.per_point(problem)
         confirmations = self.planned_confirmations(problem, spare)
         runoff = min(
             problem.budget // 10, 250, spare - confirmations, (history.remaining - confirmations) // 2
         )
         runoff = 0 if problem.deterministic or runoff < 4 else runoff
-        return Ledger(history, self.per_point(problem), runoff, confirmations)
+        return Evaluator(history, self.per_point(problem), runoff, confirmations)
 
 
-def standing(sample: Sample) -> tuple[float, float]:
+def merit_order(sample: Sample) -> tuple[float, float]:
     """The order of merit: first meeting the output constraints, then the objective."""
     return sample.excess, sample.loss
 
 
-class Ledger:
+class Evaluator:
     """Simulates points within the budget, never twice, and holds back what the end of the run needs."""
 
     def __init__(self, history: History, replications: int, runoff: int, confirmations: int) -> None:
         self.history, self.space = history, history.problem.space
         self.replications, self.runoff, self.confirmations = replications, runoff, confirmations
         self.best: Sample | None = None
-        self._standing = (math.inf, math.inf)
+        self._best_order = (math.inf, math.inf)
         self._spent_before = history.spent
         self._note(history.samples)
 
@@ -100,16 +101,16 @@ class Ledger:
         return new[:count]
 
     def _note(self, samples: Sequence[Sample]) -> None:
-        best = min(samples, key=standing, default=None)
-        if best is not None and standing(best) < self._standing:
-            self.best, self._standing = best, standing(best)
+        best = min(samples, key=merit_order, default=None)
+        if best is not None and merit_order(best) < self._best_order:
+            self.best, self._best_order = best, merit_order(best)
             if best.excess == 0:
                 self.history.recommend(best.point, best.mean)
 
     def finish(self, stop_reason: str) -> Steps[Answer]:
         """Choose among the best few points, and confirm the choice."""
         history = self.history
-        ranked = sorted((s for s in history.samples if s.excess == 0), key=standing)
+        ranked = sorted((s for s in history.samples if s.excess == 0), key=merit_order)
         if not ranked:
             return Answer(None, "no feasible point")
         point = ranked[0].point
@@ -123,19 +124,14 @@ class Ledger:
         return Answer(point, stop_reason)
 
     def _run_off(self, ranked: list[Sample]) -> Steps[Point]:
-        """The best of many sample means is partly luck, so only new replications judge the finalists."""
         history = self.history
         spare = min(self.runoff, history.remaining - self.confirmations)
         finalists = ranked[: max(min(_FINALISTS, spare // 2), 1)]
         if len(finalists) == 1:
             return finalists[0].point
-        first = max(sample.next_stream for sample in finalists)
-        yield [Request(sample.point, spare // len(finalists), first_stream=first) for sample in finalists]
-
-        def fresh_standing(sample: Sample) -> tuple[float, float]:
-            values = sample.values[sample.streams >= first]
-            return (sample.excess, history.problem.sign * values.mean()) if len(values) else (math.inf, 0)
-
-        winner = min(finalists, key=fresh_standing)
-        history.recommend(winner.point, winner.mean)
-        return winner.point
+        run_off = RunOff(history, max(sample.next_stream for sample in finalists))
+        yield from run_off.simulate([sample.point for sample in finalists], spare)
+        least_excess = min(sample.excess for sample in finalists)
+        winner = run_off.winner([sample.point for sample in finalists if sample.excess == least_excess])
+        history.recommend(winner, history[winner].mean)
+        return winner

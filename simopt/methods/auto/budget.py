@@ -1,51 +1,55 @@
-"""How the budget of a noisy run is shared among design, search, selection and confirmation."""
+"""How the budget of a noisy run is shared among design, search, run-off and confirmation."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from simopt.methods.auto.ledger import Ledger, Observation
-
-_MOST_OBSERVATIONS = 400
+from simopt import tuning
+from simopt.surrogates.observations import Observation, SeedBlocks
 
 
 class Budget:
-    def __init__(self, ledger: Ledger, confirmations: int | None) -> None:
-        self._ledger, self._fixed = ledger, confirmations
-        total, dimension = ledger.problem.budget, ledger.problem.space.dimension
+    def __init__(self, blocks: SeedBlocks, confirmations: int | None) -> None:
+        self._blocks, self._fixed = blocks, confirmations
+        total, d = blocks.problem.budget, blocks.problem.space.dimension
         self._skewness, self._measured_at = 0.0, -1
-        self.selections = max(total // 14, 1)
+        self.selections = max(int(tuning.SELECTION_SHARE * total), 1)
         search = max(total - self.confirmations - self.selections, 1)
         # With about √budget observations, a larger budget buys both more points and more replications.
-        observations = max(
-            1, min(round(math.sqrt(search) * (2 + dimension / 2)), search // 2, _MOST_OBSERVATIONS)
-        )
-        self.usual = max(round(search / observations), 2) if search >= 6 * (dimension + 1) else 1
+        wanted = round(math.sqrt(search) * np.dot(tuning.OBSERVATIONS, [1, d]))
+        observations = max(1, min(wanted, search // 2, tuning.MOST_OBSERVATIONS))
+        self.usual = max(round(search / observations), 2) if search >= tuning.REPLICATED_FROM(d) else 1
         """The replications of an observation halfway through the search."""
-        self.design_replications = max(min(self.usual, 2), round(0.35 * self.usual))
-        generous = min(search // (5 * self.design_replications), 12 * (dimension + 1), observations // 2)
-        self.design_points = min(max(4 + 2 * dimension, generous), 1 + search // self.usual // 2)
+        self.design_replications = self._share_of_usual(tuning.DESIGN_REPLICATIONS)
+        affordable = int(tuning.DESIGN_SHARE * search / self.design_replications)
+        generous = min(affordable, tuning.MOST_DESIGN_POINTS(d), observations // 2)
+        self.design_points = min(max(tuning.DESIGN_POINTS(d), generous), 1 + search // self.usual // 2)
+
+    def _share_of_usual(self, share: float) -> int:
+        return max(min(self.usual, 2), round(share * self.usual))
 
     def replications(self, progress: float) -> int:
         """Few while the search looks for the basin, and more as the differences that matter get small."""
-        return max(min(self.usual, 2), round(self.usual * (0.6 + 0.8 * progress)))
+        return self._share_of_usual(float(np.interp(progress, (0, 1), tuning.REPLICATION_GROWTH)))
 
     @property
     def confirmations(self) -> int:
-        """Enough for the interval to hold its level. Only the search's evidence decides, so it stays fair."""
+        """Enough for the interval to hold its level. It depends on the search's replications alone."""
         if self._fixed:
             return self._fixed
-        total, spent = self._ledger.problem.budget, self._ledger.history.spent
-        if 1.15 * self._measured_at < spent < 0.7 * total:
-            self._skewness, self._measured_at = skewness(self._ledger.observations), spent
-        usual = min(max(total // 8, min(10, total // 4), 3), round(2 * math.sqrt(total)) + total // 40)
-        return min(max(usual, min(round(15 * self._skewness**2), total // 5)), total)
+        total, spent = self._blocks.problem.budget, self._blocks.history.spent
+        if tuning.REFIT_GROWTH * self._measured_at < spent < tuning.SKEWNESS_UNTIL * total:
+            self._skewness, self._measured_at = skewness(self._blocks.observations), spent
+        tiny, small, large = (int(share * total) for share in tuning.CONFIRMATION_SHARES)
+        usual = min(max(small, min(tuning.USUAL_CONFIRMATIONS, tiny), 3), round(2 * math.sqrt(total)) + large)
+        skewed = min(tuning.SKEWED_CONFIRMATIONS * self._skewness**2, tuning.MOST_CONFIRMATION_SHARE * total)
+        return min(max(usual, round(skewed)), total)
 
     @property
     def room(self) -> int:
         """The calls left for the search."""
-        return self._ledger.history.remaining - self.confirmations - self.selections
+        return self._blocks.history.remaining - self.confirmations - self.selections
 
 
 def skewness(observations: Sequence[Observation]) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from simopt.methods.auto.stages import Stages
 from simopt.methods.base import EVERY_NEED, Method
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -31,7 +32,4 @@ class Auto(Method):
         return self.confirmations or 0 if problem.warm_start else points + 2 + (self.confirmations or 3)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        # The models need most of scipy, and listing the methods should not wait for it.
-        from simopt.methods.auto.course import Course
-
-        return Course(self, history, rng).run()
+        return Stages(history, rng, self.batch_size, self.design_points, self.confirmations).run()

@@ -1,144 +1,139 @@
-"""The search for a noisy simulator: blocks of common seeds, spent where they teach the most."""
+"""The search for a noisy simulator: blocks of common seeds, spent where they reduce regret the most."""
 
 import math
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from simopt import tuning
+from simopt.acquisition.candidates import CandidateSearch
+from simopt.acquisition.regret import RegretReduction
 from simopt.methods.auto.budget import Budget
-from simopt.methods.auto.domain import Domain
-from simopt.methods.auto.hazard import Hazard
-from simopt.methods.auto.learning import Lesson
-from simopt.methods.auto.ledger import INDEPENDENT, Ledger, Observation
-from simopt.methods.auto.probes import Probes
-from simopt.methods.auto.surrogate import Surrogate, fit_outputs
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
-
-_MOST_MODELED = 450
-_SAFE_MARGIN = 2.0
-"""The standard deviations by which the answer should meet each output constraint."""
-
-_CAUTION = 0.3
+from simopt.surrogates.encoding import Encoding
+from simopt.surrogates.failures import FailureModel
+from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks
+from simopt.surrogates.surrogate import Surrogate, fit_outputs
 
 
 class NoisySearch:
-    def __init__(self, domain: Domain, ledger: Ledger, batch_size: int) -> None:
-        self.domain, self.ledger, self.batch_size = domain, ledger, batch_size
-        self.hazard = Hazard(domain, ledger)
+    def __init__(self, candidates: CandidateSearch, blocks: SeedBlocks, batch_size: int) -> None:
+        self.candidates, self.blocks, self.batch_size = candidates, blocks, batch_size
+        self.space, self.encoding = candidates.space, Encoding(candidates.space)
+        self.failures = FailureModel(blocks.history)
         self.models: list[Surrogate] = []
-        self.incumbent = domain.pool[0]
+        self.incumbent = candidates.pool[0]
         self._refitted_at = 0
 
     def run(self, budget: Budget) -> Steps[None]:
-        ledger, history, usual = self.ledger, self.ledger.history, budget.usual
-        replications, probes = 1, Probes(self.domain, ledger)
+        blocks, history, replicated = self.blocks, self.blocks.history, budget.usual > 1
+        replications, gaps, first = 1, 0, len(blocks.observations)
         # One replication a point cannot tell a seed's offset from the surface, so it keeps to one block.
-        longest = 2 * (self.domain.dimension + 1) if usual > 1 else math.inf
-        if usual > 1:
-            ledger.open_block()
-        while (room := budget.room) >= min(usual, 2):
+        longest = tuning.BLOCK_POINTS(self.space.dimension) if replicated else math.inf
+        if replicated:
+            blocks.open_block()
+        while (room := budget.room) >= min(budget.usual, 2):
             progress = history.spent / (history.spent + room)
             self.update()
-            known = self.known()
-            rows = self._candidates(known)
-            if ledger.in_block and len(due := probes.due(self.models[0], known, rows, progress)):
-                yield from ledger.simulate(self.points(due[: max(room // replications, 1)]), replications)
-                continue
-            if len(ledger.in_block) >= longest:
-                ledger.open_block()
-            # Bold at first, the search comes to weigh only the rivals that it has the budget to settle.
-            lesson = Lesson(self.models, rows, boldness=1.2 - 0.7 * progress)
+            rows = self._candidate_rows()
+            due = (len(blocks.observations) - first) // tuning.GAP_EVERY
+            if blocks.in_block and progress < tuning.GAPS_UNTIL and gaps < due:
+                # In case the model is wrong about a region that it would never choose.
+                gaps, widths = gaps + 1, cdist(self.encoding(rows), self.models[0].features).min(axis=1)
+                if widths.max() > 0:
+                    yield from blocks.simulate(self.points(rows[[widths.argmax()]]), min(replications, room))
+                    continue
+            if len(blocks.in_block) >= longest:
+                blocks.open_block()
+            regret = RegretReduction(
+                self.models, rows, float(np.interp(progress, (0, 1), tuning.EXPLORATION))
+            )
             planned = budget.replications(progress)
-            chosen = self._choose(lesson, rows, replications if ledger.in_block else planned, room, usual > 1)
-            replications = replications if ledger.in_block else planned
-            yield from ledger.simulate(self.points(rows[chosen]), min(replications, room))
+            chosen = self._choose(
+                regret, rows, replications if blocks.in_block else planned, room, replicated
+            )
+            replications = replications if blocks.in_block else planned
+            yield from blocks.simulate(self.points(rows[chosen]), min(replications, room))
 
-    def _choose(self, lesson: Lesson, rows: Array, replications: int, room: int, may_move: bool) -> list[int]:
-        """The rows to simulate next. Opens a new block when fresh seeds would teach more than shared ones."""
-        ledger, everything = self.ledger, np.ones(len(rows), dtype=bool)
-        count = self.batch_size * (1 + len(self.models[0].observations) // (60 * self.batch_size))
-        count = min(count, max(room // replications, 1))
-        if not ledger.in_block or ledger.block == INDEPENDENT:
-            ledger.open_block()
-            return lesson.choose(everything, INDEPENDENT, replications, count)[0]
-        unused = cdist(rows, self.domain.space.to_unit(list(ledger.in_block))).min(axis=1) > 1e-9
-        chosen, worth = lesson.choose(unused, ledger.block, replications, count)
-        if not chosen or (may_move and len(ledger.in_block) > 1):
-            anew, worth_anew = lesson.choose(everything, INDEPENDENT, replications, count)
-            if not chosen or worth_anew > worth:
-                ledger.open_block()
-                return anew
+    def _choose(
+        self, regret: RegretReduction, rows: Array, replications: int, room: int, may_move: bool
+    ) -> list[int]:
+        """The rows to simulate next. Opens a new block when fresh seeds score higher than shared ones."""
+        blocks, everything = self.blocks, np.ones(len(rows), dtype=bool)
+        growth = len(self.models[0].observations) // (tuning.NOISY_BATCH_GROWTH * self.batch_size)
+        count = min(self.batch_size * (1 + growth), max(room // replications, 1))
+        chosen, score = list[int](), 0.0
+        if blocks.in_block and blocks.block != INDEPENDENT:
+            unused = cdist(rows, self.space.to_unit(list(blocks.in_block))).min(axis=1) > 1e-9
+            chosen, score = regret.choose(unused, blocks.block, replications, count)
+        if not chosen or (may_move and len(blocks.in_block) > 1):
+            fresh, fresh_score = regret.choose(everything, INDEPENDENT, replications, count)
+            if not chosen or fresh_score > score:
+                blocks.open_block()
+                return fresh
         return chosen
 
     def points(self, rows: Array) -> list[Point]:
         """The points at `rows`. One simulated before keeps its exact values, which rounding might change."""
-        known = {each.unit.tobytes(): each.point for each in self.ledger.observations}
-        points = self.domain.space.from_unit(rows)
-        return list(dict.fromkeys(known.get(r.tobytes(), p) for r, p in zip(rows, points, strict=True)))
+        known = {unit.tobytes(): point for point, unit in self.blocks.tried.items()}
+        pairs = zip(rows, self.space.from_unit(rows), strict=True)
+        return list(dict.fromkeys(known.get(row.tobytes(), point) for row, point in pairs))
 
     def update(self, refit: bool = False) -> None:
         """Bring the models and the incumbent up to date."""
-        observations = self.ledger.observations
+        observations, candidates = self.blocks.observations, self.candidates
         seen = sum(each.count for each in observations)
-        refit = refit or seen >= 1.15 * self._refitted_at
-        self._refitted_at = seen if refit else self._refitted_at
-        observations = self._modeled(observations)
-        first = not self.models
-        scatter = all(each.count == 1 for each in observations)
-        self.models = fit_outputs(self.domain, observations, self.models, refit=refit, scatter=scatter)
-        self.hazard.update()
-        known = self.known()
-        rows = known if first else np.vstack([self.incumbent, known])
-        self.incumbent = self.domain.maximize(self.merit, rows, self.domain.region(self.incumbent))[0]
-        self.ledger.history.recommend(self.points(self.incumbent[None])[0], self.estimate(self.incumbent))
+        if refit := refit or seen >= tuning.REFIT_GROWTH * self._refitted_at:
+            self._refitted_at = seen
+        observations, earlier = self._modeled(observations), self.models
+        single = all(each.count == 1 for each in observations)
+        self.models = fit_outputs(
+            self.space, observations, candidates.rng, earlier, refit=refit, noisy=single
+        )
+        self.failures.update()
+        allowed = [each.unit for each in observations if each.allowed]
+        rows = np.unique(allowed, axis=0) if allowed else candidates.pool[:1]
+        self.known = rows[np.argsort(-self.merit(rows), kind="stable")]
+        """The simulated points that could be the answer, the best first."""
+        rows = self.known[: tuning.PARENTS]
+        self.incumbent = candidates.maximize(
+            self.merit, np.vstack([self.incumbent, rows]) if earlier else rows
+        )[0]
+        self.blocks.history.recommend(self.points(self.incumbent[None])[0], self.estimate(self.incumbent))
 
     def _modeled(self, observations: list[Observation]) -> list[Observation]:
-        """All, or past the limit those nearest the incumbent with an even sample of the rest."""
-        if len(observations) <= _MOST_MODELED:
+        """All, or past the limit: two thirds nearest the incumbent, and an even sample of the rest."""
+        if len(observations) <= tuning.NOISY_POINTS:
             return observations
-        features = self.domain.features(np.array([each.unit for each in observations]))
-        best = min(observations).unit
-        center = self.domain.features((self.incumbent if self.models else best)[None])
-        order = np.argsort(cdist(center, features)[0], kind="stable")
-        near = 2 * _MOST_MODELED // 3
-        far = np.linspace(near, len(order) - 1, _MOST_MODELED - near).astype(int)
-        recent = np.arange(len(order))[-20:]
+        center = self.incumbent if self.models else min(observations).unit
+        distances = self.encoding.distances(center, np.array([each.unit for each in observations]))[0]
+        order, near = np.argsort(distances, kind="stable"), 2 * tuning.NOISY_POINTS // 3
+        far = np.linspace(near, len(order) - 1, tuning.NOISY_POINTS - near).astype(int)
+        recent = np.arange(len(order))[-tuning.RECENT_POINTS :]
         return [observations[i] for i in np.unique(np.r_[order[:near], order[far], recent])]
 
-    def known(self) -> Array:
-        """The simulated points that could be the answer, the best first."""
-        model = self.models[0]
-        allowed = np.array([each.allowed for each in model.observations])
-        rows = np.unique(model.unit[allowed], axis=0) if allowed.any() else self.domain.pool[:1]
-        return rows[np.argsort(-self.merit(rows), kind="stable")]
-
     def merit(self, unit: Array) -> Array:
-        """Less a cautious prediction of the loss, and much less where a constraint is in doubt."""
+        """Minus a cautious prediction of the loss, less a penalty where a constraint is in doubt."""
         mean, std = self.models[0].predict(unit)
-        merit = -mean - _CAUTION * std - 1e3 * ~self.hazard.safe(unit)
+        merit = -mean - tuning.CAUTION * std - tuning.FAILURE_PENALTY * ~self.failures.safe(unit)
         for model in self.models[1:]:
-            merit -= 10 * np.log1p(np.maximum(_SAFE_MARGIN - model.margin(unit), 0))
+            merit -= tuning.LIMIT_PENALTY * np.log1p(np.maximum(tuning.SAFE_MARGIN - model.margin(unit), 0))
         return merit
 
     def estimate(self, row: Array) -> float:
-        """The model's mean output, but no better than it has seen evidence of."""
+        """The model's mean output, but no better than the best observation."""
         model = self.models[0]
-        loss = model.link.inverse(model.mean(row[None]))[0]
-        return self.ledger.problem.sign * float(max(loss, model.means.min()))
+        loss = model.warp.inverse(model.mean(row[None]))[0]
+        return self.blocks.problem.sign * float(max(loss, model.means.min()))
 
-    def _candidates(self, known: Array) -> Array:
-        """The incumbent, then rows around it at every distance, around other good points, and anywhere."""
-        domain = self.domain
-        region, size = domain.region(self.incumbent), 60 + 10 * min(domain.dimension, 30)
-        rows = np.vstack(
-            [
-                domain.cloud(self.incumbent, region, 2 * size, (0.005, 0.4)),
-                domain.cloud(known[: 1 + len(known) // 3], region, size // 2, (0.02, 0.3)),
-                domain.scatter(size),
-                known[:10],
-            ]
-        )
-        rows = np.unique(rows[self.hazard.safe(rows) & (rows != self.incumbent).any(axis=1)], axis=0)
+    def _candidate_rows(self) -> Array:
+        """The incumbent, then rows around it, around the best third of the points, and anywhere."""
+        candidates, known, box = self.candidates, self.known, self.candidates.box(self.incumbent)
+        size = min(tuning.CANDIDATES(self.space.dimension), tuning.MOST_CANDIDATES)
+        near = candidates.around(self.incumbent, box, 2 * size, tuning.NEAR_INCUMBENT)
+        good = candidates.around(known[: 1 + len(known) // 3], box, size // 2, tuning.NEAR_GOOD_POINTS)
+        rows = np.vstack([near, good, candidates.sample(size), known[: tuning.REPEATABLE]])
+        rows = np.unique(rows[self.failures.safe(rows) & (rows != self.incumbent).any(axis=1)], axis=0)
         return np.vstack([self.incumbent, rows])

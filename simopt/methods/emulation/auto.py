@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from simopt.methods.emulation.lookahead import Lookahead
-from simopt.methods.emulation.modeling import KernelName, Modeler, TransformName
-from simopt.methods.emulation.region import Region
+from simopt.acquisition.pool import CandidatePool
+from simopt.acquisition.variance import VarianceReduction
 from simopt.methods.emulation.sequential import FEWEST_POINTS, SequentialDesign
 from simopt.methods.emulation.stage import Stage
-from simopt.methods.emulation.validation import calibration
 from simopt.problem.definition import Problem
 from simopt.problem.requests import Request
+from simopt.surrogates.calibration import calibration
+from simopt.surrogates.emulator import Emulator, KernelName, TransformName
 
 GROWTH = 0.15
 """A step adds this share to the replications, so that the number of fits grows like log(budget)."""
@@ -49,10 +49,10 @@ class AutoEmulation(SequentialDesign):
     def least_points(self, problem: Problem) -> int:
         return self.min_points or 3 * self.design_size(problem) // 2
 
-    def widening(self, modeler: Modeler, region: Region) -> float:
-        counts = modeler.results.counts
-        if len(counts) < len(region.pool):
-            return calibration(modeler.kriging)
+    def widening(self, emulator: Emulator, pool: CandidatePool) -> float:
+        counts = emulator.results.counts
+        if len(counts) < len(pool.sites):
+            return calibration(emulator.kriging)
         # Every point has been simulated, so only the estimate of the noise is in doubt: Student's t.
         return float(stdtrit(max(counts.sum() - len(counts), 1), 0.975) / ndtri(0.975))
 
@@ -61,39 +61,41 @@ class AutoEmulation(SequentialDesign):
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
         """Up to `count` times, the greatest gain per replication, at a new point or an old one."""
-        region, exact = stage.region, stage.history.problem.deterministic
-        new = region.candidates(count) if self.room(stage) else region.pool[:0]
+        pool, exact = stage.pool, stage.history.problem.deterministic
+        new = pool.candidates(count) if self.room(stage) else pool.sites[:0]
         old = [] if exact else stage.repeatable
-        if not (points := region.space.from_unit(new.unit) + old):
+        if not (points := pool.space.from_unit(new.unit) + old):
             return []
-        features = np.vstack([new.features, region.space.encode(old)])
+        features = np.vstack([new.features, pool.space.encode(old)])
         # A smooth model sees no gain between its points, and so never gets the data that would refute it.
-        planner = stage.kriging if exact else stage.modeler.cautious()
-        chosen = self._allocate(stage, Lookahead(planner, region.block().features, features), len(new), count)
+        planner = stage.kriging if exact else stage.emulator.rough()
+        chosen = self._allocate(
+            stage, VarianceReduction(planner, pool.block().features, features), len(new), count
+        )
         # Single replications say nothing of the noise, which may be far larger here than where it was seen.
         if not exact and (singles := [i for i in chosen if i < len(new) and chosen[i] == 1]):
             chosen[singles[0]] = 2
         return [Request(points[index], replications) for index, replications in chosen.items()]
 
-    def _allocate(self, stage: Stage, lookahead: Lookahead, new: int, count: int) -> Counter[int]:
+    def _allocate(self, stage: Stage, reduction: VarianceReduction, new: int, count: int) -> Counter[int]:
         """Replications by candidate, of which the first `new` have not been simulated."""
         exact, room, allowance = stage.history.problem.deterministic, self.room(stage), self._allowance(stage)
         least, most = (1, 1) if exact else (math.ceil(allowance / count), allowance)
-        appeal = np.ones(len(lookahead.noise))
-        appeal[:new] /= 1 + POINT_CHARGE * stage.points
+        weights = np.ones(len(reduction.noise))
+        weights[:new] /= 1 + POINT_CHARGE * stage.points
         if new and stage.points < self.least_points(stage.history.problem):
-            appeal[new:] = 0
+            weights[new:] = 0
         chosen = Counter[int]()
-        while allowance > 0 and appeal.any():
-            wanted = (1 + PRECISION_STEP * lookahead.noise / lookahead.variance).round()
+        while allowance > 0 and weights.any():
+            wanted = (1 + PRECISION_STEP * reduction.noise / reduction.variance).round()
             counts = wanted.clip(least, most).clip(max=allowance).astype(np.int64)
-            best = int(np.where(appeal > 0, appeal * lookahead.gains(counts) / counts, -np.inf).argmax())
+            best = int(np.where(weights > 0, weights * reduction.gains(counts) / counts, -np.inf).argmax())
             chosen[best] += int(counts[best])
             allowance -= int(counts[best])
             if sum(index < new for index in chosen) == room:
-                appeal[:new] = 0
-            appeal[best] = 0 if exact else 1
-            lookahead.add(best, counts[best])
+                weights[:new] = 0
+            weights[best] = 0 if exact else 1
+            reduction.add(best, counts[best])
         return chosen
 
     def _allowance(self, stage: Stage) -> int:
@@ -101,7 +103,7 @@ class AutoEmulation(SequentialDesign):
         share = GROWTH
         if self.target_mse and stage.estimated_mse > self.target_mse:
             share = min(max(stage.estimated_mse / self.target_mse - 1, GROWTH / 4), GROWTH)
-        wanted = math.ceil(share * len(stage.modeler.results.rows))
+        wanted = math.ceil(share * len(stage.emulator.results.rows))
         if self.batch_size:
             wanted = self.batch_size if stage.history.problem.deterministic else max(wanted, self.batch_size)
         return min(wanted, stage.history.remaining)

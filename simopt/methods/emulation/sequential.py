@@ -7,24 +7,24 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from simopt.acquisition.pool import CandidatePool
 from simopt.designs import DesignName, feasible_points, latin_hypercube, named_design, space_filling
 from simopt.errors import InputError
 from simopt.kriging.sample import MAX_EQUATIONS
 from simopt.methods.base import EVERY_NEED, Goal, Method, Need
-from simopt.methods.emulation.modeling import (
-    MANY_POINTS,
-    MOST_EQUATIONS,
-    MOST_POINTS,
-    KernelName,
-    Modeler,
-    TransformName,
-)
-from simopt.methods.emulation.region import Region
-from simopt.methods.emulation.stage import Journal, Stage
+from simopt.methods.emulation.stage import Stage, StepLog
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
+from simopt.surrogates.emulator import (
+    MANY_POINTS,
+    MOST_EQUATIONS,
+    MOST_POINTS,
+    Emulator,
+    KernelName,
+    TransformName,
+)
 from simopt.surrogates.metamodel import Metamodel
 
 FEWEST_POINTS = 3
@@ -103,26 +103,26 @@ class SequentialDesign(Method):
         return self.design_points or max(usual, FEWEST_POINTS)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        region, modeler, journal = Region(history, rng), self.modeler(history), Journal()
-        yield from self._pilot(region, rng)
+        pool, emulator, log = CandidatePool(history, rng), self.emulator(history), StepLog()
+        yield from self._pilot(pool, rng)
         if len(history.samples) < 2:
             reason = "space exhausted" if history.remaining else "budget"
             return Answer(
                 None, reason, warnings=["Fewer than two points gave a result, so there is no model."]
             )
         while True:
-            stage = self._stage(region, modeler, rng)
-            if self._stop_reason(stage) and not modeler.reviewed:
-                stage = self._stage(region, modeler, rng, review=True)
-            journal.record(stage)
+            stage = self._stage(pool, emulator, rng)
+            if self._stop_reason(stage) and not emulator.reviewed:
+                stage = self._stage(pool, emulator, rng, review=True)
+            log.record(stage)
             history.recommend_model(stage.model)
             if (stop_reason := self._stop_reason(stage)) or not (requests := self.next_requests(stage)):
-                return self._answer(stage, journal, stop_reason or "space exhausted")
+                return self._answer(stage, log, stop_reason or "space exhausted")
             yield from self.simulate(history, within(requests, history.remaining))
 
-    def modeler(self, history: History, interpolate: bool = False) -> Modeler:
+    def emulator(self, history: History, interpolate: bool = False) -> Emulator:
         options = self.model_dump(include={"kernel", "transform", "gradients", "weight", "refit"})
-        return Modeler(history, interpolate=interpolate, **options)
+        return Emulator(history, interpolate=interpolate, **options)
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
         """Once some point has failed outright, a new one must pass two replications to get the rest."""
@@ -135,7 +135,7 @@ class SequentialDesign(Method):
             requests = within([each for each in rest if each.replications > 0], history.remaining)
         yield requests
 
-    def widening(self, modeler: Modeler, region: Region) -> float:
+    def widening(self, emulator: Emulator, pool: CandidatePool) -> float:
         """The factor on the model's standard errors."""
         return 1.0
 
@@ -146,7 +146,7 @@ class SequentialDesign(Method):
         """How many more points the model may take."""
         most = self.max_points or MOST_POINTS
         if stage.kriging.uses_gradients_:
-            most = min(most, MOST_EQUATIONS // (1 + stage.region.space.dimension))
+            most = min(most, MOST_EQUATIONS // (1 + stage.pool.space.dimension))
         return max(most - stage.points, 0)
 
     def next_requests(self, stage: Stage) -> list[Request]:
@@ -154,13 +154,13 @@ class SequentialDesign(Method):
         count = min(batch, self.room(stage))
         return (self.propose(stage, count) if count else []) or _replicate_least_sure(stage)
 
-    def _pilot(self, region: Region, rng: np.random.Generator) -> Steps[None]:
+    def _pilot(self, pool: CandidatePool, rng: np.random.Generator) -> Steps[None]:
         """The initial design, or what is missing from it; more if most of its points fail."""
-        history, problem = region.history, region.history.problem
+        history, problem = pool.history, pool.history.problem
         size, replications = self.design_size(problem), self.usual_replications(problem)
         points = [problem.start] if problem.start and problem.start not in history else []
-        if not len(region.tried):
-            points += self._initial_design(region, size - len(points), rng)
+        if not len(pool.tried):
+            points += self._initial_design(pool, size - len(points), rng)
         while history.remaining:
             if points:
                 requests = [Request(point, replications) for point in dict.fromkeys(points)]
@@ -171,26 +171,26 @@ class SequentialDesign(Method):
             if not (points := space_filling(problem.space, size - len(history.samples), rng, tried)):
                 return
 
-    def _initial_design(self, region: Region, size: int, rng: np.random.Generator) -> list[Point]:
-        space = region.space
+    def _initial_design(self, pool: CandidatePool, size: int, rng: np.random.Generator) -> list[Point]:
+        space = pool.space
         if self.design == "sobol":
-            return feasible_points(space, region.pool.unit[:size], rng)
+            return feasible_points(space, pool.sites.unit[:size], rng)
         if self.design != "maximin" or space.constraints:
             return named_design(self.design, space, size, rng)
         ranks = latin_hypercube(size, space.dimension, rng, "maximin").argsort(axis=0).argsort(axis=0)
         return feasible_points(space, ranks / (size - 1), rng)
 
     def _stage(
-        self, region: Region, modeler: Modeler, rng: np.random.Generator, review: bool = False
+        self, pool: CandidatePool, emulator: Emulator, rng: np.random.Generator, review: bool = False
     ) -> Stage:
-        region.survey()
-        modeler.update(review)
-        model = Metamodel(region.space, modeler.kriging, self.widening(modeler, region))
-        return Stage(region.history, region, modeler, model, rng)
+        pool.update()
+        emulator.update(review)
+        model = Metamodel(pool.space, emulator.kriging, self.widening(emulator, pool))
+        return Stage(pool.history, pool, emulator, model, rng)
 
     def _stop_reason(self, stage: Stage) -> str | None:
         history, problem = stage.history, stage.history.problem
-        least = min(self.least_points(problem), len(stage.region.pool), self.max_points or MOST_POINTS)
+        least = min(self.least_points(problem), len(stage.pool.sites), self.max_points or MOST_POINTS)
         if self.target_mse and stage.points >= least and stage.estimated_mse <= self.target_mse:
             return "target"
         full = not self.room(stage) and (
@@ -198,20 +198,20 @@ class SequentialDesign(Method):
         )
         return "budget" if history.remaining <= 0 else "max points" if full else None
 
-    def _answer(self, stage: Stage, journal: Journal, stop_reason: str) -> Answer:
-        warnings = stage.modeler.warnings()
+    def _answer(self, stage: Stage, log: StepLog, stop_reason: str) -> Answer:
+        warnings = stage.emulator.warnings()
         if self.target_mse and stage.estimated_mse > self.target_mse:
             limit = "budget" if stop_reason == "budget" else "max_points"
             warnings.append(
                 f"The estimated MSE is {stage.estimated_mse:.3g}, still above target_mse "
                 f"({self.target_mse:g}). Raise {limit} to go on."
             )
-        if np.ptp(stage.modeler.results.rows[:, 0]) == 0:
+        if np.ptp(stage.emulator.results.rows[:, 0]) == 0:
             warnings.append(
                 "Every replication gave the same output, so the model's small error may be false."
             )
-        tables = {"steps": journal.steps(), "design": journal.design(stage)}
-        details = journal.details(stage) | {"target_mse": self.target_mse}
+        tables = {"steps": log.steps(), "design": log.design(stage)}
+        details = log.details(stage) | {"target_mse": self.target_mse}
         return Answer(None, stop_reason, stage.model, details=details, tables=tables, warnings=warnings)
 
 
@@ -230,6 +230,6 @@ def _replicate_least_sure(stage: Stage) -> list[Request]:
     history = stage.history
     if history.problem.deterministic or not (points := stage.repeatable):
         return []
-    _, errors = stage.kriging.predict(stage.region.space.encode(points), return_std=True)
+    _, errors = stage.kriging.predict(stage.pool.space.encode(points), return_std=True)
     chosen = np.argsort(-errors, kind="stable")[: len(points) // 5 + 1]
     return [Request(points[i], history[points[i]].attempts) for i in chosen]

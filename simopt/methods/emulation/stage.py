@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from simopt.acquisition.pool import CandidatePool
 from simopt.kriging import Kriging
-from simopt.methods.emulation.modeling import Modeler
-from simopt.methods.emulation.region import Region
 from simopt.problem.history import History
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
+from simopt.surrogates.emulator import Emulator
 from simopt.surrogates.metamodel import Metamodel
 
 
@@ -20,8 +20,8 @@ class Stage:
     """A run just after a fit."""
 
     history: History
-    region: Region
-    modeler: Modeler
+    pool: CandidatePool
+    emulator: Emulator
     model: Metamodel
     rng: np.random.Generator
     mse: Array = field(init=False)
@@ -31,7 +31,7 @@ class Stage:
 
     def __post_init__(self) -> None:
         self.mse = (
-            self.model.widening * self.kriging.predict(self.region.nodes.features, return_std=True)[1]
+            self.model.widening * self.kriging.predict(self.pool.nodes.features, return_std=True)[1]
         ) ** 2
 
     @property
@@ -46,14 +46,14 @@ class Stage:
     def repeatable(self) -> list[Point]:
         """The simulated points that meet the constraints, as those of a warm start need not."""
         points = [sample.point for sample in self.history.samples]
-        return list(compress(points, self.region.space.allows(points)))
+        return list(compress(points, self.pool.space.allows(points)))
 
     @property
     def estimated_mse(self) -> float:
         return float(self.mse.mean())
 
 
-class Journal:
+class StepLog:
     def __init__(self) -> None:
         self._rows: list[tuple[dict[str, Any], dict[str, float]]] = []
         self._step_of: dict[Point, int] = {}
@@ -78,13 +78,13 @@ class Journal:
 
     def design(self, stage: Stage) -> list[dict[str, Any]]:
         """A row per point. `steepness` is the model's slope there over its average slope in the region."""
-        space, samples = stage.region.space, stage.history.samples
+        space, samples = stage.pool.space, stage.history.samples
         predicted, error = stage.kriging.predict(stage.kriging.X_, return_std=True)
         columns = {
             "step": [self._step_of[sample.point] for sample in samples],
             "added": [int(self._step_of[sample.point] > 0) for sample in samples],
             "replications": [sample.count for sample in samples],
-            "mean": stage.modeler.results.means[:, 0].tolist(),
+            "mean": stage.emulator.results.means[:, 0].tolist(),
             "prediction": predicted.tolist(),
             "standard_error": (stage.model.widening * error).tolist(),
             "spacing": spacings(stage).tolist(),
@@ -113,14 +113,14 @@ class Journal:
 
 def spacings(stage: Stage) -> Array:
     """From each point to its nearest neighbour, in the unit cube."""
-    rows = stage.region.tried[: len(stage.history.samples)]
-    distances = stage.region.distances(rows, rows)
+    rows = stage.pool.tried[: len(stage.history.samples)]
+    distances = stage.pool.distances(rows, rows)
     np.fill_diagonal(distances, np.inf)
     return distances.min(axis=1)
 
 
 def _steepness(stage: Stage) -> Array:
-    nodes = stage.region.nodes.features[:256]
+    nodes = stage.pool.nodes.features[:256]
     slopes = stage.kriging.predict_gradient(np.vstack([nodes, stage.kriging.X_])) * np.ptp(nodes, axis=0)
     sizes = np.linalg.norm(slopes, axis=1)
     return sizes[len(nodes) :] / (sizes[: len(nodes)].mean() or 1.0)

@@ -10,13 +10,13 @@ from pydantic import Field
 from simopt.analysis.bootstrap import parametric_variance, resampled_rows
 from simopt.analysis.intervals import t_interval
 from simopt.designs import DesignName
-from simopt.methods.emulation.modeling import MANY_POINTS, Modeler
-from simopt.methods.emulation.results import Results
 from simopt.methods.emulation.sequential import SequentialDesign, within
 from simopt.methods.emulation.stage import Stage
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Request, Steps
 from simopt.problem.variables import Array
+from simopt.surrogates.emulator import MANY_POINTS, Emulator
+from simopt.surrogates.training_data import TrainingData
 
 _MOST_GROUPS = 30
 
@@ -31,8 +31,8 @@ class EqualEffortDesign(SequentialDesign):
     interpolate: bool = False
     """Fit ordinary kriging through the averages, as Kleijnen does, instead of stochastic kriging."""
 
-    def modeler(self, history: History, interpolate: bool = False) -> Modeler:
-        return super().modeler(history, self.interpolate)
+    def emulator(self, history: History, interpolate: bool = False) -> Emulator:
+        return super().emulator(history, self.interpolate)
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
         while requests:
@@ -45,7 +45,7 @@ class EqualEffortDesign(SequentialDesign):
         if self.precision is None or history.problem.deterministic or not sample.count:
             return 0
         wanted = 2 * sample.count
-        values = Results.of(history, [sample], self.weight, slopes=False).replications[:, 0]
+        values = TrainingData.of(history, [sample], self.weight, slopes=False).replications[:, 0]
         if sample.count > 1 and (allowed := self.precision * abs(values.mean())):
             low, high = t_interval(values)
             if (excess := (high - low) / 2 / allowed) <= 1:
@@ -56,7 +56,7 @@ class EqualEffortDesign(SequentialDesign):
 
     def _requests(self, stage: Stage, unit: Array) -> list[Request]:
         replications = self.usual_replications(stage.history.problem)
-        return [Request(point, replications) for point in stage.region.space.from_unit(unit)]
+        return [Request(point, replications) for point in stage.pool.space.from_unit(unit)]
 
 
 class QuasiRandom(EqualEffortDesign):
@@ -68,9 +68,9 @@ class QuasiRandom(EqualEffortDesign):
     """The kind of initial design. With design_points equal to max_points it is the whole design."""
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
-        region = stage.region
-        sites = region.open_sites(region.pool.unit[: len(region.tried) + 2 * count + 16])
-        return self._requests(stage, (sites or region.gaps()).unit[:count])
+        pool = stage.pool
+        sites = pool.open_sites(pool.sites.unit[: len(pool.tried) + 2 * count + 16])
+        return self._requests(stage, (sites or pool.gaps()).unit[:count])
 
 
 class ResamplingDesign(EqualEffortDesign):
@@ -80,7 +80,7 @@ class ResamplingDesign(EqualEffortDesign):
         raise NotImplementedError
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
-        gaps, nodes = stage.region.gaps(), stage.region.nodes[:256]
+        gaps, nodes = stage.pool.gaps(), stage.pool.nodes[:256]
         if not len(gaps):
             return []
         at_gaps, at_nodes = np.split(self.variance(stage, (gaps + nodes).features), [len(gaps)])
@@ -89,7 +89,7 @@ class ResamplingDesign(EqualEffortDesign):
         stage.notes |= {
             "resampled_mse": float(at_nodes.mean()),
             "resampled_excess": float(at_nodes.mean() - classic.mean()),
-            "peak_distance": float(stage.region.distances(peaks, peaks)[0, 1]),
+            "peak_distance": float(stage.pool.distances(peaks, peaks)[0, 1]),
         }
         return self._requests(stage, gaps.unit[np.argsort(-at_gaps, kind="stable")[:count]])
 
@@ -104,14 +104,14 @@ class Bootstrap(ResamplingDesign):
 
     def variance(self, stage: Stage, features: Array) -> Array:
         """Distribution-free; parametric while no replications differ, as in a deterministic simulation."""
-        modeler, large = stage.modeler, stage.points > MANY_POINTS
-        results, outputs = modeler.results, modeler.results.rows[:, 0]
+        emulator, large = stage.emulator, stage.points > MANY_POINTS
+        results, outputs = emulator.results, emulator.results.rows[:, 0]
         if not ((np.diff(outputs) != 0) & (np.diff(results.point_of_row) == 0)).any():
             if large or not self.refit:
                 return stage.kriging.predict(features, return_std=True)[1] ** 2
             return parametric_variance(stage.kriging, features, resamples=self.resamples, seed=stage.rng)
         samples = (results.take(resampled_rows(results.counts, stage.rng)) for _ in range(self.resamples))
-        models = (modeler.refitted(sample, keep_parameters=large or not self.refit) for sample in samples)
+        models = (emulator.refitted(sample, keep_parameters=large or not self.refit) for sample in samples)
         return np.var([model.predict(features) for model in models], axis=0, ddof=1)
 
 
@@ -127,8 +127,8 @@ class Jackknife(ResamplingDesign):
         """
         if stage.points < 3:
             return stage.kriging.predict(features, return_std=True)[1] ** 2
-        modeler, n = stage.modeler, min(stage.points, _MOST_GROUPS)
+        emulator, n = stage.emulator, min(stage.points, _MOST_GROUPS)
         keep = stage.points > MANY_POINTS or not self.refit
-        subsets = (modeler.results.without(np.arange(i, stage.points, n)) for i in range(n))
-        left_out = [modeler.refitted(subset, keep_parameters=keep).predict(features) for subset in subsets]
+        subsets = (emulator.results.without(np.arange(i, stage.points, n)) for i in range(n))
+        left_out = [emulator.refitted(subset, keep_parameters=keep).predict(features) for subset in subsets]
         return (n - 1) * np.var(left_out, axis=0)

@@ -13,7 +13,7 @@ from simopt.kriging.kernels import kernel_named
 from simopt.methods.base import top_up
 from simopt.methods.published.lok_grid import Grid
 from simopt.methods.published.lok_models import Estimator, GivenVariogram, Models
-from simopt.methods.replicated import Ledger, Replicated
+from simopt.methods.replicated import Evaluator, Replicated
 from simopt.methods.selection.scenarios import describe, settings
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -97,8 +97,8 @@ class LognormalKriging(Replicated):
             raise InputError("No cell of the grid meets the constraints. Raise grid_levels, or use auto.")
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        ledger = self.ledger(problem, history)
-        design = yield from self._design(problem, ledger, rng)
+        evaluator = self.evaluator(problem, history)
+        design = yield from self._design(problem, evaluator, rng)
         models = Models(problem, list(design), np.array(list(design.values())))
         shared = self.kernel, self.estimator, self.bins
         lognormal = models.krige("lok", "log", self.variogram, *shared)
@@ -107,11 +107,11 @@ class LognormalKriging(Replicated):
         grid = Grid(problem.space, self.grid_levels)
         lowest = {name: _best_cells(grid, model, problem.sign) for name, model in models.fitted.items()}
         optima = {name: cells[0] for name, cells in lowest.items()}
-        trials = _Trials(ledger, models)
+        validation = _Validation(evaluator, models)
         if problem.budget:
-            yield from trials.measure([*optima.values(), *([problem.start] if problem.start else [])])
-            optima["lok + search"], finished = yield from trials.search(grid, optima["lok"])
-            answer = yield from ledger.finish("converged" if finished else "budget")
+            yield from validation.measure([*optima.values(), *([problem.start] if problem.start else [])])
+            optima["lok + search"], finished = yield from validation.search(grid, optima["lok"])
+            answer = yield from evaluator.finish("converged" if finished else "budget")
         else:
             X = problem.space.encode([optima["lok"]])
             answer = Answer(optima["lok"], "grid searched", estimate=float(lognormal.predict(X)[0]))
@@ -132,26 +132,28 @@ class LognormalKriging(Replicated):
                 for name, cells in lowest.items()
                 for rank, point in enumerate(cells, 1)
             ],
-            "metamodels": [{"model": name} | trials.row(point, name) for name, point in optima.items()],
-            "neighborhood": [{"step": n} | trials.row(point) for n, point in enumerate(trials.path, 1)],
+            "metamodels": [{"model": name} | validation.row(point, name) for name, point in optima.items()],
+            "neighborhood": [
+                {"step": n} | validation.row(point) for n, point in enumerate(validation.path, 1)
+            ],
         }
         return answer
 
     def _design(
-        self, problem: Problem, ledger: Ledger, rng: np.random.Generator
+        self, problem: Problem, evaluator: Evaluator, rng: np.random.Generator
     ) -> Steps[dict[Point, float]]:
         """The mean output at each design point."""
-        history = ledger.history
+        history = evaluator.history
         if problem.warm_start:
             given = ((sample.point, sample.values[sample.streams < 0]) for sample in history.samples)
             return {point: float(values.mean()) for point, values in given if len(values)}
         points = named_design("blocked", problem.space, self._design_size(problem), rng)
         points = list(dict.fromkeys([problem.start, *points] if problem.start else points))
-        needed = sum(max(ledger.replications - history[point].attempts, 0) for point in points)
-        if history.spent and needed > ledger.affordable * ledger.replications:
+        needed = sum(max(evaluator.replications - history[point].attempts, 0) for point in points)
+        if history.spent and needed > evaluator.affordable * evaluator.replications:
             points = [sample.point for sample in history.samples]
         else:
-            yield from top_up(history, points, ledger.replications)
+            yield from top_up(history, points, evaluator.replications)
         means = {point: history[point].mean for point in points if history[point].count}
         if len(means) < _FEWEST_POINTS:
             raise RunError(
@@ -167,12 +169,12 @@ def _best_cells(grid: Grid, model: Any, sign: float) -> list[Point]:
     return grid.lowest(lambda features: sign * model.predict(features), _LISTED_CELLS)
 
 
-class _Trials:
+class _Validation:
     """Validation by simulation. A given table's rows are kept out of it, so that like meets like."""
 
-    def __init__(self, ledger: Ledger, models: Models) -> None:
-        self.ledger, self.history, self.models = ledger, ledger.history, models
-        self.problem = ledger.history.problem
+    def __init__(self, evaluator: Evaluator, models: Models) -> None:
+        self.evaluator, self.history, self.models = evaluator, evaluator.history, models
+        self.problem = evaluator.history.problem
         self.path: list[Point] = []
         self._given = Counter(() if self.problem.deterministic else (p for p, _ in self.problem.warm_start))
 
@@ -180,17 +182,17 @@ class _Trials:
         sample = self.history[point]
         if self.problem.deterministic:
             return sample.values
-        return sample.values[(sample.streams >= 0) & (sample.streams < self.ledger.replications)]
+        return sample.values[(sample.streams >= 0) & (sample.streams < self.evaluator.replications)]
 
     def _loss(self, point: Point) -> float:
         return self.problem.sign * float(values.mean()) if len(values := self._values(point)) else math.inf
 
     def measure(self, points: list[Point]) -> Steps[bool]:
         """Simulate the first of `points`, as many as the budget allows. True if that was all of them."""
-        each = self.ledger.replications
+        each = self.evaluator.replications
         done = {point: self.history[point].attempts - self._given[point] for point in points}
         wanted = [Request(p, each - n) for p, n in done.items() if n < each]
-        affordable = self.ledger.affordable
+        affordable = self.evaluator.affordable
         yield wanted[:affordable]
         return len(wanted) <= affordable
 

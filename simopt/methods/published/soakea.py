@@ -10,8 +10,8 @@ from simopt.designs import named_design, space_filling
 from simopt.errors import InputError
 from simopt.kriging.kernels import kernel_named
 from simopt.methods.base import EVERY_NEED
-from simopt.methods.published.soakea_model import Surrogate, ValidationError, candidates, labels, validate
-from simopt.methods.replicated import Ledger, Replicated, standing
+from simopt.methods.published.soakea_model import ErrorMeasure, LossModel, candidates, labels, validate
+from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
@@ -44,7 +44,7 @@ class Soakea(Replicated):
     """The degrees of trend among which it is chosen; Liu's order is one more. "none" is a known mean of 0."""
     influence_sds: tuple[PositiveFloat, ...] = ()
     """Liu's length scales to choose among, in standard deviations of the output. By default, estimated."""
-    choose_by: ValidationError = "rmse"
+    choose_by: ErrorMeasure = "rmse"
     """The error on the held-out points: root mean square, or Liu's average absolute relative error."""
     algorithm: Literal["pso", "es"] = "pso"
     """The evolutionary algorithm that searches the model."""
@@ -103,22 +103,22 @@ class Soakea(Replicated):
             raise InputError(f"{min(given)} belongs to the algorithm 'pso'. Remove it.")
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        ledger = self.ledger(problem, history)
-        fitting, held_out = yield from self._design(problem, ledger, rng)
-        if not ledger.unvisited(1, rng):
-            return (yield from ledger.finish("space exhausted"))
+        evaluator = self.evaluator(problem, history)
+        fitting, held_out = yield from self._design(problem, evaluator, rng)
+        if not evaluator.unvisited(1, rng):
+            return (yield from evaluator.finish("space exhausted"))
         if len(fitting) < 2 or not held_out:
-            answer = yield from ledger.finish("too few results")
+            answer = yield from evaluator.finish("too few results")
             answer.warnings.append(
                 "Too few design points gave a result to fit a model, so no search was made."
             )
             return answer
         options = candidates(self.kernels, self.trends, self.influence_sds)
         chosen, errors = validate(problem, options, fitting, held_out, self.choose_by)
-        surrogate = Surrogate(history, chosen, self.max_points, self.keep)
+        surrogate = LossModel(history, chosen, self.max_points, self.keep)
         log: list[dict[str, Any]] = []
-        reason = yield from self._evolve(self._first_generation(ledger, rng), surrogate, ledger, log)
-        answer = yield from ledger.finish(reason)
+        reason = yield from self._evolve(self._first_generation(evaluator, rng), surrogate, evaluator, log)
+        answer = yield from evaluator.finish(reason)
         answer.model = surrogate.model
         winner = next(row for row in errors if row["chosen"])
         answer.details = {
@@ -130,44 +130,46 @@ class Soakea(Replicated):
         return answer
 
     def _design(
-        self, problem: Problem, ledger: Ledger, rng: np.random.Generator
+        self, problem: Problem, evaluator: Evaluator, rng: np.random.Generator
     ) -> Steps[tuple[list[Sample], list[Sample]]]:
         """The samples to fit, and those to hold out. Earlier results count towards the design."""
-        history, size = ledger.history, self._design_size(problem)
+        history, size = evaluator.history, self._design_size(problem)
         held = self.validation_points or size // 4
-        yield from ledger.simulate([problem.start] if problem.start else [])
+        yield from evaluator.simulate([problem.start] if problem.start else [])
         earlier = [sample.point for sample in history.samples] + history.failed_points
         if earlier:
-            yield from ledger.simulate(space_filling(problem.space, size - held - len(earlier), rng, earlier))
+            yield from evaluator.simulate(
+                space_filling(problem.space, size - held - len(earlier), rng, earlier)
+            )
         else:
-            yield from ledger.simulate(named_design("latin", problem.space, size - held, rng))
+            yield from evaluator.simulate(named_design("latin", problem.space, size - held, rng))
         # Points that failed are made up for, so that a simulator with a bad region still gets its model.
-        while (missing := size - len(history.samples)) > 0 and ledger.affordable:
-            if not (points := ledger.unvisited(missing, rng)):
+        while (missing := size - len(history.samples)) > 0 and evaluator.affordable:
+            if not (points := evaluator.unvisited(missing, rng)):
                 break
-            yield from ledger.simulate(points)
+            yield from evaluator.simulate(points)
         samples = history.samples
         if len(earlier) > size - held:
             samples = [samples[i] for i in rng.permutation(len(samples))[: max(size, self.max_points)]]
         split = len(samples) - max(len(samples) * held // size, 1)
         return samples[:split], samples[split:]
 
-    def _first_generation(self, ledger: Ledger, rng: np.random.Generator) -> Search:
-        start = feasible_sample(ledger.space, self.population, rng)
+    def _first_generation(self, evaluator: Evaluator, rng: np.random.Generator) -> Search:
+        start = feasible_sample(evaluator.space, self.population, rng)
         if self.population_from == "design":
-            best = sorted(ledger.history.samples, key=standing)[: len(start)]
-            start[: len(best)] = ledger.space.to_unit([sample.point for sample in best])
+            best = sorted(evaluator.history.samples, key=merit_order)[: len(start)]
+            start[: len(best)] = evaluator.space.to_unit([sample.point for sample in best])
         if self.algorithm == "es":
             return EvolutionStrategy(start, rng)
         return Swarm(start, rng, self.topology, self.velocity_limit)
 
     def _evolve(
-        self, search: Search, surrogate: Surrogate, ledger: Ledger, log: list[dict[str, Any]]
+        self, search: Search, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
     ) -> Steps[str]:
         """Returns why it stopped. One point of the budget is kept for the last generation's best."""
         limit = math.inf if self.model_evaluations is None else self.model_evaluations
-        allowance, generation, idle, reason = ledger.affordable, 0, 0, "model evaluations spent"
-        yield from _logged(np.empty((0, ledger.space.dimension)), surrogate, ledger, log)
+        allowance, generation, idle, reason = evaluator.affordable, 0, 0, "model evaluations spent"
+        yield from _logged(np.empty((0, evaluator.space.dimension)), surrogate, evaluator, log)
         if not limit:
             return reason
         while True:
@@ -177,18 +179,18 @@ class Soakea(Replicated):
             done = (
                 surrogate.evaluations / limit
                 if self.model_evaluations
-                else 1 - ledger.affordable / max(allowance, 1)
+                else 1 - evaluator.affordable / max(allowance, 1)
             )
             if generation and generation % self._interval(done) == 0:
-                if ledger.affordable <= 1 or idle >= _PATIENCE:
+                if evaluator.affordable <= 1 or idle >= _PATIENCE:
                     reason = "converged" if idle >= _PATIENCE else "budget"
                     break
-                yield from self._correction(search, surrogate, ledger, log)
+                yield from self._correction(search, surrogate, evaluator, log)
                 idle = (
                     0 if log[-1]["corrected"] and np.ptp(search.rows, axis=0).max() > _COLLAPSED else idle + 1
                 )
             generation += 1
-        yield from _logged(search.kept[[np.argmin(search.kept_losses)]], surrogate, ledger, log)
+        yield from _logged(search.kept[[np.argmin(search.kept_losses)]], surrogate, evaluator, log)
         return reason
 
     def _interval(self, done: float) -> int:
@@ -196,17 +198,17 @@ class Soakea(Replicated):
         return self.schedule[int(np.searchsorted(ends[:-1], done * ends[-1], side="right"))][1]
 
     def _correction(
-        self, search: Search, surrogate: Surrogate, ledger: Ledger, log: list[dict[str, Any]]
+        self, search: Search, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
     ) -> Steps[None]:
         """Simulate, refit, and give the search the simulated losses, or else the new model's."""
-        history, space = ledger.history, ledger.space
+        history, space = evaluator.history, evaluator.space
         both = np.vstack([search.rows, search.kept])
         rows = {"both": both, "positions": search.rows, "bests": search.kept}[self.correct]
         predicted, points = surrogate.predict(rows), space.from_unit(rows)
         promising = (i for i in np.argsort(predicted, kind="stable") if math.isfinite(predicted[i]))
         new = {points[i]: i for i in promising if points[i] not in history}
-        most = min(self.max_corrections or len(new), ledger.affordable - 1)
-        yield from _logged(rows[list(new.values())[:most]], surrogate, ledger, log)
+        most = min(self.max_corrections or len(new), evaluator.affordable - 1)
+        yield from _logged(rows[list(new.values())[:most]], surrogate, evaluator, log)
         surrogate.update()
         losses = surrogate.predict(both)
         # Under noise, the model's value pools the neighbours' replications and beats a point's own mean.
@@ -216,18 +218,20 @@ class Soakea(Replicated):
         search.revalue(losses[: len(search.rows)], losses[len(search.rows) :])
 
 
-def _logged(rows: Array, surrogate: Surrogate, ledger: Ledger, log: list[dict[str, Any]]) -> Steps[None]:
+def _logged(
+    rows: Array, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
+) -> Steps[None]:
     """Simulate `rows`, and add a line to the table of corrections."""
-    history = ledger.history
+    history = evaluator.history
     before = len(history.samples) + len(history.failed_points)
     if len(rows):
-        yield from ledger.losses(rows)
+        yield from evaluator.losses(rows)
     log.append(
         {
             "model_evaluations": surrogate.evaluations,
             "model_points": surrogate.points,
             "points_before": before,
             "corrected": len(history.samples) + len(history.failed_points) - before,
-            "best": ledger.best.mean if ledger.best else None,
+            "best": evaluator.best.mean if evaluator.best else None,
         }
     )

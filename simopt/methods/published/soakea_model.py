@@ -6,21 +6,23 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from simopt.errors import InputError, RunError, SimoptWarning
 from simopt.kriging import Kriging
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.variables import Array
+from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.metamodel import Metamodel
 
-Candidate = dict[str, Any]
+KrigingOptions = dict[str, Any]
 """Arguments of `Kriging`."""
-ValidationError = Literal["rmse", "aare"]
+ErrorMeasure = Literal["rmse", "aare"]
 
 
-def candidates(kernels: Sequence[str], trends: Sequence[int | str], sds: Sequence[float]) -> list[Candidate]:
+def candidates(
+    kernels: Sequence[str], trends: Sequence[int | str], sds: Sequence[float]
+) -> list[KrigingOptions]:
     return [
         {"kernel": kernel, "trend": None if trend == "none" else trend, "influence_sd": sd}
         for kernel in kernels
@@ -28,11 +30,13 @@ def candidates(kernels: Sequence[str], trends: Sequence[int | str], sds: Sequenc
     ]
 
 
-def labels(candidate: Candidate) -> dict[str, Any]:
+def labels(candidate: KrigingOptions) -> dict[str, Any]:
     return candidate | {"trend": "none" if candidate["trend"] is None else candidate["trend"]}
 
 
-def _fit(problem: Problem, candidate: Candidate, samples: Sequence[Sample], start: Kriging | None) -> Kriging:
+def _fit(
+    problem: Problem, candidate: KrigingOptions, samples: Sequence[Sample], start: Kriging | None
+) -> Kriging:
     X = problem.space.encode([sample.point for sample in samples])
     values = [sample.values for sample in samples]
     model = Kriging(**candidate, nugget=0.0 if problem.deterministic else None)
@@ -44,11 +48,11 @@ def _fit(problem: Problem, candidate: Candidate, samples: Sequence[Sample], star
 
 def validate(
     problem: Problem,
-    options: list[Candidate],
+    options: list[KrigingOptions],
     fitting: list[Sample],
     held_out: list[Sample],
-    by: ValidationError,
-) -> tuple[Candidate, list[dict[str, Any]]]:
+    by: ErrorMeasure,
+) -> tuple[KrigingOptions, list[dict[str, Any]]]:
     """The candidate that best predicts `held_out` from `fitting`, and a row of errors for each candidate."""
     X = problem.space.encode([sample.point for sample in held_out])
     observed = np.array([sample.mean for sample in held_out])
@@ -69,16 +73,17 @@ def validate(
     return options[best], [row | {"chosen": i == best} for i, row in enumerate(rows)]
 
 
-class Surrogate:
+class LossModel:
     """Predicted losses at unit rows, from at most `max_points` of the history."""
 
-    def __init__(self, history: History, candidate: Candidate, max_points: int, keep: str) -> None:
+    def __init__(self, history: History, candidate: KrigingOptions, max_points: int, keep: str) -> None:
         self.history, self.problem, self.space = history, history.problem, history.problem.space
         self.candidate, self.max_points, self.keep = candidate, max_points, keep
         self.evaluations = 0
         self._kept = self._samples()
         self.kriging = _fit(self.problem, candidate, self._kept, None)
-        self._map_failures()
+        self._failures = FailureModel(history)
+        self._failures.update()
 
     @property
     def points(self) -> int:
@@ -98,19 +103,12 @@ class Surrogate:
         """Refit with the same structure, unless the cap leaves the points as they were."""
         if (samples := self._samples()) != self._kept:
             self.kriging, self._kept = _fit(self.problem, self.candidate, samples, self.kriging), samples
-        self._map_failures()
-
-    def _map_failures(self) -> None:
-        failed = self.history.failed_points
-        self._failures = len(failed)
-        if failed:
-            self._simulated = self.space.to_unit(failed + [sample.point for sample in self.history.samples])
+        self._failures.update()
 
     def predict(self, rows: Array) -> Array:
-        """Infinite where a row breaks a constraint, or the simulated point nearest to it failed."""
+        """Infinite where a row breaks a constraint, or the simulator is likely to fail."""
         losses = self.problem.sign * self.kriging.predict(self.space.features(rows))
-        if self._failures:
-            losses[cdist(self.space.snap(rows), self._simulated).argmin(axis=1) < self._failures] = np.inf
+        losses[~self._failures.safe(rows)] = np.inf
         if self.space.constraints:
             losses[~self.space.feasible(rows)] = np.inf
         return losses

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from simopt.acquisition.pool import Sites
+from simopt.acquisition.variance import VarianceReduction, error_scale
 from simopt.errors import InputError
 from simopt.methods.base import Need
-from simopt.methods.emulation.lookahead import Lookahead, error_scale
-from simopt.methods.emulation.modeling import KernelName
-from simopt.methods.emulation.region import Sites
 from simopt.methods.emulation.sequential import SequentialDesign
 from simopt.methods.emulation.stage import Stage
 from simopt.methods.published.simplices import MOST_VARIABLES, ranked_centroids
 from simopt.problem.definition import Problem
 from simopt.problem.requests import Request
 from simopt.problem.variables import Array
+from simopt.surrogates.emulator import KernelName
 
 Counts = NDArray[np.int64]
 
@@ -49,9 +49,9 @@ class WangDesign(SequentialDesign):
             return np.ones(len(sites), dtype=np.int64)
         target = self.target_mse
         if target is None:
-            target = kriging.predict_noise(
-                stage.region.nodes.features[:256]
-            ).mean() / self.usual_replications(problem)
+            target = kriging.predict_noise(stage.pool.nodes.features[:256]).mean() / self.usual_replications(
+                problem
+            )
         noise = kriging.predict_noise(sites.features, transformed=True)
         with np.errstate(over="ignore", divide="ignore"):
             needed = replications_for(noise, kriging.variance_, target / error_scale(kriging, sites.features))
@@ -62,30 +62,30 @@ class WangDesign(SequentialDesign):
 class ErrorDrivenDesign(WangDesign):
     """Takes the candidate of greatest `merit`, then the next as if that one had been simulated."""
 
-    def merit(self, stage: Stage, lookahead: Lookahead, sites: Sites, counts: Counts) -> Array:
+    def merit(self, stage: Stage, reduction: VarianceReduction, sites: Sites, counts: Counts) -> Array:
         raise NotImplementedError
 
     def nodes(self, stage: Stage) -> Sites:
-        return stage.region.block()
+        return stage.pool.block()
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
-        region, nodes = stage.region, self.nodes(stage)
-        if not len(sites := region.candidates(count)):
+        pool, nodes = stage.pool, self.nodes(stage)
+        if not len(sites := pool.candidates(count)):
             return []
         chosen, counts = self._best(stage, nodes, sites, count)
         if count == 1:
-            sites = chosen + region.around(chosen.unit[0])
+            sites = chosen + pool.around(chosen.unit[0])
             chosen, counts = self._best(stage, nodes, sites, count)
-        return list(map(Request, region.space.from_unit(chosen.unit), counts.tolist()))
+        return list(map(Request, pool.space.from_unit(chosen.unit), counts.tolist()))
 
     def _best(self, stage: Stage, nodes: Sites, sites: Sites, count: int) -> tuple[Sites, Counts]:
-        lookahead = Lookahead(stage.kriging, nodes.features, sites.features)
+        reduction = VarianceReduction(stage.kriging, nodes.features, sites.features)
         counts = self.replication_counts(stage, sites)
         chosen: list[int] = []
         for _ in range(min(count, len(sites))):
             if chosen:
-                lookahead.add(chosen[-1], counts[chosen[-1]])
-            merits = self.merit(stage, lookahead, sites, counts)
+                reduction.add(chosen[-1], counts[chosen[-1]])
+            merits = self.merit(stage, reduction, sites, counts)
             merits[chosen] = -np.inf
             chosen.append(int(merits.argmax()))
         return sites[chosen], counts[chosen]
@@ -96,8 +96,8 @@ class Ask(ErrorDrivenDesign):
 
     name: ClassVar[str] = "ask"
 
-    def merit(self, stage: Stage, lookahead: Lookahead, sites: Sites, counts: Counts) -> Array:
-        return lookahead.gains(counts)
+    def merit(self, stage: Stage, reduction: VarianceReduction, sites: Sites, counts: Counts) -> Array:
+        return reduction.gains(counts)
 
 
 class Smse(ErrorDrivenDesign):
@@ -106,10 +106,10 @@ class Smse(ErrorDrivenDesign):
     name: ClassVar[str] = "smse"
 
     def nodes(self, stage: Stage) -> Sites:
-        return stage.region.nodes[:1]  # Nothing is integrated.
+        return stage.pool.nodes[:1]  # Nothing is integrated.
 
-    def merit(self, stage: Stage, lookahead: Lookahead, sites: Sites, counts: Counts) -> Array:
-        return lookahead.variance * error_scale(stage.kriging, sites.features)
+    def merit(self, stage: Stage, reduction: VarianceReduction, sites: Sites, counts: Counts) -> Array:
+        return reduction.variance * error_scale(stage.kriging, sites.features)
 
 
 class Aees(WangDesign):
@@ -130,11 +130,11 @@ class Aees(WangDesign):
             )
 
     def propose(self, stage: Stage, count: int) -> list[Request]:
-        region = stage.region
+        pool = stage.pool
         centroids = ranked_centroids(
-            region.tried, lambda unit: stage.kriging.predict(region.space.features(unit)), self.exploration
+            pool.tried, lambda unit: stage.kriging.predict(pool.space.features(unit)), self.exploration
         )
         # On a lattice or under constraints, every centre may be taken or forbidden while points remain.
-        sites = region.open_sites(centroids[: 1000 + 10 * count])[:count] or region.gaps()[:count]
+        sites = pool.open_sites(centroids[: 1000 + 10 * count])[:count] or pool.gaps()[:count]
         counts = self.replication_counts(stage, sites).tolist() if len(sites) else []
-        return list(map(Request, region.space.from_unit(sites.unit), counts))
+        return list(map(Request, pool.space.from_unit(sites.unit), counts))

@@ -8,10 +8,10 @@ import pytest
 
 import simopt
 from simopt import InputError, Kriging
-from simopt.methods.emulation.modeling import KernelName
-from simopt.methods.emulation.results import Results
 from simopt.methods.published.simplices import ranked_centroids
+from simopt.surrogates.emulator import KernelName
 from simopt.surrogates.metamodel import Metamodel
+from simopt.surrogates.training_data import TrainingData
 
 LINE = {"x": (0.0, 1.0)}
 GRID = np.linspace(0, 1, 201)
@@ -101,7 +101,7 @@ def test_a_weighted_replication_has_the_spread_of_the_ratio_estimator():
     rng = np.random.default_rng(0)
     lengths = rng.geometric(0.3, (400, 200)).astype(float)
     outputs = lengths + rng.normal(size=lengths.shape)
-    results = Results(np.zeros((400, 1)), np.full(400, 200), outputs.reshape(-1, 1), lengths.ravel())
+    results = TrainingData(np.zeros((400, 1)), np.full(400, 200), outputs.reshape(-1, 1), lengths.ravel())
     stated = results.replications.reshape(400, 200).var(axis=1, ddof=1).mean() / 200
     assert stated == pytest.approx(results.means.var(), rel=0.2)
 

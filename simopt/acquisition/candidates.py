@@ -1,0 +1,140 @@
+"""The search for the feasible candidate with the greatest acquisition value."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt import tuning
+from simopt.problem.feasible import feasible_sample
+from simopt.problem.space import Space
+from simopt.problem.variables import Array, Real
+
+Acquisition = Callable[[Array], Array]
+"""Maps unit rows to numbers, of which more is better."""
+
+
+class Box(NamedTuple):
+    """A part of the unit cube, with a feasible row inside it."""
+
+    center: Array
+    low: Array
+    high: Array
+
+
+class CandidateSearch:
+    """Draws and improves candidates: rows of the unit cube that lie on the steps and meet the constraints."""
+
+    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+        self.space, self.rng, self.dimension = space, rng, space.dimension
+        self.continuous, self.categorical = space.continuous, space.categorical
+        self.pool = feasible_sample(space, tuning.FEASIBLE_POOL, rng)
+
+    def box(self, center: Array, radius: float = 1.0) -> Box:
+        """The box within `radius` of `center`, which always reaches the next step and every choice."""
+        reach = np.where(self.categorical, 1.0, np.maximum(radius, self._steps(center) if radius < 1 else 0))
+        return Box(center, np.maximum(center - reach, 0), np.minimum(center + reach, 1))
+
+    def _steps(self, center: Array) -> Array:
+        steps = np.zeros(self.dimension)
+        for j, variable in enumerate(self.space.variables.values()):
+            if isinstance(variable, Real) and variable.step is not None:
+                value = variable.from_unit(center[j : j + 1])[0]
+                near = variable.to_unit([max(value - variable.step, variable.low), value + variable.step])
+                steps[j] = np.abs(near - center[j]).max()
+        return steps
+
+    def sample(self, count: int) -> Array:
+        """Up to `count` candidates from all over the space; all of them, if there are few."""
+        if len(self.pool) < tuning.FEASIBLE_POOL:
+            return self.pool
+        return self._admit(self.rng.random((count, self.dimension)), self.box(self.pool[0]))
+
+    def around(self, centers: Array, box: Box, count: int, scales: tuple[float, float]) -> Array:
+        """Feasible rows around `centers`, at distances that span `scales` times the width of `box`."""
+        rng, shape = self.rng, (count, self.dimension)
+        starts = np.atleast_2d(centers)[np.arange(count) % len(np.atleast_2d(centers))]
+        spread = np.exp(rng.uniform(np.log(scales[0]), np.log(scales[1]), (count, 1))) * (box.high - box.low)
+        if not self.continuous.all():
+            spread = np.maximum(spread, self._steps(box.center) * rng.random((count, 1)))
+        # With many variables, a move in a few of them is far likelier to help than a move in all.
+        moved = rng.random(shape) < self.dimension ** -rng.random((count, 1))
+        moved[np.arange(count), rng.integers(self.dimension, size=count)] = True
+        rows = starts + moved * spread * rng.standard_normal(shape)
+        if self.categorical.any():
+            redrawn = moved & (rng.random(shape) < tuning.REDRAWN_CHOICES)
+            rows = np.where(self.categorical, np.where(redrawn, rng.random(shape), starts), rows)
+        return self._admit(np.clip(rows, box.low, box.high), box)
+
+    def _snap(self, rows: Array) -> Array:
+        return rows if self.continuous.all() else np.where(self.continuous, rows, self.space.snap(rows))
+
+    def _admit(self, rows: Array, box: Box) -> Array:
+        """Rows on the steps. Infeasible ones are drawn in to the boundary, where optima often lie."""
+        rows = self._snap(rows)
+        if self.space.constraints:
+            outside = ~self.space.feasible(rows)
+            anchors = rows[~outside] if (~outside).sum() > 2 else box.center[None]
+            if outside.any():
+                chosen = anchors[self.rng.integers(len(anchors), size=outside.sum())]
+                rows[outside] = self._boundary(chosen, rows[outside])
+                rows = rows[self.space.feasible(rows)]
+        return rows if self.continuous.any() else np.unique(rows, axis=0)
+
+    def _boundary(self, inside: Array, outside: Array) -> Array:
+        for _ in range(tuning.BISECTIONS if self.continuous.any() else tuning.DISCRETE_BISECTIONS):
+            middle = self._snap(np.where(self.categorical, outside, (inside + outside) / 2))
+            feasible = self.space.feasible(middle)[:, None]
+            inside, outside = np.where(feasible, middle, inside), np.where(feasible, outside, middle)
+        return inside
+
+    def maximize(self, score: Acquisition, rows: Array, box: Box | None = None) -> tuple[Array, float]:
+        """The row that random moves and a quasi-Newton search from `rows` find best, and its score.
+
+        `score` maps rows to numbers, of which more is better.
+        """
+        if not len(rows):
+            return box.center if box else self.pool[0], -np.inf
+        box, values, (shortest, longest) = box or self.box(rows[0]), score(rows), tuning.MOVE_SCALES
+        for turn in range(2 if self.space.constraints or not self.continuous.all() else 1):
+            best = np.argsort(-values)[: tuning.PARENTS]
+            moves = self.around(rows[best], box, tuning.MOVES(self.dimension), (shortest / 4**turn, longest))
+            rows, values = np.vstack([rows[best], moves]), np.concatenate([values[best], score(moves)])
+        row, value = rows[np.argmax(values)], float(values.max())
+        if self.continuous.any() and np.isfinite(value):
+            climbed = self._climb(score, row, value, box)
+            if self.space.constraints and not self.space.feasible(climbed)[0]:
+                climbed = self._boundary(row[None], climbed)
+            if (higher := float(score(climbed)[0])) > value:
+                return climbed[0], higher
+        return row, value
+
+    def _climb(self, score: Acquisition, row: Array, value: float, box: Box) -> Array:
+        from scipy.optimize import minimize  # Slow to load, and listing the methods does not need it.
+
+        free = np.flatnonzero(self.continuous)
+        low, width = box.low[free], (box.high - box.low)[free]
+        nudge, size = 1e-4, len(free)
+        stencil = np.vstack([np.zeros(size), nudge * np.eye(size), -nudge * np.eye(size)])
+
+        def probe(position: Array) -> tuple[float, Array]:
+            rows = np.tile(row, (len(stencil), 1))
+            rows[:, free] = low + width * (position + stencil)
+            losses = np.minimum(value - score(rows), 1e10)
+            return losses[0], (losses[1 : size + 1] - losses[size + 1 :]) / (2 * nudge)
+
+        start = (row[free] - low) / width
+        # Scaled by its first slope, the score makes a first step of the same length in any units.
+        scale = float(np.linalg.norm(probe(start)[1])) / tuning.FIRST_CLIMB_STEP or 1.0
+        most = min(tuning.CLIMB_EVALUATIONS(size), tuning.MOST_CLIMB_EVALUATIONS)
+        found = minimize(
+            lambda position: tuple(part / scale for part in probe(position)),
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 1)] * size,
+            options={"maxfun": most, "maxls": 5, "ftol": 1e-10, "gtol": 1e-4},
+        )
+        climbed = row.copy()
+        climbed[free] = np.clip(low + width * found.x, 0, 1)
+        return climbed[None]

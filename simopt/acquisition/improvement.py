@@ -1,0 +1,65 @@
+"""Expected improvement (Jones, Schonlau and Welch 1998), in logarithms to keep a slope where it is tiny."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from simopt import tuning
+from simopt.problem.variables import Array
+from simopt.surrogates.observations import Observation
+from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
+
+
+def log_density(z: Array) -> Array:
+    return -(z * z + np.log(2 * np.pi)) / 2
+
+
+def log_improvement(gain: Array, std: Array) -> Array:
+    """log E max(0, gain + std · N(0, 1)) = log(std (φ(z) + z Φ(z))), with z = gain / std.
+
+    With h(z) = φ(z) + z Φ(z): h(-t) = φ(t) (1 - t √(π/2) erfcx(t/√2)), and h(t) = t + h(-t).
+    """
+    z = gain / std
+    t = np.abs(z)
+    near = np.minimum(t, 1e3)
+    tail = log_density(t) + np.log1p(-near * np.sqrt(np.pi / 2) * erfcx(near / np.sqrt(2)))
+    return np.log(std) + np.where(z > 0, np.log(t + np.exp(tail)), tail)
+
+
+class LogExpectedImprovement:
+    """Maps unit rows to the log of: their expected improvement on `incumbent` × their chance of feasibility.
+
+    models       that of the objective, then one for each output constraint
+    exploration  a factor on the objective's standard deviation
+    pending      rows already chosen, which are taken to come out as predicted
+    """
+
+    def __init__(
+        self,
+        models: Sequence[Surrogate],
+        incumbent: Observation,
+        *,
+        exploration: float = 1.0,
+        pending: Array | None = None,
+    ) -> None:
+        self._objective, *self._constraints = models
+        self._exploration, self._feasible, objective = exploration, not incumbent.excess, models[0]
+        self._process = objective.process
+        self._level = float(objective.warp(incumbent.loss))
+        if objective.noise:
+            self._level = objective.mean(incumbent.unit[None])[0]
+        if pending is not None and len(pending):
+            self._process = objective.fantasize(pending)
+            feasible = np.all([model.margin(pending) > 0 for model in self._constraints], axis=0)
+            self._level = np.min(objective.mean(pending), where=feasible, initial=self._level)
+
+    def __call__(self, unit: Array) -> Array:
+        mean, variance, _ = self._process.whitened(self._objective.inputs(unit))
+        std = self._exploration * np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+        total = (
+            log_improvement(self._level - mean, std)
+            if self._feasible
+            else tuning.INFEASIBLE_EXPLORATION * np.log(std)
+        )
+        return total + sum(log_ndtr(model.margin(unit)) for model in self._constraints)

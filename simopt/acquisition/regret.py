@@ -1,0 +1,139 @@
+"""Which noisy observations would say the most about where the optimum is.
+
+Each rival a of the incumbent b has an expected regret, E max(0, f(b) - f(a)) · P(a is feasible). It shrinks
+with the variance of f(a) - f(b) and of each constraint at a. A candidate c scores
+
+    Σ_a Σ_outputs  ∂regret(a) / ∂log variance · (the share of that variance which observing c removes)
+
+An observation's noise is correlated with that of its block, and that enters the share, so the score knows
+how precise a difference on common seeds is. The best candidate is often not a rival, but a point to one side
+that fixes the slope, or one already simulated.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
+
+from simopt import tuning
+from simopt.acquisition.improvement import log_density, log_improvement
+from simopt.problem.variables import Array
+from simopt.surrogates.observations import INDEPENDENT
+from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
+
+
+class FutureNoise:
+    """The noise of new observations at `unit`, each on the first `count` seeds of `block`.
+
+    own       the variance that each has alone
+    common    the variance that each shares with others on those seeds
+    with_old  the covariances with the noise of the process's observations, a row for each of those
+    """
+
+    def __init__(self, model: Surrogate, unit: Array, mean: Array, block: int, count: int) -> None:
+        self._noise, self._features, self._count = model.noise, model.encoding(unit), count
+        self.own, self.common = np.full(len(unit), model.hyperparameters.nugget), np.zeros(len(unit))
+        self.with_old = np.zeros((len(model.process.F), len(unit)))
+        if (noise := model.noise) is None:
+            return
+        self._scales = noise.level(self._features) * model.warp.slope(model.warp.inverse(mean))
+        self.common = noise.shared(self._features[:1], self._features[:1])[0] * self._scales**2 / count
+        self.own += noise.total * self._scales**2 / count - self.common
+        if block != INDEPENDENT and (
+            old := [i for i, o in enumerate(model.observations) if o.block == block]
+        ):
+            seeds = np.maximum([model.observations[i].count for i in old], count)
+            shared = noise.shared(model.features[old], self._features)
+            values = self.with_old[-len(model.observations) :]  # Any slopes come first.
+            values[old] = shared * np.outer(model.scales[old] / seeds, self._scales)
+
+    def shared(self, index: int) -> Array:
+        """The covariance that common seeds give one of the new observations with each."""
+        if self._noise is None:
+            return self.common
+        correlation = self._noise.shared(self._features[[index]], self._features)[0]
+        return correlation * self._scales[index] * self._scales / self._count
+
+
+class Contrasts:
+    """One output's posterior at the candidates, less that at the incumbent or less a constraint's limit."""
+
+    def __init__(self, model: Surrogate, unit: Array) -> None:
+        self.model, self.unit, self.x = model, unit, model.inputs(unit)
+        self.mean, variance, self.whitened = model.process.whitened(self.x)
+        self._prior = model.covariance.against(self.x)
+        self._prior_variance = variance + np.einsum("ij,ij->j", self.whitened, self.whitened)
+        if model.output:
+            self.gain = model.warp(model.limit) - self.mean
+        else:
+            with_first = self._prior(self.x[:1])[0] - self.whitened[:, 0] @ self.whitened
+            self.gain, variance = self.mean[0] - self.mean, variance + variance[0] - 2 * with_first
+        self.std = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+
+    def prepare(self, rivals: NDArray[np.intp], block: int, count: int) -> None:
+        """For observations of `count` replications in `block`."""
+        self._noise = noise = FutureNoise(self.model, self.unit, self.mean, block, count)
+        self._observed = self.whitened + (
+            self.model.process.whiten(noise.with_old) if block != INDEPENDENT else 0
+        )
+        explained = np.einsum("ij,ij->j", self._observed, self._observed)
+        self._variance = np.maximum(self._prior_variance + noise.common - explained, 0) + noise.own
+        rows = np.r_[0, rivals]
+        cross = self._prior(self.x[rows]) - self.whitened[:, rows].T @ self._observed
+        self._cross = (cross[1:] if self.model.output else cross[1:] - cross[0]) / self.std[rivals, None]
+        self._updates: list[Array] = []
+
+    def shares(self) -> Array:
+        """(rivals, candidates): the share of a rival's variance that observing a candidate removes."""
+        return np.minimum(np.square(self._cross) / self._variance, 1)
+
+    def condition_on(self, index: int) -> None:
+        """Go on as if this candidate had been observed: variances do not depend on the outcome."""
+        covariance = self._prior(self.x[[index]])[0] + self._noise.shared(index)
+        covariance -= self._observed[:, index] @ self._observed + sum(u[index] * u for u in self._updates)
+        root = np.sqrt(self._variance[index])
+        self._updates.append(covariance / root)
+        self._cross = self._cross - np.outer(self._cross[:, index] / root, self._updates[-1])
+        self._variance = np.maximum(self._variance - np.square(self._updates[-1]), self._noise.own)
+
+
+def _log_weights(outputs: Sequence[Contrasts], exploration: float) -> Array:
+    """log ∂regret / ∂log variance, with a row for each output and a column for each candidate."""
+    objective, *constraints = outputs
+    std = exploration * objective.std
+    margins = np.reshape([each.gain / (exploration * each.std) for each in constraints], (-1, len(std)))
+    chances = log_ndtr(margins)
+    if (margins[:, 0] < 0).any():
+        # Until some point is believed feasible, feasibility is all that counts.
+        return np.vstack([np.full(len(std), -np.inf), np.broadcast_to(chances.sum(axis=0), margins.shape)])
+    of_objective = np.log(std) + log_density(objective.gain / std)
+    of_constraints = log_improvement(objective.gain, std) - chances + log_density(margins)
+    return np.vstack([of_objective, of_constraints]) + chances.sum(axis=0)
+
+
+class RegretReduction:
+    """Scores the rows of `unit`, the first being the incumbent. `exploration` scales the uncertainty."""
+
+    def __init__(self, models: Sequence[Surrogate], unit: Array, exploration: float) -> None:
+        self._outputs = [Contrasts(model, unit) for model in models]
+        logs = _log_weights(self._outputs, exploration)
+        self._rivals = np.argsort(-logs.max(axis=0))[: tuning.RIVALS]
+        self._weights = np.exp(logs[:, self._rivals] - logs.max())
+
+    def choose(
+        self, available: NDArray[np.bool_], block: int, replications: int, count: int
+    ) -> tuple[list[int], float]:
+        """Up to `count` of the `available` rows to simulate in `block`, and the greatest of their scores."""
+        for output in self._outputs:
+            output.prepare(self._rivals, block, replications)
+        chosen: list[int] = []
+        available, best = available.copy(), 0.0
+        while len(chosen) < count and available.any():
+            for output in self._outputs if chosen else ():
+                output.condition_on(chosen[-1])
+            total = sum(w @ each.shares() for w, each in zip(self._weights, self._outputs, strict=True))
+            scores = np.where(available, total, -1)
+            chosen.append(int(np.argmax(scores)))
+            available[chosen[-1]], best = False, max(best, float(scores.max()))
+        return chosen, best

@@ -1,0 +1,142 @@
+"""The stages of a run: a design, a search, a run-off and a confirmation, within the budget."""
+
+import numpy as np
+
+from simopt import tuning
+from simopt.acquisition.candidates import CandidateSearch
+from simopt.designs import space_filling
+from simopt.methods.auto.budget import Budget
+from simopt.methods.auto.deterministic import DeterministicSearch
+from simopt.methods.auto.finalists import select
+from simopt.methods.auto.noisy import NoisySearch
+from simopt.methods.base import confirm
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Steps
+from simopt.problem.space import Point
+from simopt.surrogates.observations import SeedBlocks
+from simopt.surrogates.reported import reported_model
+
+UNDECLARED = (
+    "Every repeated point gave the same result, so the simulator was searched as a deterministic one. "
+    "If it is one, set deterministic to true, and no calls will be spent on checking."
+)
+
+
+class Stages:
+    """The last three arguments are the options of `Auto`."""
+
+    def __init__(
+        self,
+        history: History,
+        rng: np.random.Generator,
+        batch_size: int,
+        design_points: int | None,
+        confirmations: int | None,
+    ) -> None:
+        self.history, self.problem, self.rng = history, history.problem, rng
+        self.batch_size, self.design_points, self.confirmations = batch_size, design_points, confirmations
+        self.candidates, self.blocks = CandidateSearch(self.problem.space, rng), SeedBlocks(history)
+        self.budget = Budget(self.blocks, confirmations)
+
+    def run(self) -> Steps[Answer]:
+        if self.problem.deterministic:
+            most = 2 + int(tuning.EARLY_SHARE * self.problem.budget)
+            yield from self._design(min(tuning.DESIGN_POINTS(self.candidates.dimension), most), 1, 0)
+            return (yield from self._search_deterministic(0))
+        budget = self.budget
+        if budget.room <= 0 and (earlier := self._earlier_answer()):
+            yield from self._confirm(earlier, self.history.remaining)
+            return Answer(earlier, "budget")
+        yield from self._design(budget.design_points, budget.design_replications, budget.confirmations)
+        if budget.usual == 1:
+            # A second seed at three points shows how large the noise is, and whether they share it.
+            yield from self.blocks.simulate(self._best_points(min(3, max(budget.room // 3, 1))), 2)
+        yield from self._look_for_noise(budget.confirmations)
+        if not self.history.samples:
+            return Answer(None, "no feasible point")
+        if not self.blocks.noisy and any(sample.count > 1 for sample in self.history.samples):
+            reserve = self.confirmations or min(budget.confirmations, tuning.USUAL_CONFIRMATIONS)
+            answer = yield from self._search_deterministic(reserve)
+            if not self.blocks.noisy:
+                yield from self._confirm(answer.point, reserve)
+                return answer
+        answer = yield from self._search_noisy()
+        yield from self._confirm(answer.point, self.confirmations or self.history.remaining)
+        return answer
+
+    def _earlier_answer(self) -> Point | None:
+        """That of the run which this one continues."""
+        confirmed = [s.point for s in self.history.samples if self.history.sample("confirm", s.point).count]
+        return confirmed[-1] if confirmed else None
+
+    def _best_points(self, count: int) -> list[Point]:
+        ranked = (each.point for each in sorted(self.blocks.observations) if each.allowed)
+        return list(dict.fromkeys(ranked))[:count]
+
+    def _design(self, size: int, replications: int, reserve: int) -> Steps[None]:
+        """The start, then points in the gaps up to `size`, and further ones for as long as most fail."""
+        history, start = self.history, self.problem.start
+        first = [start] if start and start not in history else []
+        size = self.design_points or size
+        while (room := history.remaining - (reserve if history.samples else 0)) > 0:
+            missing = min(size - len(history.samples), max(room // replications, 1))
+            taken = [sample.point for sample in history.samples] + history.failed_points
+            rest = space_filling(self.problem.space, missing - len(first), self.rng, taken)
+            points, first = list(dict.fromkeys(first + rest)), []
+            yield from self.blocks.simulate(points, min(replications, room))
+            if not points or 2 * len(history.samples) >= size:
+                return
+
+    def _look_for_noise(self, reserve: int) -> Steps[None]:
+        """Repeat the best point on new seeds, unless the noise has already shown itself."""
+        room = self.history.remaining - reserve
+        if room > 1 and not self.blocks.noisy:
+            self.blocks.open_block()
+            yield from self.blocks.simulate(
+                self._best_points(1), min(2 + int(tuning.NOISE_CHECK_SHARE * room), tuning.MOST_NOISE_CHECKS)
+            )
+
+    def _search_deterministic(self, reserve: int) -> Steps[Answer]:
+        history, declared = self.history, self.problem.deterministic
+        if not self.blocks.observations:
+            return Answer(None, "no feasible point")
+        search, reason = DeterministicSearch(self.candidates, self.blocks, self.batch_size), "budget"
+        checked_at, point = history.spent, self._recommend(search)
+        while reason == "budget" and (room := history.remaining - reserve) > 0:
+            if not (yield from search.step(room)):
+                reason = "space exhausted"
+            elif search.stalled:
+                reason = "converged"
+            point = self._recommend(search)
+            # Noise may be rare, or absent in places, so the best point is tried again now and then.
+            due = max(checked_at + tuning.RECHECK_EVERY, tuning.REFIT_GROWTH * checked_at)
+            if not declared and (history.spent >= due or reason != "budget"):
+                yield from self._look_for_noise(reserve)
+                checked_at = history.spent
+                if self.blocks.noisy:
+                    break
+        return Answer(
+            point, reason if point else "no feasible point", warnings=[] if declared else [UNDECLARED]
+        )
+
+    def _recommend(self, search: DeterministicSearch) -> Point | None:
+        best = search.archive.best
+        if best.excess or not best.allowed:
+            return None
+        self.history.recommend(best.point, self.problem.sign * best.loss)
+        return best.point
+
+    def _search_noisy(self) -> Steps[Answer]:
+        search = NoisySearch(self.candidates, self.blocks, self.batch_size)
+        yield from search.run(self.budget)
+        point, finalists = yield from select(search, self.history.remaining - self.budget.confirmations)
+        model, tables = reported_model(search.models[0], self.problem), {"finalists": finalists}
+        if point is None:
+            return Answer(None, "no feasible point", model, tables=tables)
+        estimate = search.estimate(self.problem.space.to_unit([point])[0])
+        self.history.recommend(point, estimate)
+        return Answer(point, "budget", model, estimate, tables=tables)
+
+    def _confirm(self, point: Point | None, replications: int) -> Steps[None]:
+        if point is not None and self.history.remaining > 0:
+            yield from confirm(self.history, point, replications)

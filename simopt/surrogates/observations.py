@@ -1,0 +1,161 @@
+"""The history as observations: the replications of one point on one block of seeds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.problem.definition import Problem
+from simopt.problem.history import UNKNOWN_STREAM, History, Sample
+from simopt.problem.requests import Request, Steps
+from simopt.problem.space import Point
+from simopt.problem.variables import Array, Real, Variable
+
+INDEPENDENT = -1
+"""The block of an observation that shares its seeds with no other."""
+
+
+def signed_outputs(problem: Problem, sample: Sample) -> Array:
+    """A row per replication: the loss, then the excess over each output constraint. Less is better."""
+    excesses = [limit.excess(sample.output(limit.output)) for limit in problem.output_constraints]
+    return np.column_stack([problem.sign * sample.values, *excesses])
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The replications of one point on one block of seeds."""
+
+    point: Point
+    """The settings."""
+    unit: Array
+    """The same as a row of the unit cube."""
+    allowed: bool
+    """Whether the point meets the input constraints, which one from a warm start need not."""
+    block: int
+    streams: NDArray[np.int64]
+    outputs: Array
+    """As from `signed_outputs`."""
+    slopes: Array | None
+    """Of the loss in the unit cube, a row per replication; NaN where not known."""
+
+    @property
+    def count(self) -> int:
+        return len(self.streams)
+
+    @cached_property
+    def means(self) -> Array:
+        # Measured from the first row, equal results keep their value and have a variance of exactly zero.
+        return self.outputs[0] + (self.outputs - self.outputs[0]).mean(axis=0)
+
+    @cached_property
+    def variances(self) -> Array:
+        """Of one replication; zero if there is only one."""
+        return (self.outputs - self.outputs[0]).var(axis=0, ddof=min(1, self.count - 1))
+
+    @cached_property
+    def loss(self) -> float:
+        return float(self.means[0])
+
+    @cached_property
+    def excess(self) -> float:
+        """By how much the means miss the output constraints, summed."""
+        return float(self.means[1:].clip(0).sum())
+
+    def __lt__(self, other: "Observation") -> bool:
+        """The feasible come first, by loss, and then the rest by how far they miss."""
+        return (not self.allowed, self.excess, self.loss) < (not other.allowed, other.excess, other.loss)
+
+
+class SeedBlocks:
+    """Simulates points on blocks of seeds, and turns the history into a surrogate's observations.
+
+    Under common random numbers the points of one block share its seeds, so their errors are correlated.
+    Results that the history already holds, from a warm start or a smaller budget, are observations too.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.history, self.problem = history, history.problem
+        self._observations: dict[tuple[Point, int], Observation] = {}
+        self.tried: dict[Point, Array] = {}
+        """The unit row of every point simulated, failed ones included."""
+        samples = history.samples + [history[point] for point in history.failed_points]
+        # A block of an earlier leg began wherever some point's run of consecutive seeds did.
+        self._starts = sorted({int(s) for sample in samples for s in _first_of_runs(sample.streams)})
+        self.next_stream = 0
+        self.record([sample.point for sample in samples])
+        self.open_block()
+
+    @property
+    def observations(self) -> list[Observation]:
+        """One for each point and block with a successful replication, oldest first."""
+        return list(self._observations.values())
+
+    @property
+    def block(self) -> int:
+        """The block that `simulate` draws on."""
+        return len(self._starts) - 1 if self.problem.common_random_numbers else INDEPENDENT
+
+    @property
+    def noisy(self) -> bool:
+        """Whether some point has given two different results."""
+        first: dict[Point, Array] = {}
+        return any((o.outputs != first.setdefault(o.point, o.outputs[0])).any() for o in self.observations)
+
+    def open_block(self) -> None:
+        """Go on with seeds that no point has used."""
+        self.in_block: dict[Point, int] = {}
+        """How many of the open block's seeds each point has had."""
+        if self.next_stream not in self._starts[-1:]:
+            self._starts.append(self.next_stream)
+
+    def simulate(self, points: Sequence[Point], replications: int) -> Steps[None]:
+        """Bring `points` up to the first `replications` seeds of the open block. Use it with `yield from`."""
+        if points and self.history.remaining > 0:
+            first = 0 if self.problem.deterministic else self._starts[-1]
+            had = {point: self.in_block.get(point, 0) for point in points}
+            yield [Request(point, replications - n, first_stream=first + n) for point, n in had.items()]
+            self.in_block |= dict.fromkeys(points, replications)
+            self.record(points)
+
+    def record(self, points: Sequence[Point]) -> None:
+        """Read the history at these points again."""
+        space, points = self.problem.space, [point for point in points if point in self.history]
+        for point, unit, allowed in zip(points, space.to_unit(points), space.allows(points), strict=True):
+            sample, self.tried[point] = self.history[point], unit
+            self.next_stream = max(self.next_stream, sample.next_stream)
+            if sample.count:
+                self._split(sample, unit, bool(allowed))
+
+    def _split(self, sample: Sample, unit: Array, allowed: bool) -> None:
+        problem, streams = self.problem, sample.streams
+        outputs, slopes = signed_outputs(problem, sample), sample.gradients
+        if slopes is not None:
+            slopes *= problem.sign * np.array(
+                list(map(_stretch, problem.space.variables.values(), sample.point))
+            )
+        blocks = np.searchsorted(self._starts, streams, side="right") - 1
+        if not problem.common_random_numbers or problem.deterministic:
+            blocks[:] = INDEPENDENT
+        for block in np.unique(blocks).tolist():
+            rows, known = np.flatnonzero(blocks == block), self._observations.get((sample.point, block))
+            if known is None or known.count != len(rows):
+                own = streams[rows], outputs[rows], None if slopes is None else slopes[rows]
+                self._observations[sample.point, block] = Observation(
+                    sample.point, unit, allowed, block, *own
+                )
+
+
+def _stretch(variable: Variable, value: Any) -> float:
+    """How fast the variable's value grows with its place in the unit interval."""
+    if not isinstance(variable, Real):
+        return np.nan
+    nudge = 1e-6 * (value if variable.log else variable.high - variable.low or 1)
+    return float(nudge / np.ptp(variable.to_unit([value, value + nudge])))
+
+
+def _first_of_runs(streams: NDArray[np.int64]) -> NDArray[np.int64]:
+    known = np.unique(streams[streams != UNKNOWN_STREAM])
+    return known[np.diff(known, prepend=-2) > 1]

@@ -1,0 +1,243 @@
+"""The model of one output's mean: an output warp, a noise model and a Gaussian process, fitted together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simopt import tuning
+from simopt.kriging.composite import conditioned, correlated
+from simopt.kriging.covariance import Covariance
+from simopt.kriging.hyperparameters import Hyperparameters, NegativeLogPosterior, Targets, rippled_bowl
+from simopt.kriging.process import GaussianProcess
+from simopt.problem.space import Point, Space
+from simopt.problem.variables import Array
+from simopt.surrogates.encoding import Encoding
+from simopt.surrogates.gradients import SlopeCovariance, Slopes, retuned, with_slopes
+from simopt.surrogates.noise_scaled import NoiseScaledTerm, SumCovariance
+from simopt.surrogates.observations import Observation
+from simopt.surrogates.seed_noise import SeedNoise
+from simopt.surrogates.warp import OutputWarp
+
+LEAST_VARIANCE = 1e-14
+"""A posterior variance below this is rounding error."""
+
+
+class Surrogate:
+    """Stochastic kriging of one output, on a warped scale on which less is better.
+
+    output    0 for the objective, and k for the excess over the kth output constraint
+    previous  an earlier model of this output, from whose hyperparameters the fit sets out
+    refit     if false, those hyperparameters are kept and only the data are new
+    restarts  the chance of also fitting from a fixed start, in case they are at a poor local maximum
+    rotate    work along the principal axes of the points, which suits a narrow valley
+    noisy     expect noise though no replications show it; the nugget then stands for it
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        observations: Sequence[Observation],
+        rng: np.random.Generator,
+        *,
+        output: int = 0,
+        previous: "Surrogate | None" = None,
+        refit: bool = True,
+        restarts: float = tuning.NOISY_RESTARTS,
+        rotate: bool = False,
+        noisy: bool = False,
+    ) -> None:
+        self.space, self.observations, self.output = space, observations, output
+        self.encoding: Encoding = previous.encoding if previous else Encoding(space)
+        self.unit = np.array([each.unit for each in observations])
+        self.features = self.encoding(self.unit)
+        self.means = np.array([each.means[output] for each in observations])
+        self._middle, self._frame = _frame(self.features, rotate)
+        self._x = self.inputs(self.unit)
+        self.limit = _limit(self.means) if output else np.inf
+
+        self.noise: SeedNoise | None = previous.noise if previous and not refit else None
+        if self.noise is None and any(each.variances[output] > 0 for each in observations):
+            self.noise = SeedNoise(observations, output, self.features, previous.noise if previous else None)
+        self._sigma, self._pattern = np.zeros(len(self._x)), np.zeros((len(self._x),) * 2)
+        if self.noise:
+            self._sigma, self._pattern = (
+                self.noise.level(self.features),
+                self.noise.among(observations, self.features),
+            )
+        self.standard_errors = self._sigma * np.sqrt(self._pattern.diagonal())
+
+        # The previous model's smoothed means are a better guess at the true ones than the raw means.
+        known = dict(zip(previous.observations, previous.levels, strict=True)) if previous else {}
+        levels = np.array([known.get(*pair) for pair in zip(observations, self.means, strict=True)])
+        errors = self.standard_errors[np.argsort(levels)[: 1 + len(levels) // 4]]
+        self.warp = OutputWarp(self.means, tuning.WARP_LEEWAY * float(np.median(errors)), self.limit)
+
+        earlier, term = previous.hyperparameters if previous else None, None
+        if self.noise:
+            self.warp.set_strength(earlier.warp if earlier else tuning.WARP.mean)
+            term = NoiseScaledTerm(self._x, self._sigma * np.sqrt(self.noise.total) * self.warp.slope(levels))
+        if previous is None or earlier is None or refit or bool(self.noise) != bool(previous.noise):
+            nugget = tuning.NOISY_NUGGET if noisy and not self.noise else tuning.NUGGET
+            extra = term.among(self._x) if term else None
+            earlier = _fit(
+                NegativeLogPosterior(self._x, self._targets, extra, nugget), earlier, restarts, rng
+            )
+        self.hyperparameters: Hyperparameters = earlier
+        self._term = term
+        self.warp.set_strength(earlier.warp)
+        self.process: GaussianProcess = self._condition(levels)
+        if refit and isinstance(self.process.covariance, SlopeCovariance):
+            self.hyperparameters, self.process = retuned(earlier, self.process, self._covariance)
+
+    def _covariance(self, found: Hyperparameters) -> Covariance:
+        return SumCovariance(found.covariance, found.extra, self._term) if self._term else found.covariance
+
+    @property
+    def covariance(self) -> Covariance:
+        """The prior covariance of the warped mean."""
+        return self._covariance(self.hyperparameters)
+
+    def _targets(self, strength: float) -> Targets:
+        self.warp.set_strength(strength)
+        slopes = self.warp.slope(self.means)
+        scales = slopes * self._sigma
+        # The least value is the warp's origin. Its own slope would reward ever stronger warps.
+        logs = np.sort(np.log(slopes))
+        log_jacobian = logs[:-1].sum() + logs[-2:][0]
+        return Targets(self.warp(self.means), self._pattern * np.outer(scales, scales), log_jacobian)
+
+    def _condition(self, levels: Array) -> GaussianProcess:
+        """As in a generalised linear model, noisy means enter through the warp's tangent at the fitted level.
+
+        So it is the mean that is warped, and noise, however skewed, averages out on the original scale.
+        """
+        leeway, prior = tuning.WARP_LEEWAY * self.standard_errors, self.covariance.among(self._x)
+        for _ in range(2 if self.noise else 1):
+            anchors = np.clip(levels, self.means - leeway, self.means + leeway).clip(self.warp.origin)
+            slopes = self.warp.slope(anchors)
+            self.scales = slopes * self._sigma
+            noise = self._pattern * np.outer(self.scales, self.scales)
+            noise.flat[:: len(noise) + 1] += self.hyperparameters.nugget
+            z = self.warp(anchors) + slopes * (self.means - anchors)
+            process = conditioned(self.covariance, self._x, z, noise, prior)
+            levels = self.warp.inverse(prior @ process.system.alpha)
+        self.levels: Array = levels
+        if self.output or not (gradients := self._gradients(slopes)):
+            return process
+        spacing = tuning.SLOPE_SPACING * min(self.hyperparameters.covariance.length_scale.min(), 1)
+        return with_slopes(process, noise, gradients, spacing)
+
+    def _gradients(self, warp_slopes: Array) -> Slopes | None:
+        """The simulator's own slopes at the lowest points, as many as keep the system small."""
+        ranked = ((i, self.observations[i].slopes) for i in np.argsort(self.levels))
+        given = [(i, slopes[:, ~self.space.categorical]) for i, slopes in ranked if slopes is not None]
+        if not (given := given[: max(2, tuning.MOST_SLOPES // self.space.dimension)]):
+            return None
+        rows, means = np.array([i for i, _ in given]), np.array([each.mean(axis=0) for _, each in given])
+        owners, axes = np.nonzero(np.isfinite(means))
+        if not means[owners, axes].any():
+            return None
+        at, lengths = rows[owners], np.linalg.norm(self._frame[axes], axis=1)
+        stretch, scales = warp_slopes[at] / lengths, np.zeros(len(axes))
+        if self.noise:
+            squares = np.array([each.var(axis=0) * len(each) / self._sigma[i] ** 2 for i, each in given])
+            freedom = max(sum(len(each) - 1 for _, each in given), 1)
+            pooled = np.where(np.isfinite(squares), squares, 0).sum(axis=0) / freedom / self.noise.total
+            scales = stretch * self._sigma[at] * np.sqrt(pooled[axes])
+        noise = self._pattern[np.ix_(at, at)] * np.outer(scales, scales) * (axes[:, None] == axes)
+        return Slopes(self._x[at], self._frame[axes] / lengths[:, None], means[owners, axes] * stretch, noise)
+
+    def inputs(self, unit: Array) -> Array:
+        """Unit rows as the process takes them."""
+        return (self.encoding(unit) - self._middle) @ self._frame
+
+    def mean(self, unit: Array) -> Array:
+        return self.process.mean(self.inputs(unit))
+
+    def predict(self, unit: Array) -> tuple[Array, Array]:
+        """The mean and its standard deviation at rows of the unit cube, on the warped scale."""
+        mean, variance, _ = self.process.whitened(self.inputs(unit))
+        return mean, np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+
+    def best(self) -> Observation:
+        """The observation whose predicted mean is least, among those that meet the input constraints."""
+        allowed = np.array([each.allowed for each in self.observations])
+        return self.observations[np.lexsort([self.levels, ~allowed])[0]]
+
+    def margin(self, unit: Array) -> Array:
+        """By how many standard deviations a constraint holds."""
+        mean, std = self.predict(unit)
+        return (self.warp(self.limit) - mean) / std
+
+    def fantasize(self, unit: Array) -> GaussianProcess:
+        """The process once these rows have been simulated and found to be as predicted."""
+        x, nugget = self.inputs(unit), self.hyperparameters.nugget
+        return self.process.extended(correlated(x, self.process.mean(x), nugget * np.eye(len(x))))
+
+    def cross_validated_r2(self) -> float:
+        """The share of the warped means' variance that is predicted when each is left out in turn."""
+        count = len(self._x)
+        z, predicted = self.process.data.values[-count:, 0], self.process.leave_one_out()[0][-count:]
+        return float(1 - np.mean(np.square(z - predicted)) / (z.var() or np.inf))
+
+    def bowl(self) -> tuple[Hyperparameters, GaussianProcess]:
+        """The same observations read as a quadratic with fine ripples."""
+        posterior = NegativeLogPosterior(self._x, self._targets, None, tuning.NUGGET)
+        found = posterior.minimized(rippled_bowl(self._x.shape[1]), tuning.COLD_FIT_STEPS)
+        z = self._targets(found.warp).values
+        self.warp.set_strength(self.hyperparameters.warp)
+        return found, conditioned(found.covariance, self._x, z, found.nugget * np.eye(len(z)))
+
+    def error_of_difference(self, one: Point, other: Point) -> float:
+        """The standard error of the difference between the latest observations at two points."""
+        latest = {each.point: i for i, each in enumerate(self.observations)}
+        if one not in latest or other not in latest:
+            return 0.0
+        pair = [latest[one], latest[other]]
+        weights = self._sigma[pair] * np.array([1, -1])
+        return float(np.sqrt(abs(weights @ self._pattern[np.ix_(pair, pair)] @ weights)))
+
+
+def fit_outputs(
+    space: Space,
+    observations: Sequence[Observation],
+    rng: np.random.Generator,
+    previous: Sequence[Surrogate],
+    **options: Any,
+) -> list[Surrogate]:
+    """The model of the loss, then that of each output constraint."""
+    earlier: Sequence[Surrogate | None] = previous or [None] * len(observations[0].means)
+    return [
+        Surrogate(space, observations, rng, output=k, previous=p, **options) for k, p in enumerate(earlier)
+    ]
+
+
+def _fit(
+    posterior: NegativeLogPosterior, start: Hyperparameters | None, restarts: float, rng: np.random.Generator
+) -> Hyperparameters:
+    found = posterior.minimized(start, tuning.WARM_FIT_STEPS if start else tuning.COLD_FIT_STEPS)
+    # A large nugget may be fine detail that was taken for scatter, so short length scales are tried at once.
+    if (draw := rng.random() * (found.nugget < tuning.SUSPECT_NUGGET)) >= restarts:
+        return found
+    fixed = rippled_bowl(len(found.covariance.length_scale)) if draw < restarts / 2 else None
+    other = posterior.minimized(fixed, tuning.COLD_FIT_STEPS, found.loss if draw else np.inf)
+    return min(found, other, key=lambda each: each.loss)
+
+
+def _frame(features: Array, rotate: bool) -> tuple[Array, Array]:
+    """The shift and the matrix that take the points onto [-1, 1], along their principal axes if `rotate`."""
+    axes = np.eye(features.shape[1])
+    if rotate:
+        centered = features - features.mean(axis=0)
+        axes = np.linalg.eigh(centered.T @ centered)[1]
+    low, high = (features @ axes).min(axis=0), (features @ axes).max(axis=0)
+    reach = np.maximum(high - low, tuning.THINNEST_AXIS * (high - low).max() or 1.0) / 2
+    return axes @ (low + high) / 2, axes / reach
+
+
+def _limit(excesses: Array) -> float:
+    """Zero, unless results sit exactly on the limit, as with "lost <= 0": those must count as safe."""
+    if (excesses == 0).sum() < 2:
+        return 0.0
+    return float(excesses[excesses > 0].min() / 2) if (excesses > 0).any() else 1.0

@@ -1,0 +1,145 @@
+"""The tuning constants of the default optimiser and of the parts that it is built from.
+
+d is the number of variables. Distances are in the unit cube, and a surrogate's outputs have variance 1.
+`benchmarks/ablation.py` measures what each mechanism is worth.
+"""
+
+import math
+from typing import NamedTuple
+
+
+class ByDimension(NamedTuple):
+    """A count that grows with the number of variables."""
+
+    constant: float
+    linear: float
+    square: float = 0.0
+
+    def __call__(self, d: int) -> int:
+        return int(self.constant + self.linear * d + self.square * d * d)
+
+
+class Hyperprior(NamedTuple):
+    """A normal prior within bounds. For a length scale or a variance, it is on the logarithm."""
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+
+
+# The surrogate's covariance
+LENGTH_SCALE = Hyperprior(math.log(0.7), 0.7, -4.5, 5)  # Its mean is raised by log √d.
+SHARED_LENGTH_VARIANCE = 2.0  # What the log length scales share, as a multiple of each one's own variance.
+MATERN = Hyperprior(-0.5, 2, -23, 7)
+QUADRATIC = Hyperprior(-2, 3, -16, 7)
+INTERACTION = Hyperprior(-4, 3, -23, 7)
+ADDITIVE = Hyperprior(-2, 3, -23, 5)
+EXTRA = Hyperprior(-2, 3, -16, 3)  # The noise-scaled term, or the error that a seed gives log variances.
+NUGGET = Hyperprior(-9, 4, -25, 1)  # Where the noise is known, or absent.
+NOISY_NUGGET = Hyperprior(-2, 3, -16, 3)  # Where the nugget stands for the noise.
+CONSTANT_VARIANCE = 4.0  # The prior variance of the overall level.
+ADDITIVE_FREQUENCIES = (1.0, 2.2, 3.6, 5.4, 8.0)  # Of the cosines in each input's own curve.
+NOISE_SCALED_LENGTH = 0.4  # The length scale of the noise-scaled term, over √d.
+NOISE_SCALE_SMOOTHER = (1, 1, 0.01, 0.3, 0.01)  # v₀ to v₃ and the nugget that interpolate its scale.
+RIPPLED_BOWL = (0.08, 0.3, 3.0, 0.01, 1e-3)  # A second start for fits: ℓ / √d, then v₀ to v₃.
+THINNEST_AXIS = 0.02  # No axis of the points is scaled as narrower than this share of the widest.
+
+# The output warp
+WARP = Hyperprior(0.5, 0.6, 0, 1)
+WARP_SPAN = 10.0  # The knee lies from 1/10 of the lower quartile's height to 10 times the range.
+WARP_LEEWAY = 4.0  # In standard errors: the least knee, and how far a tangent may lie from its mean.
+
+# Fitting
+FIT_TOLERANCE = 0.1  # A fit ends when a step promises less than this in log density.
+SUSPECT_NUGGET = 0.1  # A fit with a greater nugget is always tried from short length scales too.
+COLD_FIT_STEPS, WARM_FIT_STEPS = 15, 4  # The most Newton steps without and with an earlier fit.
+NEWTON_REACH, WARP_REACH = 1.0, 0.3  # The longest step, in prior standard deviations; that of the warp.
+REFIT_GROWTH = 1.15  # Hyperparameters are fitted again when the data have grown by this factor.
+GLOBAL_REFIT_GROWTH = 1.08  # The same for the global model of a deterministic search.
+NOISY_RESTARTS, GLOBAL_RESTARTS, LOCAL_RESTARTS = 0.2, 0.6, 0.15  # The chance that a fit also starts afresh.
+
+# Noise, gradients and failures
+SEED_LENGTHS = (0.6, 0.15, 0.4)  # Of a seed's effect, over the diameter: two smooth parts and a rough one.
+SEED_GROUP, SEED_ITERATIONS = 16, 25  # The most points in a group, and the steps, when fitting their shares.
+SEED_DAMPING = 0.8  # The power of each of those multiplicative steps.
+SEED_SCATTER = 0.03  # The share of a seed's varying effect that is taken never to cancel.
+LEAST_SCATTER = 0.02  # A floor on relative variances, and on the noise of the models of noise and failures.
+NOISE_POINTS, FAILURE_POINTS = 150, 200  # About the most points in those two models.
+MOST_SLOPES = 160  # The simulator's slopes that enter a surrogate, from its best points.
+SLOPE_SPACING = 1e-3  # The half-width of a slope's central difference, in length scales.
+SLOPE_NUGGETS = (1e-7, 1e-4, 1e-2, 1.0)  # Noise that slopes may be given, as shares of their mean square.
+SLOPE_EVIDENCE = 3.0  # The gain in log density that each further level of it must bring.
+SMOOTH = (0.03, 0.3, 0.03, 0.003)  # The v₀ to v₃ from which a fit to slopes may start: mostly trend.
+SLOPE_RETUNING = ((1, 0.1, 1), (2, 1, 1), (1, 1, 4), (0.5, 1, 1), (1, 10, 1))  # Factors on ℓ, detail, trend.
+TOLERATED_FAILURES = 0.25  # A point is avoided if its chance of failure is this much above the usual one.
+USUAL_FAILURE_QUANTILE = 0.1  # The usual chance is this quantile over the points that have worked.
+FAILURE_MARGIN = 0.5  # The standard deviations added to a predicted chance of failure.
+
+# Maximising an acquisition function
+FEASIBLE_POOL = 1024  # A space with fewer feasible points is searched in full.
+REDRAWN_CHOICES = 0.4  # The chance that a move in a categorical variable draws a new choice.
+BISECTIONS, DISCRETE_BISECTIONS = 12, 4  # To draw an infeasible candidate in to the boundary.
+PARENTS, MOVES = 4, ByDimension(48, 8)  # Each round makes this many random moves from the best few rows.
+MOVE_SCALES = (0.01, 0.2)  # The shortest and longest of them. The shortest shrinks fourfold each round.
+CLIMB_EVALUATIONS, MOST_CLIMB_EVALUATIONS = ByDimension(8, 1), 28  # Of the quasi-Newton search that follows.
+FIRST_CLIMB_STEP = 0.02  # As a share of the box.
+RIVALS = 60  # The candidates whose regret is counted.
+INFEASIBLE_EXPLORATION = 0.1  # The weight of log uncertainty while no feasible point is known.
+
+# Sharing out a noisy run's budget
+SELECTION_SHARE = 1 / 14  # For the run-off between finalists.
+OBSERVATIONS, MOST_OBSERVATIONS = (2, 0.5), 400  # The search makes about √budget (2 + d/2) observations.
+REPLICATED_FROM = ByDimension(6, 6)  # A search with fewer calls gives each point one replication.
+DESIGN_POINTS, MOST_DESIGN_POINTS = ByDimension(4, 2), ByDimension(12, 12)
+DESIGN_SHARE, DESIGN_REPLICATIONS = 0.2, 0.35  # Of the search's calls; of its usual replications a point.
+REPLICATION_GROWTH = (0.6, 1.4)  # Replications a point at the start and the end, over the usual number.
+CONFIRMATION_SHARES = (1 / 4, 1 / 8, 1 / 40)  # Of a tiny, a small and (with 2√budget more) a large budget.
+USUAL_CONFIRMATIONS = 10  # For a budget between tiny and small, and for a simulator that showed no noise.
+SKEWED_CONFIRMATIONS, MOST_CONFIRMATION_SHARE = 15, 0.2  # Skewness γ calls for 15γ², within this share.
+SKEWNESS_UNTIL = 0.7  # The share of the budget after which that plan stays fixed.
+
+# The noisy search
+NOISY_POINTS, RECENT_POINTS = 450, 20  # The most observations in a surrogate, and the newest always kept.
+NOISY_BATCH_GROWTH = 60  # A batch grows by one point for each this many observations.
+BLOCK_POINTS = ByDimension(2, 2)  # The most points that share one block of seeds.
+EXPLORATION = (1.2, 0.5)  # The factor on the model's uncertainty at the start and at the end.
+CANDIDATES, MOST_CANDIDATES = ByDimension(60, 10), 360  # Drawn anywhere; twice as many near the incumbent.
+NEAR_INCUMBENT, NEAR_GOOD_POINTS = (0.005, 0.4), (0.02, 0.3)  # The shortest and longest moves to candidates.
+REPEATABLE = 10  # The best simulated points, which are candidates again.
+GAP_EVERY, GAPS_UNTIL = 6, 0.6  # Every sixth point fills the largest gap, for this share of the search.
+CAUTION = 0.3  # The standard deviations added to a prediction when the incumbent is chosen.
+SAFE_MARGIN = 2.0  # The standard deviations by which the answer should meet each output constraint.
+LIMIT_PENALTY, FAILURE_PENALTY = 10.0, 1e3  # What a point loses for a smaller margin, or for likely failure.
+FINALISTS, FINALIST_REPLICATIONS = 4, 4  # The most finalists, and the fewest replications that each gets.
+FINALIST_OPTIMISM, FINALIST_SPACING = 2.0, 0.03  # Standard deviations in their favour; their least distance.
+OVERRULING_CONFIDENCE = 0.99  # Of the paired test by which the run-off overrules the model.
+
+# The deterministic search
+EXACT_POINTS, ARCHIVE_POINTS = 200, 600  # The most points in a surrogate, and in the archive.
+EXACT_BATCH_GROWTH = 150  # A batch grows by one point for each this many points.
+RECHECK_EVERY = 10  # The fewest calls between two looks for noise, where none has shown but it may.
+NOISE_CHECK_SHARE, MOST_NOISE_CHECKS = 0.02, 30  # One look takes this share of the calls left, up to this.
+BASIN_RADIUS, BASINS = 0.05, ByDimension(3, 1)  # Progress is measured against the spread of this many basins.
+CLUSTER_RADIUS = 2e-4  # The global model leaves out a point this near to a better one.
+GLOBAL_CANDIDATES, GLOBAL_MOVES = ByDimension(100, 20), (0.01, 0.3)  # Anywhere; as many near the best basins.
+GLOBAL_PARENTS = 5  # The number of those basins.
+POOR_R2, GOOD_R2 = 0.6, 0.9  # Leave-one-out R²: under one, gaps are filled; over the other, go local.
+EARLY_POINTS, EARLY_SHARE = ByDimension(0, 10), 1 / 3  # Otherwise it begins after the lesser of these.
+EARLY_GAP_CYCLE, GAP_CYCLE = 4, 2  # Under a poor R², one global step in so many follows the model.
+BOWL_EVERY, BOWL_EVIDENCE = 1.2, 10.0  # Growth between looks for a rippled bowl; the log density it may lack.
+OTHER_BASIN_DISTANCE, OTHER_BASINS = 0.04, 40  # From a better point, over √d; the most that are examined.
+CLOSING_STEPS = ByDimension(2, 2)  # The last steps of a run all go to the best basin.
+STALLED_POINTS, LEAST_PROGRESS = ByDimension(250, 50), 1e-7  # Converged: so many points without this gain.
+
+# Trust regions. Gains are shares of the spread among the best basins.
+FIRST_RADIUS, LEAST_FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.15, 1e-4, 0.4, 1e-7
+LEAST_SHRINKING = 0.7  # After a success the radius is twice the step, but at least this share of the last.
+LOCAL_POINTS, MOST_LOCAL_POINTS = ByDimension(3, 3, 0.5), ByDimension(8, 5, 1)  # In a local model.
+LOCAL_REACH = 3.0  # Between those limits, it takes the points within this many radii, times √d.
+LOCAL_CANDIDATES, LOCAL_MOVES = ByDimension(60, 20), (0.003, 0.5)
+LOCAL_EXPLORATION = (0.15, 0.5)  # The factor on the model's uncertainty after a success and after a failure.
+PROMISE_DECAY = 0.1  # The expected gain falls to no less than this share of itself in one step.
+REAL_GAIN, POLISHING_GAIN, NO_GAIN = 1e-4, 1e-3, 1e-9  # To keep the turn; to let another basin start; to end.
+CATCHING_UP = 0.02  # The share of its lag behind the best point that a step must gain, or expect to.
+MOST_FAILURES = ByDimension(4, 2)  # Steps in a row without improvement.
