@@ -65,10 +65,10 @@ def run_checks(
     points = _spread(problem, _candidates(simulator, space, rng))
     seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
     with resources.workers(prober.observe, timeout) as workers:
-        survey = run_probes(workers, [(point, seeds[:1]) for point in points])
-        working = [probe for probe in survey if probe.outcome.outputs is not None]
+        spread = run_probes(workers, [(point, seeds[:1]) for point in points])
+        working = [probe for probe in spread if probe.outcome.outputs is not None]
         if not working:
-            return CheckReport((findings.failures(survey, problem),))
+            return CheckReport((findings.failures(spread, problem),))
         base = working[0].point
         seeds = seeds[: replications or _affordable(working, problem)]
         more = run_probes(workers, [(probe.point, seeds[1:2]) for probe in working[1:]])
@@ -81,13 +81,13 @@ def run_checks(
     elsewhere = None
     if isolate:
         with resources.workers(prober.observe, timeout) as workers:
-            (elsewhere,) = run_probes(workers, [(survey[0].point, seeds[:1])])
-    probes = [*survey, *more, *here[1:], *near]
+            (elsewhere,) = run_probes(workers, [(spread[0].point, seeds[:1])])
+    probes = [*spread, *more, *here[1:], *near]
     found = [
         findings.failures(probes, problem),
         findings.outputs(probes, problem),
         findings.same_seed(
-            list(zip(here, again, strict=False)), elsewhere and (survey[0], elsewhere), problem
+            list(zip(here, again, strict=False)), elsewhere and (spread[0], elsewhere), problem
         ),
         findings.different_seeds(probes, problem),
         findings.global_generators(probes),

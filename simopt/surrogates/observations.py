@@ -43,11 +43,12 @@ class Observation:
 
     @property
     def count(self) -> int:
+        """The number of successful replications."""
         return len(self.streams)
 
     @cached_property
     def means(self) -> Array:
-        # Measured from the first row, equal results keep their value and have a variance of exactly zero.
+        """Measured from the first row, so that equal results keep their exact value."""
         return self.outputs[0] + (self.outputs - self.outputs[0]).mean(axis=0)
 
     @cached_property
@@ -57,6 +58,7 @@ class Observation:
 
     @cached_property
     def loss(self) -> float:
+        """The mean objective, signed so that less is better."""
         return float(self.means[0])
 
     @cached_property

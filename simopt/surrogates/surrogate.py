@@ -153,6 +153,7 @@ class Surrogate:
         return (self.encoding(unit) - self._middle) @ self._frame
 
     def mean(self, unit: Array) -> Array:
+        """The prediction at rows of the unit cube, on the warped scale."""
         return self.process.mean(self.inputs(unit))
 
     def predict(self, unit: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from simopt.designs import named_design
 from simopt.errors import InputError, RunError
 from simopt.kriging.kernels import kernel_named
 from simopt.methods.base import top_up
-from simopt.methods.published.lok_grid import Grid
+from simopt.methods.published.lok_grid import SearchGrid
 from simopt.methods.published.lok_models import Estimator, GivenVariogram, Models
 from simopt.methods.replicated import Evaluator, Replicated
 from simopt.methods.selection.scenarios import describe, settings
@@ -93,7 +93,7 @@ class LognormalKriging(Replicated):
         rows = {point for point, outputs in problem.warm_start if outputs}
         if (len(rows) if problem.warm_start else problem.space.size) < _FEWEST_POINTS:
             raise InputError(f"A variogram needs at least {_FEWEST_POINTS} different points. Use select.")
-        if next(Grid(problem.space, self.grid_levels).chunks(), None) is None:
+        if next(SearchGrid(problem.space, self.grid_levels).chunks(), None) is None:
             raise InputError("No cell of the grid meets the constraints. Raise grid_levels, or use auto.")
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
@@ -104,7 +104,7 @@ class LognormalKriging(Replicated):
         lognormal = models.krige("lok", "log", self.variogram, *shared)
         models.krige("ok", None, self.ordinary_variogram, *shared)
         models.regress()
-        grid = Grid(problem.space, self.grid_levels)
+        grid = SearchGrid(problem.space, self.grid_levels)
         lowest = {name: _best_cells(grid, model, problem.sign) for name, model in models.fitted.items()}
         optima = {name: cells[0] for name, cells in lowest.items()}
         validation = _Validation(evaluator, models)
@@ -165,7 +165,7 @@ class LognormalKriging(Replicated):
         return means
 
 
-def _best_cells(grid: Grid, model: Any, sign: float) -> list[Point]:
+def _best_cells(grid: SearchGrid, model: Any, sign: float) -> list[Point]:
     return grid.lowest(lambda features: sign * model.predict(features), _LISTED_CELLS)
 
 
@@ -196,7 +196,7 @@ class _Validation:
         yield wanted[:affordable]
         return len(wanted) <= affordable
 
-    def search(self, grid: Grid, center: Point) -> Steps[tuple[Point, bool]]:
+    def search(self, grid: SearchGrid, center: Point) -> Steps[tuple[Point, bool]]:
         """Move to the first neighbour that simulates better, trying them in the order that the model likes.
 
         Returns where it ends, and whether that is because no neighbour is better.

@@ -19,7 +19,7 @@ _MOST_DEFAULT_LEVELS = 1001
 _CHUNK = 20_000
 
 
-class Grid:
+class SearchGrid:
     def __init__(self, space: Space, levels: int | None) -> None:
         counts = _counts(space, levels, levels) if levels else _default_counts(space)
         if math.prod(counts) > MOST_CELLS:

@@ -93,7 +93,7 @@ def test_the_grid_search_in_chunks_agrees_with_brute_force(monkeypatch):
 
     points = space.all_points()
     expected = [points[i] for i in np.argsort(wavy(np.array(points)))[:5]]
-    assert lok_grid.Grid(space, None).lowest(wavy, 5) == expected
+    assert lok_grid.SearchGrid(space, None).lowest(wavy, 5) == expected
 
 
 @pytest.mark.parametrize(
