@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from simopt_simulators import INVENTORY, MM1, ROUTING
+from simopt_simulators import CLINIC, INVENTORY, MM1, ROUTING
 
 CASES = [
     (ROUTING, {"p1": 53.0, "p2": 63.0}, {}),
@@ -19,6 +19,7 @@ CASES = [
     (MM1, {"arrival_rate": 0.9}, {}),
     (MM1, {"arrival_rate": 0.5}, {"horizon": 10_000}),
     (INVENTORY, {"s": 26, "gap": 37}, {}),
+    (CLINIC, {"doctors": 5, "nurses": 13, "beds": 27}, {}),
 ]
 ROUNDS = 9
 

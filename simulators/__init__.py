@@ -2,6 +2,7 @@
 
 from simopt import Simulator, hookimpl
 
+from .clinic import CLINIC
 from .functions import FUNCTIONS
 from .inventory import INVENTORY
 from .mm1 import MM1, MM1_CYCLES
@@ -11,4 +12,4 @@ from .table import PRESSURE_VESSEL, TABLE
 
 @hookimpl
 def simopt_simulators() -> list[Simulator]:
-    return [ROUTING, MM1, MM1_CYCLES, INVENTORY, *FUNCTIONS, PRESSURE_VESSEL, TABLE]
+    return [ROUTING, MM1, MM1_CYCLES, INVENTORY, CLINIC, *FUNCTIONS, PRESSURE_VESSEL, TABLE]
