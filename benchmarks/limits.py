@@ -1,0 +1,135 @@
+"""The cheapest plan within limits, in 300 replications: simopt beside its release, Optuna and BoTorch.
+
+Each run is appended to results/limits.csv, and a run already there is not repeated. Then the tables of all
+stored runs are printed. For the release, run --methods "release 0.1.0" with a Python that has it installed.
+
+A peer tries 30 points of 10 replications, on common random numbers. Each run is scored under two rules:
+"means" recommends the cheapest plan whose sample means meet the limits, as Optuna's best trial does, and
+"bounds" the cheapest whose one-sided 95% confidence bounds meet them.
+"""
+
+import math
+import sys
+from pathlib import Path
+
+from models.questions import QUESTIONS
+from peer_searches import Trials, botorch_search, optuna_search
+from scipy import stats
+from stored_runs import parse_arguments, print_table, run_missing
+
+import simopt
+
+BUDGET, REPLICATIONS, CONFIDENCE = 300, 10, 0.95
+RELEASE = "release 0.1.0"
+SEEDS = {"auto": 60, RELEASE: 60, "optuna-gp": 15, "botorch": 8}
+COLUMNS = ["rule", "excess", "broken", "plan"]
+
+
+def optimize(question, seed, objective):
+    """The plan that simopt recommends, or None."""
+    limits = [str(limit) for limit in question.limits]
+    result = simopt.optimize(
+        question.simulator, output=objective, output_constraints=limits, budget=BUDGET, seed=seed
+    )
+    return {"own": result.x}
+
+
+def auto(question, seed):
+    """This checkout's default method."""
+    # The objective is the model's output. `question.cost` is the same as a formula.
+    return optimize(question, seed, objective="cost")
+
+
+def release(question, seed):
+    """The same call, which can only name an output."""
+    return optimize(question, seed, objective="cost")
+
+
+def optuna_gp(question, seed):
+    """Optuna's GP sampler with constraints."""
+    trials = Trials(question.simulator, BUDGET, REPLICATIONS, seed)
+    optuna_search(trials, "GPSampler", ["cost"], question.limits)
+    return recommend(question, trials)
+
+
+def botorch(question, seed):
+    """BoTorch's constrained log noisy expected improvement."""
+    trials = Trials(question.simulator, BUDGET, REPLICATIONS, seed)
+    botorch_search(trials, ["cost"], question.limits, question.plans)
+    return recommend(question, trials)
+
+
+METHODS = {"auto": auto, RELEASE: release, "optuna-gp": optuna_gp, "botorch": botorch}
+
+
+def recommend(question, trials):
+    """A peer's plan under each rule, or None where no plan passes."""
+    means, points = trials.table(), list(trials.samples)
+    margins = trials.table("sem") * stats.t.ppf(CONFIDENCE, trials.table("count") - 1)
+
+    def cheapest(margins):
+        costs = means["cost"]
+        for limit in question.limits:
+            costs = costs.where(limit.excess(means) + margins[limit.output] <= 0)
+        return trials.as_dict(points[costs.idxmin()]) if costs.notna().any() else None
+
+    return {"means": cheapest(0 * margins), "bounds": cheapest(margins)}
+
+
+def score(question, x):
+    """The true excess cost in percent, and whether a limit is truly broken."""
+    if x is None:
+        return {}
+    truth = question.at(x)
+    return {
+        "excess": f"{100 * (truth['cost'] / question.at(question.optimum)['cost'] - 1):.3f}",
+        "broken": int(not question.meets_limits(truth)),
+        "plan": " ".join(str(x[name]) for name in question.simulator.variables),
+    }
+
+
+def measure(problem, method, seed):
+    """A row for each rule."""
+    question = QUESTIONS[problem]
+    return ({"rule": rule} | score(question, x) for rule, x in METHODS[method](question, seed).items())
+
+
+def print_tables(runs):
+    """For each question, a row for each method and rule."""
+    header = ["method", "runs", "excess cost, %", "worst tenth, %", "break a limit", "no answer", "all, %"]
+    print("Excess cost (± standard error) and the mean of its worst tenth count the answers that truly meet")
+    print('the limits. "all" counts every answer, so plans that are too cheap to meet them lower it.')
+    for problem, rows in runs.groupby("problem", sort=False):
+        question = QUESTIONS[problem]
+        limits, least = ", ".join(map(str, question.limits)), question.at(question.optimum)["cost"]
+        print(f"\n{problem}: {limits}. The least cost is {least:.0f}, at {question.optimum}.\n")
+        groups = rows.groupby(["method", "rule"], sort=False)
+        print_table(header, [table_row(*key, group) for key, group in groups])
+
+
+def table_row(method, rule, runs):
+    """The figures of one method under one rule."""
+    answers, sound = runs.dropna(subset="excess"), runs.excess[runs.broken == 0]
+    percent = "{:.2f}".format
+    return [
+        method if rule == "own" else f"{method}, by {rule}",
+        len(runs),
+        f"{percent(sound.mean())} ± {percent(sound.sem())}",
+        percent(sound.nlargest(math.ceil(len(sound) / 10)).mean()),
+        f"{answers.broken.sum():.0f} of {len(answers)} ({answers.broken.mean():.0%})",
+        len(runs) - len(answers),
+        percent(answers.excess.mean()),
+    ]
+
+
+def main():
+    """Run what is missing, and print the tables."""
+    arguments = parse_arguments(__doc__, QUESTIONS, METHODS, [m for m in METHODS if m != RELEASE], "limits.csv")
+    from_checkout = Path(simopt.__file__).resolve().parents[1] == Path(__file__).resolve().parents[1]
+    if (wrong := RELEASE if from_checkout else "auto") in arguments.methods:
+        sys.exit(f"This Python has the simopt of {simopt.__file__}, which is not {wrong!r}. Use the other one.")
+    print_tables(run_missing(arguments, SEEDS, COLUMNS, measure))
+
+
+if __name__ == "__main__":
+    main()
