@@ -21,7 +21,7 @@ import simopt
 
 BUDGET, REPLICATIONS, CONFIDENCE = 300, 10, 0.95
 RELEASE = "release 0.1.0"
-SEEDS = {"auto": 60, RELEASE: 60, "optuna-gp": 15, "botorch": 8}
+SEEDS = {"auto": 60, RELEASE: 40, "optuna-gp": 15, "botorch": 8}
 COLUMNS = ["rule", "excess", "broken", "plan"]
 
 
@@ -36,8 +36,7 @@ def optimize(question, seed, objective):
 
 def auto(question, seed):
     """This checkout's default method."""
-    # The objective is the model's output. `question.cost` is the same as a formula.
-    return optimize(question, seed, objective="cost")
+    return optimize(question, seed, objective=question.cost)
 
 
 def release(question, seed):
@@ -124,10 +123,14 @@ def table_row(method, rule, runs):
 
 def main():
     """Run what is missing, and print the tables."""
-    arguments = parse_arguments(__doc__, QUESTIONS, METHODS, [m for m in METHODS if m != RELEASE], "limits.csv")
+    arguments = parse_arguments(
+        __doc__, QUESTIONS, METHODS, [m for m in METHODS if m != RELEASE], "limits.csv"
+    )
     from_checkout = Path(simopt.__file__).resolve().parents[1] == Path(__file__).resolve().parents[1]
     if (wrong := RELEASE if from_checkout else "auto") in arguments.methods:
-        sys.exit(f"This Python has the simopt of {simopt.__file__}, which is not {wrong!r}. Use the other one.")
+        sys.exit(
+            f"This Python has the simopt of {simopt.__file__}, which is not {wrong!r}. Use the other one."
+        )
     print_tables(run_missing(arguments, SEEDS, COLUMNS, measure))
 
 

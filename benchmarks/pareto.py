@@ -40,7 +40,9 @@ COLUMNS = ["replications", "missed", "plans"]
 def simopt_front(problem, seed):
     """The settings on the front that simopt returns."""
     variables = problem.simulator.variables
-    result = simopt.pareto(problem.simulator, variables, minimize=problem.objectives, budget=BUDGET, seed=seed)
+    result = simopt.pareto(
+        problem.simulator, variables, minimize=problem.objectives, budget=BUDGET, seed=seed
+    )
     return [{name: row[f"x.{name}"] for name in variables} for row in result.front.to_dict("records")]
 
 
@@ -60,7 +62,11 @@ def measure(name, method, seed):
     problem, peer = tradeoffs()[name], PEERS.get(method)
     for replications in peer.replications if peer else [0]:
         front = peer_front(problem, peer.sampler, replications, seed) if peer else simopt_front(problem, seed)
-        yield {"replications": replications, "missed": f"{100 * problem.missed(front):.4f}", "plans": len(front)}
+        yield {
+            "replications": replications,
+            "missed": f"{100 * problem.missed(front):.4f}",
+            "plans": len(front),
+        }
 
 
 def print_tables(runs):

@@ -31,7 +31,9 @@ class Trials:
         """Add replications at a point, new or known."""
         sample = self.samples.setdefault(point, [])
         for _ in range(self.replications):
-            sample.append(self.simulator(self.as_dict(point), np.random.default_rng([self.seed, len(sample)])))
+            sample.append(
+                self.simulator(self.as_dict(point), np.random.default_rng([self.seed, len(sample)]))
+            )
         self.remaining -= self.replications
 
     def as_dict(self, point):
@@ -109,7 +111,9 @@ def botorch_search(trials, objectives, limits=(), plans=None, reference=None):
         if not (size := min(BATCH, trials.points_left)):
             return
         means, points = trials.table(), tensor(list(trials.samples))
-        values = tensor([*(-means[name] for name in objectives), *(limit.excess(means) for limit in limits)]).T
+        values = tensor(
+            [*(-means[name] for name in objectives), *(limit.excess(means) for limit in limits)]
+        ).T
         with warnings.catch_warnings(action="ignore"):
             model = SingleTaskGP(points, values, input_transform=Normalize(points.shape[1], bounds=bounds))
             fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))

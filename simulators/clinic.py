@@ -55,7 +55,7 @@ def clinic(
 
 
 def patients(rng: np.random.Generator, patients_per_hour: float = PATIENTS_PER_HOUR) -> Array:
-    """A column for each patient: the arrival, then how long doctor, nurse and bed are held from the exam on."""
+    """A column for each patient: the arrival, then how long the doctor, the nurse and the bed are held."""
     demand, arrivals, exams, treatments, rests = rng.spawn(5)
     later, _ = arrivals_until(CLOSING, lognormal(demand, patients_per_hour, DEMAND_SPREAD) / 60, arrivals)
     arrived = np.concatenate(([0.0], later))

@@ -87,7 +87,9 @@ def main():
         table = pd.DataFrame(enumerate_plans(question))
         chance = question.tail_columns[0]
         table[chance] = table[chance].clip(0, 1)
-        stored = {key: table[key].to_numpy(np.float16 if key.endswith(".se") else np.float32) for key in table}
+        stored = {
+            key: table[key].to_numpy(np.float16 if key.endswith(".se") else np.float32) for key in table
+        }
         np.savez_compressed(DATA / f"{name}.npz", **stored)
 
 

@@ -34,7 +34,7 @@ class Servers:
 
 
 def _stack(days):
-    """Days of unequal length as one array by customer, row and day, with a last row that is 0 in the padding."""
+    """Days of unequal length as one array by customer, row and day. The last row is 0 in the padding."""
     stacked = np.zeros((max(day.shape[1] for day in days), len(days[0]) + 1, len(days)), np.float32)
     for column, day in enumerate(days):
         stacked[: day.shape[1], :-1, column] = day.T
@@ -100,7 +100,9 @@ def call_center_days(plans, seeds):
         parts.append(part | {"calls": sum(block[:, -1].sum(axis=0) for block in shifts.values())})
     totals = _join(parts)
     for x in plans:
-        yield call_center.outputs(x, sum(totals[name, x[name]] for name in call_center.SHIFTS), totals["calls"])
+        yield call_center.outputs(
+            x, sum(totals[name, x[name]] for name in call_center.SHIFTS), totals["calls"]
+        )
 
 
 def _shift_block(agents, block):

@@ -80,7 +80,8 @@ def noisy(function, dimension, deviations, reference, volume):
 def branin_currin(x1, x2):
     """Branin's function and Currin's exponential one."""
     u, v = 15 * x1 - 5, 15 * x2
-    branin = (v - 5.1 * u**2 / (4 * np.pi**2) + 5 * u / np.pi - 6) ** 2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(u)
+    valley = v - 5.1 * u**2 / (4 * np.pi**2) + 5 * u / np.pi - 6
+    branin = valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(u)
     ratio = np.polyval([2300, 1900, 2092, 60], x1) / np.polyval([100, 500, 4, 20], x1)
     return np.array([branin + 10, -np.expm1(-0.5 / np.maximum(x2, 1e-9)) * ratio])
 
@@ -93,7 +94,7 @@ def dtlz2(x1, x2, *rest):
 
 @cache
 def tradeoffs():
-    """The problems by name. The last two have BoTorch's reference points, and its volume for Branin-Currin."""
+    """The problems by name. The last two take their reference points, and one its volume, from BoTorch."""
     return {name: cost_and_delay(question) for name, question in QUESTIONS.items()} | {
         # The noise is about 5% of each objective's range.
         "branin_currin": noisy(branin_currin, 2, (15.0, 0.63), (18.0, 6.0), 59.36),

@@ -39,7 +39,9 @@ def test_the_truth_is_what_fresh_replications_show(question, plan):
         assert values.mean() == pytest.approx(truth[output], abs=4 * values.sem() + 1e-9)
     values, threshold = found[question.tail[0]], question.tail[1]
     chance, quantile = truth[list(question.tail_columns)]
-    assert (values > threshold).mean() == pytest.approx(chance, abs=4 * np.sqrt(chance * (1 - chance) / count))
+    assert (values > threshold).mean() == pytest.approx(
+        chance, abs=4 * np.sqrt(chance * (1 - chance) / count)
+    )
     assert (values < quantile).mean() - 0.05 < 0.9 < (values <= quantile).mean() + 0.05
     assert values.skew() > 0.5
 

@@ -17,7 +17,14 @@ def day(x, seed, **parameters):
 
 @pytest.mark.parametrize(
     ("plan", "rate"),
-    [((5, 13, 27), 16), ((3, 7, 15), 16), ((9, 18, 38), 30), ((4, 2, 1), 3), ((1, 1, 1), 0.01), ((2, 3, 500), 5)],
+    [
+        ((5, 13, 27), 16),
+        ((3, 7, 15), 16),
+        ((9, 18, 38), 30),
+        ((4, 2, 1), 3),
+        ((1, 1, 1), 0.01),
+        ((2, 3, 500), 5),
+    ],
 )
 def test_the_engines_agree_seed_by_seed(plan, rate):
     x = dict(zip(PLAN, plan, strict=True))
@@ -39,7 +46,9 @@ def test_with_room_for_all_nobody_waits_and_a_stay_is_the_three_stages():
 
 @pytest.mark.parametrize("name", PLAN)
 def test_one_more_of_anything_shortens_the_wait_of_the_same_patients(name):
-    before, after = ([day(x, seed)["wait"] for seed in range(50)] for x in (PLAN, PLAN | {name: PLAN[name] + 1}))
+    before, after = (
+        [day(x, seed)["wait"] for seed in range(50)] for x in (PLAN, PLAN | {name: PLAN[name] + 1})
+    )
     assert np.all(np.array(after) <= before)
     assert np.mean(after) < np.mean(before)
     assert np.corrcoef(before, after)[0, 1] > 0.9
