@@ -81,3 +81,9 @@ def test_a_run_that_failed_from_the_start_can_be_mended_and_run_in_the_same_fold
     changed = cli("run", "study/study.toml")
     assert changed.exit_code == 2
     assert "Changed: simulator source" in changed.stderr
+
+
+@pytest.mark.parametrize("command", ["run", "check", "fit", "replay"])
+def test_a_missing_argument_is_named(command, cli):
+    outcome = cli(command)
+    assert (outcome.exit_code, "Missing argument" in outcome.stderr) == (2, True)
