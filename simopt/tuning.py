@@ -76,6 +76,10 @@ TOLERATED_FAILURES = 0.25  # A point is avoided if its chance of failure is this
 USUAL_FAILURE_QUANTILE = 0.1  # The usual chance is this quantile over the points that have worked.
 FAILURE_MARGIN = 0.5  # The standard deviations added to a predicted chance of failure.
 
+# Formulas and statistics
+CERTAIN_MARGIN = 30.0  # In standard deviations: what stands for a limit that is known to hold.
+LEAST_DISTINCT_VALUES, MOST_TIED_SHARE = 4, 0.1  # For a limit on a probability to be modelled as a quantile.
+
 # Maximising an acquisition function
 FEASIBLE_POOL = 1024  # A space with fewer feasible points is searched in full.
 REDRAWN_CHOICES = 0.4  # The chance that a move in a categorical variable draws a new choice.

@@ -7,8 +7,8 @@ from scipy.special import erfcx, log_ndtr
 
 from simopt import tuning
 from simopt.problem.variables import Array
+from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.observations import Observation
-from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
 
 
 def log_density(z: Array) -> Array:
@@ -37,7 +37,7 @@ class LogExpectedImprovement:
 
     def __init__(
         self,
-        models: Sequence[Surrogate],
+        models: Sequence[MeasureModel],
         incumbent: Observation,
         *,
         exploration: float = 1.0,
@@ -45,18 +45,18 @@ class LogExpectedImprovement:
     ) -> None:
         self._objective, *self._constraints = models
         self._exploration, self._feasible, objective = exploration, not incumbent.excess, models[0]
-        self._process = objective.process
+        self._process, kriged = None, objective.kriged
         self._level = float(objective.warp(incumbent.loss))
-        if objective.noise:
+        if kriged and kriged.noise:
             self._level = objective.mean(incumbent.unit[None])[0]
         if pending is not None and len(pending):
-            self._process = objective.fantasize(pending)
+            self._process = kriged.fantasize(pending) if kriged else None
             feasible = np.all([model.margin(pending) > 0 for model in self._constraints], axis=0)
             self._level = np.min(objective.mean(pending), where=feasible, initial=self._level)
 
     def __call__(self, unit: Array) -> Array:
-        mean, variance, _ = self._process.whitened(self._objective.inputs(unit))
-        std = self._exploration * np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+        mean, std = self._objective.predict(unit, self._process)
+        std = self._exploration * std
         total = (
             log_improvement(self._level - mean, std)
             if self._feasible

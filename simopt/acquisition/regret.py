@@ -19,6 +19,7 @@ from scipy.special import log_ndtr
 from simopt import tuning
 from simopt.acquisition.improvement import log_density, log_improvement
 from simopt.problem.variables import Array
+from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.observations import INDEPENDENT
 from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
 
@@ -59,16 +60,20 @@ class FutureNoise:
 class Contrasts:
     """One output's posterior at the candidates, less that at the incumbent or less a constraint's limit."""
 
-    def __init__(self, model: Surrogate, unit: Array) -> None:
-        self.model, self.unit, self.x = model, unit, model.inputs(unit)
+    def __init__(self, whole: MeasureModel, unit: Array) -> None:
+        assert whole.kriged
+        self.model = model = whole.kriged
+        self.unit, self.x, self._is_limit = unit, model.inputs(unit), np.isfinite(model.limit)
         self.mean, variance, self.whitened = model.process.whitened(self.x)
         self._prior = model.covariance.against(self.x)
         self._prior_variance = variance + np.einsum("ij,ij->j", self.whitened, self.whitened)
-        if model.output:
-            self.gain = model.warp(model.limit) - self.mean
+        mean, self._stretch = whole.rescaled(unit, self.mean)
+        if self._is_limit:
+            self.gain = model.warp(model.limit) - mean
         else:
-            with_first = self._prior(self.x[:1])[0] - self.whitened[:, 0] @ self.whitened
-            self.gain, variance = self.mean[0] - self.mean, variance + variance[0] - 2 * with_first
+            with_first, own = self._prior(self.x[:1])[0] - self.whitened[:, 0] @ self.whitened, self._stretch
+            variance = own**2 * variance + own[0] ** 2 * variance[0] - 2 * own[0] * own * with_first
+            self.gain = mean[0] - mean
         self.std = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
 
     def prepare(self, rivals: NDArray[np.intp], block: int, count: int) -> None:
@@ -81,7 +86,8 @@ class Contrasts:
         self._variance = np.maximum(self._prior_variance + noise.common - explained, 0) + noise.own
         rows = np.r_[0, rivals]
         cross = self._prior(self.x[rows]) - self.whitened[:, rows].T @ self._observed
-        self._cross = (cross[1:] if self.model.output else cross[1:] - cross[0]) / self.std[rivals, None]
+        cross *= self._stretch[rows, None]
+        self._cross = (cross[1:] if self._is_limit else cross[1:] - cross[0]) / self.std[rivals, None]
         self._updates: list[Array] = []
 
     def shares(self) -> Array:
@@ -98,26 +104,34 @@ class Contrasts:
         self._variance = np.maximum(self._variance - np.square(self._updates[-1]), self._noise.own)
 
 
-def _log_weights(outputs: Sequence[Contrasts], exploration: float) -> Array:
+def _log_weights(gain: Array, std: Array, margins: Array) -> Array:
     """log ∂regret / ∂log variance, with a row for each output and a column for each candidate."""
-    objective, *constraints = outputs
-    std = exploration * objective.std
-    margins = np.reshape([each.gain / (exploration * each.std) for each in constraints], (-1, len(std)))
     chances = log_ndtr(margins)
     if (margins[:, 0] < 0).any():
         # Until some point is believed feasible, feasibility is all that counts.
         return np.vstack([np.full(len(std), -np.inf), np.broadcast_to(chances.sum(axis=0), margins.shape)])
-    of_objective = np.log(std) + log_density(objective.gain / std)
-    of_constraints = log_improvement(objective.gain, std) - chances + log_density(margins)
+    of_objective = np.log(std) + log_density(gain / std)
+    of_constraints = log_improvement(gain, std) - chances + log_density(margins)
     return np.vstack([of_objective, of_constraints]) + chances.sum(axis=0)
 
 
 class RegretReduction:
     """Scores the rows of `unit`, the first being the incumbent. `exploration` scales the uncertainty."""
 
-    def __init__(self, models: Sequence[Surrogate], unit: Array, exploration: float) -> None:
-        self._outputs = [Contrasts(model, unit) for model in models]
-        logs = _log_weights(self._outputs, exploration)
+    def __init__(self, models: Sequence[MeasureModel], unit: Array, exploration: float) -> None:
+        outputs = [Contrasts(model, unit) if model.kriged else None for model in models]
+        if objective := outputs[0]:
+            gain, std = objective.gain, objective.std
+        else:
+            mean, std = models[0].predict(unit)
+            gain = mean[0] - mean
+        margins = [
+            each.gain / (exploration * each.std) if each else model.margin(unit)
+            for model, each in zip(models[1:], outputs[1:], strict=True)
+        ]
+        logs = _log_weights(gain, exploration * std, np.reshape(margins, (-1, len(unit))))
+        self._outputs = [each for each in outputs if each]
+        logs = logs[[each is not None for each in outputs]] if self._outputs else logs[:1]
         self._rivals = np.argsort(-logs.max(axis=0))[: tuning.RIVALS]
         self._weights = np.exp(logs[:, self._rivals] - logs.max())
 
@@ -132,7 +146,7 @@ class RegretReduction:
         while len(chosen) < count and available.any():
             for output in self._outputs if chosen else ():
                 output.condition_on(chosen[-1])
-            total = sum(w @ each.shares() for w, each in zip(self._weights, self._outputs, strict=True))
+            total = sum(w @ each.shares() for w, each in zip(self._weights, self._outputs, strict=False))
             scores = np.where(available, total, -1)
             chosen.append(int(np.argmax(scores)))
             available[chosen[-1]], best = False, max(best, float(scores.max()))

@@ -102,6 +102,11 @@ class Formula:
                 return self.part(ast.BinOp(right, ast.Sub(), left))
         return None
 
+    @property
+    def is_strict(self) -> bool:
+        """Whether it is a comparison that fails where its `margin` is zero."""
+        return isinstance(self.tree, ast.Compare) and isinstance(self.tree.ops[0], ast.Gt | ast.Lt)
+
     @cached_property
     def is_linear(self) -> bool:
         """Whether its mean is its value at the means of the outputs."""

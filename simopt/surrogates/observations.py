@@ -19,9 +19,10 @@ INDEPENDENT = -1
 
 
 def signed_outputs(problem: Problem, sample: Sample) -> Array:
-    """A row per replication: the loss, then the excess over each output constraint. Less is better."""
+    """A row per replication: each objective's loss, then the excess over each limit. Less is better."""
+    losses = [each.sign * sample.measure(each.measure) for each in problem.objectives]
     excesses = [limit.excess(sample.output(limit.output)) for limit in problem.output_constraints]
-    return np.column_stack([problem.sign * sample.values, *excesses])
+    return np.column_stack([*losses, *excesses])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,18 @@ class Observation:
     """As from `signed_outputs`."""
     slopes: Array | None
     """Of the loss in the unit cube, a row per replication; NaN where not known."""
+    margins: Sequence[Array | None] = ()
+    """For each limit, as from `Sample.margin`."""
 
     @property
     def count(self) -> int:
         """The number of successful replications."""
         return len(self.streams)
+
+    @property
+    def objectives(self) -> int:
+        """How many columns of `outputs` come before those of the limits."""
+        return self.outputs.shape[1] - len(self.margins)
 
     @cached_property
     def means(self) -> Array:
@@ -64,7 +72,7 @@ class Observation:
     @cached_property
     def excess(self) -> float:
         """By how much the means miss the output constraints, summed."""
-        return float(self.means[1:].clip(0).sum())
+        return float(self.means[self.objectives :].clip(0).sum())
 
     def __lt__(self, other: "Observation") -> bool:
         """The feasible come first, by loss, and then the rest by how far they miss."""
@@ -79,7 +87,7 @@ class SeedBlocks:
     """
 
     def __init__(self, history: History) -> None:
-        self.history, self.problem = history, history.problem
+        self.history = history
         self._observations: dict[tuple[Point, int], Observation] = {}
         self.tried: dict[Point, Array] = {}
         """The unit row of every point simulated, failed ones included."""
@@ -89,6 +97,11 @@ class SeedBlocks:
         self.next_stream = 0
         self.record([sample.point for sample in samples])
         self.open_block()
+
+    @property
+    def problem(self) -> Problem:
+        """That of the history, which learns the names of the outputs with the first result."""
+        return self.history.problem
 
     @property
     def observations(self) -> list[Observation]:
@@ -134,6 +147,7 @@ class SeedBlocks:
     def _split(self, sample: Sample, unit: Array, allowed: bool) -> None:
         problem, streams = self.problem, sample.streams
         outputs, slopes = signed_outputs(problem, sample), sample.gradients
+        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
         if slopes is not None:
             slopes *= problem.sign * np.array(
                 list(map(_stretch, problem.space.variables.values(), sample.point))
@@ -144,9 +158,9 @@ class SeedBlocks:
         for block in np.unique(blocks).tolist():
             rows, known = np.flatnonzero(blocks == block), self._observations.get((sample.point, block))
             if known is None or known.count != len(rows):
-                own = streams[rows], outputs[rows], None if slopes is None else slopes[rows]
+                own_slopes, *own = (None if each is None else each[rows] for each in (slopes, *margins))
                 self._observations[sample.point, block] = Observation(
-                    sample.point, unit, allowed, block, *own
+                    sample.point, unit, allowed, block, streams[rows], outputs[rows], own_slopes, own
                 )
 
 

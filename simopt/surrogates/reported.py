@@ -6,15 +6,17 @@ from simopt.errors import InputError
 from simopt.kriging.cross_validation import log_score
 from simopt.kriging.model import Kriging, fit_of
 from simopt.problem.definition import Problem
+from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.metamodel import Metamodel
-from simopt.surrogates.surrogate import Surrogate
 
 
-def reported_model(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
+def reported_model(model: MeasureModel, problem: Problem) -> Metamodel | None:
     """Kriging of each point's mean, with the noise that the search has learnt, on the best scale.
 
-    None where the points are too few to carry a model.
+    None where the points are too few to carry a model, or the objective is a formula of variables.
     """
+    if not (surrogate := model.kriged):
+        return None
     observations, space = surrogate.observations, problem.space
     places = {point: i for i, point in enumerate(dict.fromkeys(each.point for each in observations))}
     if len(places) < max(5, space.dimension + 2):
@@ -22,7 +24,7 @@ def reported_model(surrogate: Surrogate, problem: Problem) -> Metamodel | None:
     owners = np.array([places[each.point] for each in observations])
     counts = np.array([each.count for each in observations])
     shares = counts / np.bincount(owners, counts)[owners]
-    means = problem.sign * np.bincount(owners, shares * surrogate.means)
+    means = problem.sign * np.bincount(owners, shares * model.means)
     variances = np.bincount(owners, np.square(shares * surrogate.standard_errors))
     # log(y + offset) bends at a height above the least mean, which must exceed the noise there.
     lowest = max(3 * np.sqrt(variances[np.argmin(means)]), 0.1 * (np.median(means) - means.min()))

@@ -1,7 +1,6 @@
 """The model of one output's mean: an output warp, a noise model and a Gaussian process, fitted together."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ LEAST_VARIANCE = 1e-14
 class Surrogate:
     """Stochastic kriging of one output, on a warped scale on which less is better.
 
-    output    0 for the objective, and k for the excess over the kth output constraint
+    output    which to model, counting the objectives first and then the excesses over the limits
     previous  an earlier model of this output, from whose hyperparameters the fit sets out
     refit     if false, those hyperparameters are kept and only the data are new
     restarts  the chance of also fitting from a fixed start, in case they are at a poor local maximum
@@ -54,7 +53,7 @@ class Surrogate:
         self.means = np.array([each.means[output] for each in observations])
         self._middle, self._frame = _frame(self.features, rotate)
         self._x = self.inputs(self.unit)
-        self.limit = _limit(self.means) if output else np.inf
+        self.limit = _limit(self.means) if output >= observations[0].objectives else np.inf
 
         self.noise: SeedNoise | None = previous.noise if previous and not refit else None
         if self.noise is None and any(each.variances[output] > 0 for each in observations):
@@ -68,8 +67,10 @@ class Surrogate:
         self.standard_errors = self._sigma * np.sqrt(self._pattern.diagonal())
 
         # The previous model's smoothed means are a better guess at the true ones than the raw means.
-        known = dict(zip(previous.observations, previous.levels, strict=True)) if previous else {}
-        levels = np.array([known.get(*pair) for pair in zip(observations, self.means, strict=True)])
+        known = dict(zip(map(_key, previous.observations), previous.levels, strict=True)) if previous else {}
+        levels = np.array(
+            [known.get(*pair) for pair in zip(map(_key, observations), self.means, strict=True)]
+        )
         errors = self.standard_errors[np.argsort(levels)[: 1 + len(levels) // 4]]
         self.warp = OutputWarp(self.means, tuning.WARP_LEEWAY * float(np.median(errors)), self.limit)
 
@@ -156,10 +157,19 @@ class Surrogate:
         """The prediction at rows of the unit cube, on the warped scale."""
         return self.process.mean(self.inputs(unit))
 
-    def predict(self, unit: Array) -> tuple[Array, Array]:
+    def predict(self, unit: Array, process: GaussianProcess | None = None) -> tuple[Array, Array]:
         """The mean and its standard deviation at rows of the unit cube, on the warped scale."""
-        mean, variance, _ = self.process.whitened(self.inputs(unit))
+        mean, variance, _ = (process or self.process).whitened(self.inputs(unit))
         return mean, np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+
+    @property
+    def kriged(self) -> "Surrogate":
+        """The part that is kriged: all of it, unlike in a `FormulaModel`."""
+        return self
+
+    def rescaled(self, unit: Array, mean: Array) -> tuple[Array, Array]:
+        """As in a `FormulaModel`, with nothing to add."""
+        return mean, np.ones(len(unit))
 
     def best(self) -> Observation:
         """The observation whose predicted mean is least, among those that meet the input constraints."""
@@ -200,18 +210,8 @@ class Surrogate:
         return float(np.sqrt(abs(weights @ self._pattern[np.ix_(pair, pair)] @ weights)))
 
 
-def fit_outputs(
-    space: Space,
-    observations: Sequence[Observation],
-    rng: np.random.Generator,
-    previous: Sequence[Surrogate],
-    **options: Any,
-) -> list[Surrogate]:
-    """The model of the loss, then that of each output constraint."""
-    earlier: Sequence[Surrogate | None] = previous or [None] * len(observations[0].means)
-    return [
-        Surrogate(space, observations, rng, output=k, previous=p, **options) for k, p in enumerate(earlier)
-    ]
+def _key(observation: Observation) -> tuple[Point, int, int]:
+    return observation.point, observation.block, observation.count
 
 
 def _fit(

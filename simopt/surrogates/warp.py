@@ -40,3 +40,22 @@ class OutputWarp:
 
     def inverse(self, z: Array) -> Array:
         return self.origin + self._knee * np.expm1(np.clip(self._center + self._spread * z, -0.7, 100))
+
+
+class LinearScale:
+    """In the place of a warp: z = (y - median) / typical distance from it, whatever the extremes are."""
+
+    def __init__(self, values: Array) -> None:
+        self._center = float(np.median(values))
+        self._spread = float(
+            np.median(np.abs(values - self._center)) or np.ptp(values) or abs(self._center) or 1
+        )
+
+    def __call__(self, y: ArrayLike) -> Array:
+        return (np.asarray(y) - self._center) / self._spread
+
+    def slope(self, y: Array) -> Array:
+        return np.full(np.shape(y), 1 / self._spread)
+
+    def inverse(self, z: Array) -> Array:
+        return self._center + self._spread * z

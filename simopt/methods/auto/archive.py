@@ -14,8 +14,8 @@ from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.failures import FailureModel
+from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.observations import Observation, SeedBlocks
-from simopt.surrogates.surrogate import Surrogate
 
 _SAME = 1e-10
 
@@ -89,7 +89,7 @@ class Archive:
 
     def most_improving(
         self,
-        models: Sequence[Surrogate],
+        models: Sequence[MeasureModel],
         incumbent: Observation,
         rows: Array,
         box: Box,

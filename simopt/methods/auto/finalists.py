@@ -28,7 +28,10 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
     winner = None
     if plausible := [point for point in points if _plausible(search, run_off, point)]:
         # A few seeds may all miss a rare loss that the search has seen, so the noise model sets a floor.
-        winner = run_off.winner(plausible, tuning.OVERRULING_CONFIDENCE, search.models[0].error_of_difference)
+        kriged = search.models[0].kriged
+        winner = plausible[0]
+        if kriged and blocks.problem.objectives[0].measure.level is None:
+            winner = run_off.winner(plausible, tuning.OVERRULING_CONFIDENCE, kriged.error_of_difference)
     table = [
         {
             **{f"x.{name}": value for name, value in space.as_dict(point).items()},

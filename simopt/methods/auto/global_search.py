@@ -7,8 +7,9 @@ from simopt.acquisition.candidates import Box
 from simopt.methods.auto.archive import Archive
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
+from simopt.surrogates.measures import MeasureModel, fit_measures
 from simopt.surrogates.observations import Observation
-from simopt.surrogates.surrogate import Surrogate, fit_outputs
+from simopt.surrogates.surrogate import Surrogate
 
 
 class GlobalSearch:
@@ -16,7 +17,7 @@ class GlobalSearch:
         self.archive, self.space, self.r2 = archive, archive.space, 0.0
         self.bowl_minimum: Point | None = None
         """The lowest point of the quadratic under the ripples, until a local search starts there."""
-        self._models: list[Surrogate] = []
+        self._models: list[MeasureModel] = []
         self._steps = self._refitted_at = self._looked_at = 0
 
     def propose(self, count: int, pending: list[Point], early: bool) -> list[Point]:
@@ -24,8 +25,10 @@ class GlobalSearch:
         if refit := archive.size >= tuning.GLOBAL_REFIT_GROWTH * self._refitted_at:
             self._refitted_at = archive.size
         options = {"refit": refit, "restarts": tuning.GLOBAL_RESTARTS}
-        self._models = fit_outputs(self.space, archive.thinned(), candidates.rng, self._models, **options)
-        self.r2 = self._models[0].cross_validated_r2()
+        self._models = fit_measures(
+            archive.blocks.problem, archive.thinned(), candidates.rng, self._models, **options
+        )
+        self.r2 = next((each.kriged.cross_validated_r2() for each in self._models if each.kriged), 1.0)
         self._steps += 1
         # A model that predicts badly would only sample around its best points, so the gaps come first.
         if self.r2 < tuning.POOR_R2 and self._steps % (tuning.EARLY_GAP_CYCLE if early else tuning.GAP_CYCLE):
@@ -43,7 +46,7 @@ class GlobalSearch:
     def _bowl_minimum(self, rows: Array, box: Box, pending: list[Point]) -> list[Point]:
         """Now and then, the minimum of the trend alone, if the data can be read as a bowl with ripples."""
         archive, model = self.archive, self._models[0]
-        if archive.size < tuning.BOWL_EVERY * self._looked_at:
+        if archive.size < tuning.BOWL_EVERY * self._looked_at or not isinstance(model, Surrogate):
             return []
         self._looked_at = archive.size
         (bowl, *_, loss), process = model.bowl()

@@ -14,7 +14,7 @@ class Auto(Method):
     """The default optimiser: kriging that models common random numbers, uneven noise and skewed outputs."""
 
     name = "auto"
-    handles = EVERY_NEED
+    handles = EVERY_NEED | {"a quantile objective"}
 
     batch_size: int = Field(1, ge=1, le=1000)
     """How many points to propose at a time, for parallel workers. Larger batches need more runs in all."""

@@ -14,8 +14,8 @@ from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.failures import FailureModel
+from simopt.surrogates.measures import MeasureModel, fit_measures
 from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks
-from simopt.surrogates.surrogate import Surrogate, fit_outputs
 
 
 class NoisySearch:
@@ -23,7 +23,7 @@ class NoisySearch:
         self.candidates, self.blocks, self.batch_size = candidates, blocks, batch_size
         self.space, self.encoding = candidates.space, Encoding(candidates.space)
         self.failures = FailureModel(blocks.history)
-        self.models: list[Surrogate] = []
+        self.models: list[MeasureModel] = []
         self.incumbent = candidates.pool[0]
         self._refitted_at = 0
 
@@ -41,7 +41,8 @@ class NoisySearch:
             due = (len(blocks.observations) - first) // tuning.GAP_EVERY
             if blocks.in_block and progress < tuning.GAPS_UNTIL and gaps < due:
                 # In case the model is wrong about a region that it would never choose.
-                gaps, widths = gaps + 1, cdist(self.encoding(rows), self.models[0].features).min(axis=1)
+                simulated = np.array([each.unit for each in self.modeled])
+                gaps, widths = gaps + 1, self.encoding.distances(rows, simulated).min(axis=1)
                 if widths.max() > 0:
                     yield from blocks.simulate(self.points(rows[[widths.argmax()]]), min(replications, room))
                     continue
@@ -62,7 +63,7 @@ class NoisySearch:
     ) -> list[int]:
         """The rows to simulate next. Opens a new block when fresh seeds score higher than shared ones."""
         blocks, everything = self.blocks, np.ones(len(rows), dtype=bool)
-        growth = len(self.models[0].observations) // (tuning.NOISY_BATCH_GROWTH * self.batch_size)
+        growth = len(self.modeled) // (tuning.NOISY_BATCH_GROWTH * self.batch_size)
         count = min(self.batch_size * (1 + growth), max(room // replications, 1))
         chosen, score = list[int](), 0.0
         if blocks.in_block and blocks.block != INDEPENDENT:
@@ -87,10 +88,11 @@ class NoisySearch:
         seen = sum(each.count for each in observations)
         if refit := refit or seen >= tuning.REFIT_GROWTH * self._refitted_at:
             self._refitted_at = seen
-        observations, earlier = self._modeled(observations), self.models
+        self.modeled = observations = self._modeled(observations)
+        earlier = self.models
         single = all(each.count == 1 for each in observations)
-        self.models = fit_outputs(
-            self.space, observations, candidates.rng, earlier, refit=refit, noisy=single
+        self.models = fit_measures(
+            self.blocks.problem, observations, candidates.rng, earlier, refit=refit, noisy=single
         )
         self.failures.update()
         allowed = [each.unit for each in observations if each.allowed]

@@ -130,7 +130,7 @@ class Stages:
         search = NoisySearch(self.candidates, self.blocks, self.batch_size)
         yield from search.run(self.budget)
         point, finalists = yield from select(search, self.history.remaining - self.budget.confirmations)
-        model, tables = reported_model(search.models[0], self.problem), {"finalists": finalists}
+        model, tables = reported_model(search.models[0], self.history.problem), {"finalists": finalists}
         if point is None:
             return Answer(None, "no feasible point", model, tables=tables)
         estimate = search.estimate(self.problem.space.to_unit([point])[0])

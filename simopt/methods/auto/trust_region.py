@@ -5,8 +5,8 @@ import numpy as np
 from simopt import tuning
 from simopt.methods.auto.archive import Archive
 from simopt.problem.space import Point
+from simopt.surrogates.measures import MeasureModel, fit_measures
 from simopt.surrogates.observations import Observation
-from simopt.surrogates.surrogate import Surrogate, fit_outputs
 
 
 class TrustRegion:
@@ -16,7 +16,7 @@ class TrustRegion:
         # Among close neighbours, the larger scales have been looked at already.
         self.radius = max(min([radius, *gaps[1 + self.dimension // 2 :][:1]]), tuning.LEAST_FIRST_RADIUS)
         self.expected_gain, self.finished = np.inf, False
-        self._models: list[Surrogate] = []
+        self._models: list[MeasureModel] = []
         self._steps = self._failures = 0
 
     def propose(self, count: int) -> list[Point]:
@@ -26,7 +26,7 @@ class TrustRegion:
         size = min(max(inside, tuning.LOCAL_POINTS(d)), tuning.MOST_LOCAL_POINTS(d), tuning.EXACT_POINTS)
         nearest = [archive.ranked[i] for i in np.argsort(distances, kind="stable")[:size]]
         options = {"restarts": tuning.LOCAL_RESTARTS, "rotate": candidates.continuous.all()}
-        self._models = fit_outputs(archive.space, nearest, candidates.rng, self._models, **options)
+        self._models = fit_measures(archive.blocks.problem, nearest, candidates.rng, self._models, **options)
         box = candidates.box(center.unit, self.radius)
         rows = candidates.around(center.unit, box, tuning.LOCAL_CANDIDATES(d), tuning.LOCAL_MOVES)
         # After a failure the model needs better spread points more than another step towards its minimum.

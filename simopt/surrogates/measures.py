@@ -1,0 +1,141 @@
+"""A model for each objective and limit. What a formula gives exactly is not kriged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simopt import tuning
+from simopt.kriging.process import GaussianProcess
+from simopt.problem.constraints import OutputConstraint
+from simopt.problem.definition import Problem
+from simopt.problem.variables import Array
+from simopt.surrogates.observations import Observation
+from simopt.surrogates.quantiles import as_means
+from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
+from simopt.surrogates.warp import LinearScale
+
+
+class FormulaModel:
+    """A formula of the variables plus, unless `kriged` is None, a surrogate of the terms that are simulated.
+
+    Like a `Surrogate`, it predicts on the scale `warp`, and `means` has a value for each observation.
+    """
+
+    def __init__(self, exact: Callable[[Array], Array], kriged: Surrogate | None, unit: Array) -> None:
+        self._exact, self.kriged = exact, kriged
+        self.means: Array = exact(unit) + (kriged.means if kriged else 0)
+        self.warp = LinearScale(self.means)
+
+    def rescaled(self, unit: Array, mean: Array) -> tuple[Array, Array]:
+        """The whole measure where `kriged` predicts `mean`, and the factor on that prediction's error."""
+        assert self.kriged
+        rest = self.kriged.warp.inverse(mean)
+        return self.warp(self._exact(unit) + rest), self.warp.slope(rest) / self.kriged.warp.slope(rest)
+
+    def predict(self, unit: Array, process: GaussianProcess | None = None) -> tuple[Array, Array]:
+        if not self.kriged:
+            return self.warp(self._exact(unit)), np.full(len(unit), np.sqrt(LEAST_VARIANCE))
+        mean, std = self.kriged.predict(unit, process)
+        mean, stretch = self.rescaled(unit, mean)
+        return mean, stretch * std
+
+    def mean(self, unit: Array) -> Array:
+        return self.rescaled(unit, self.kriged.mean(unit))[0] if self.kriged else self.predict(unit)[0]
+
+    def margin(self, unit: Array) -> Array:
+        """As for a `Surrogate`. A limit on a formula of variables holds or fails beyond doubt."""
+        excess = self._exact(unit)
+        return np.where(excess <= 0, 1, -1 - excess * self.warp.slope(excess)) * tuning.CERTAIN_MARGIN
+
+
+MeasureModel = Surrogate | FormulaModel
+
+
+def fit_measures(
+    problem: Problem,
+    observations: Sequence[Observation],
+    rng: np.random.Generator,
+    previous: Sequence[MeasureModel],
+    **options: Any,
+) -> list[MeasureModel]:
+    """The model of each objective's loss, then that of each limit's excess. `options` go to `Surrogate`.
+
+    `problem` must be that of the history, which knows the names of the outputs.
+    """
+    unit, models = np.array([each.unit for each in observations]), list[MeasureModel]()
+
+    def krige(columns: Sequence[Array] | None = None) -> Surrogate:
+        k, data = len(models), observations
+        if columns is not None:
+            data = [_with_column(each, k, column) for each, column in zip(data, columns, strict=True)]
+        earlier = previous[k].kriged if previous else None
+        return Surrogate(problem.space, data, rng, output=k, previous=earlier, **options)
+
+    def relevant() -> list[int]:
+        """The half of the observations that the last model puts nearest the limit, or thinks best."""
+        if not previous or not (last := previous[len(models)]).kriged:
+            return list(range(len(unit)))
+        distances = last.mean(unit)
+        if np.isfinite(last.kriged.limit):
+            distances = np.abs(distances - last.warp(last.kriged.limit))
+        return np.argsort(distances, kind="stable")[: (len(unit) + 1) // 2].tolist()
+
+    for k, objective in enumerate(problem.objectives):
+        measure, sign = objective.measure, objective.sign
+
+        def exact(rows: Array, at: Callable[[Array], Array] = measure.exact_at, sign: float = sign) -> Array:
+            return sign * at(rows)
+
+        known = exact(unit)
+        if measure.known:
+            models.append(FormulaModel(exact, None, unit))
+        elif not (priced := measure.formula.known_terms.variables) and measure.level is None:
+            models.append(krige())
+        else:
+            rest = [o.outputs[:, k] - (c if priced else 0) for o, c in zip(observations, known, strict=True)]
+            if measure.level is not None:
+                rest = as_means(rest, measure.level if sign > 0 else 1 - measure.level, relevant())
+            models.append(FormulaModel(exact, krige(rest), unit) if priced else krige(rest))
+    for k, limit in enumerate(problem.output_constraints):
+        if limit.measure.known:
+            models.append(FormulaModel(_exact_excess(limit), None, unit))
+        else:
+            margins = _from_threshold(limit, [each.margins[k] for each in observations])
+            level = 1 - limit.limit if limit.at_most else limit.limit
+            models.append(krige(margins and as_means(margins, level, relevant())))
+    return models
+
+
+def _exact_excess(limit: OutputConstraint) -> Callable[[Array], Array]:
+    return lambda unit: limit.excess(limit.averaged.exact_at(unit))
+
+
+def _with_column(observation: Observation, k: int, column: Array) -> Observation:
+    outputs = observation.outputs.copy()
+    outputs[:, k] = column
+    return replace(observation, outputs=outputs, slopes=None)
+
+
+def _from_threshold(limit: OutputConstraint, margins: Sequence[Array | None]) -> list[Array] | None:
+    """For P(wait > 4) <= 0.1, the values of wait - 4. The limit holds where their 0.9 quantile is at most 0.
+
+    That takes far fewer replications to model than a count of events.
+    None if the limit is not of that kind, or if wait takes so few values that only the events can be counted.
+    """
+    given = [each for each in margins if each is not None]
+    if len(given) < len(margins) or not 0 < limit.limit < 1:
+        return None
+    values, counts = np.unique(np.concatenate(given), return_counts=True)
+    if not np.isfinite(values).all() or len(values) < tuning.LEAST_DISTINCT_VALUES:
+        return None
+    # A count above 8 is a count above 8.5. Which side 0 itself is on follows from the comparison.
+    above = values > 0 if limit.averaged.formula.is_strict else values >= 0
+    if above.all() or not above.any():
+        threshold = 0.0
+    elif max(counts[0] * above[1], counts[-1] * ~above[-2]) > tuning.MOST_TIED_SHARE * counts.sum():
+        return None  # As with P(lost > 0), where a zero does not show how near a loss came.
+    else:
+        threshold = (values[above][0] + values[~above][-1]) / 2 if counts[values == 0].sum() else 0.0
+    return [each - threshold if limit.at_most else threshold - each for each in given]
