@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 ROWS_AT_A_TIME = 10_000
-REPEATS = 3
+REPEATS = 5
 
 # Each reader runs in a fresh process. Imports are left out of both time and memory.
 MEASURE = """

@@ -23,6 +23,8 @@ def check(
     for plan in plans:
         assert plan.simulator
         print(f"\nSimulator {plan.simulator.name}", flush=True)
+        for warning in plan.warnings:
+            print(f"Warning: {warning}", flush=True)
         report = run_checks(
             plan.simulator,
             plan.problem,

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +17,7 @@ def fit(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of results: CSV, TSV, xlsx or text.")],
     output: Annotated[str | None, option("--output", "COLUMN", "The column to model.")] = None,
     inputs: Annotated[
-        list[str] | None, option("--inputs", "A,B", "The inputs; by default all other numbers but labels.")
+        list[str] | None, option("--inputs", "A,B", "The inputs; by default all columns but bookkeeping.")
     ] = None,
     predict: Annotated[
         Path | None, option("--predict", "FILE", "Print predictions for this table's rows, as CSV.")
@@ -78,8 +80,7 @@ def fit(
         raise InputError(f"--level must lie between 0 and 1, like 0.95, not {level:g}.")
     folder = out or RUNS / f"{data.stem}-fit"
     fitting.check_folder(folder)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SimoptWarning)
+    with _collecting_warnings() as doubts:
         reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
         layout: dict[str, Any] = {"delimiter": delimiter, "sheet": sheet, "header_row": header_row}
         exclude = [noise_variance] if noise_variance else []
@@ -88,14 +89,13 @@ def fit(
         wanted, X = points_to_predict(table, predict, predict_sheet, **reading)
         if explain:
             fitting.check_explainable(table, X)
-        result = fitting.describe_fit(table, fitting.fit_model(table, options, noise_variance), diagnostics)
+        model = fitting.fit_model(table, options, noise_variance)
+        result = fitting.describe_fit(table, model, diagnostics)
         if X is not None:
-            fitting.add_predictions(result, table, wanted, X, level)
-    result.warnings[:0] = dict.fromkeys(
-        str(each.message) for each in caught if each.category is SimoptWarning
-    )
+            fitting.add_predictions(result, model, table, wanted, X, level)
+    result.warnings[:0] = doubts
     if explain:
-        result.tables |= fitting.explanation_tables(result.model, X)
+        result.tables |= fitting.explanation_tables(model, X)
     # With predictions, standard output is for the CSV alone.
     console = sys.stdout if X is None else sys.stderr
     print(fit_text(result), file=console)
@@ -107,6 +107,25 @@ def fit(
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(f"Report: {write_report(fitting.write_fit(folder, data.name, result))}", file=console)
+
+
+@contextmanager
+def _collecting_warnings() -> Iterator[list[str]]:
+    """The list is filled on leaving. On an error the warnings are printed, as one of them may explain it."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SimoptWarning)
+        try:
+            yield doubts
+        except InputError:
+            for message in _messages(caught):
+                print(f"Warning: {message}", file=sys.stderr)
+            raise
+    doubts += _messages(caught)
+
+
+def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(str(each.message) for each in caught if each.category is SimoptWarning))
 
 
 def _model_options(

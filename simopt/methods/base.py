@@ -28,6 +28,7 @@ EVERY_NEED: frozenset[Need] = frozenset(
 )
 """All that a method copes with by way of means. A quantile objective and several objectives take more."""
 RUN_KEYS = ("name", "budget", "common_random_numbers", "start", "warm_start")
+MAX_MODELED_CHOICES = 2_000
 
 
 class Method(Options):
@@ -87,6 +88,16 @@ def _needs(problem: Problem) -> set[Need]:
         "several objectives": len(problem.objectives) > 1,
     }
     return {need for need, found in present.items() if found}
+
+
+def refuse_many_choices(problem: Problem) -> None:
+    """For a method that fits kriging models, in which every choice is an input."""
+    if (count := problem.space.choice_count) > MAX_MODELED_CHOICES:
+        raise InputError(
+            f"There are {count:,} choices in all, and the limit for a method that uses kriging is "
+            f"{MAX_MODELED_CHOICES:,}. Use an Integer if they have an order, describe them by a few "
+            "variables, or optimise with the method select or random."
+        )
 
 
 def top_up(history: History, points: Iterable[Point], replications: int) -> Steps[None]:

@@ -16,6 +16,7 @@ Point = tuple[Value, ...]
 InputConstraint = str | Callable[[dict[str, Any]], bool]
 
 MAX_VARIABLES = 200
+MAX_CHOICES = 10_000
 
 
 class Space:
@@ -40,6 +41,12 @@ class Space:
                 raise InputError(f"A variable's name must be text that is not blank, not {name!r}.")
             with located(f"variables.{name}"):
                 self.variables[name] = as_variable(given)
+        self.choice_count = sum(len(v.choices) for v in self.variables.values() if isinstance(v, Categorical))
+        if self.choice_count > MAX_CHOICES:
+            raise InputError(
+                f"There are {self.choice_count:,} choices in all, and the limit is {MAX_CHOICES:,}. "
+                "Use an Integer if they have an order, or describe them by a few variables."
+            )
         self.names = tuple(self.variables)
         self.dimension = len(self.names)
         single = isinstance(constraints, str) or callable(constraints)

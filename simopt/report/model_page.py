@@ -26,6 +26,7 @@ def fit_contents(result: Result) -> Contents:
         "columns": "Columns",
         "errors": "Errors at points left out, beside those of regression",
         "sensitivities": _SLOPES,
+        "categories": "The mean prediction at all the points, had they been in one category",
     }
     sections = [Section("The data and the model", tables=_tables(result, titles)), *model_sections(result)]
     sections.append(Section("Parameters", tables=[pairs("", summary["parameters"])]))

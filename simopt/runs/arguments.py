@@ -93,7 +93,7 @@ class RunArguments:
             from simopt.runs.warm_start import read_warm_start  # It loads pandas, which is slow.
 
             with located("warm_start"):
-                problem, warnings = read_warm_start(self.warm_start, problem)
+                problem, warnings = read_warm_start(self.warm_start, problem, self.simulator)
         if budget is None:
             if (needed := method.default_budget(problem)) is None:
                 raise InputError(f"budget is missing. Say how many simulator calls {method.name} may spend.")

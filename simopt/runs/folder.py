@@ -102,6 +102,15 @@ def load(folder: str | Path) -> Result:
     return result
 
 
+def summary_beside(file: Path) -> dict[str, Any]:
+    """The summary of the run whose replications.csv this is, which tells its variables from its outputs."""
+    try:
+        summary = json.loads(file.with_name(SUMMARY).read_bytes()) if file.name == REPLICATIONS else {}
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) and "replications_used" in summary else {}
+
+
 def open_store(folder: Path) -> Store:
     """The store of an existing run, without claiming its folder."""
     if not (folder / FILE_NAME).is_file():

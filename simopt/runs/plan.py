@@ -95,8 +95,8 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
     return replace(problem, output_constraints=tuple(limits))
 
 
-def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:
-    """JSON of what is simulated. An input file counts by its contents, wherever it lies."""
+def simulator_identity(simulator: Simulator | None) -> dict[str, Any]:
+    """JSON of the simulator's code and parameters. An input file counts by its contents, wherever it lies."""
     parameters = dict(simulator.parameters if simulator else {})
     for key in parameters.keys() & (simulator.files if simulator else ()):
         if (path := Path(str(parameters[key]))).is_file():
@@ -104,6 +104,13 @@ def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str,
     return {
         "simulator source": simulator and digest(describe(simulator.function)),
         "parameters": describe(parameters),
+    }
+
+
+def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:
+    """JSON of what is simulated."""
+    return {
+        **simulator_identity(simulator),
         "variables": [[name, table] for name, table in problem.space.describe().items()],
         "constraints": [getattr(c, "text", None) or digest(describe(c)) for c in problem.space.constraints],
         "output_constraints": [str(constraint) for constraint in problem.output_constraints],

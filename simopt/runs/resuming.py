@@ -36,7 +36,12 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
         )
     if plan.simulator or not store.meta("identity"):
         store.hand_out([])
-    store.set_meta(identity=identity, setting=_setting(plan))
+    store.set_meta(identity=identity, setting=_setting(plan) | simulator_keys(identity))
+
+
+def simulator_keys(identity: dict[str, Any]) -> dict[str, Any]:
+    """What a summary keeps of the simulator, by which a warm start knows whether it is the same."""
+    return {"parameters": identity["parameters"], "simulator_source": identity[SOURCE]}
 
 
 def earlier_answer(store: Store, budget: int) -> Result | None:

@@ -1,5 +1,6 @@
 """Earlier results, from a result, a run folder, a table file or a DataFrame, as data for a new run."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,28 +11,37 @@ from simopt.errors import InputError, located
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
 from simopt.problem.question import Question
-from simopt.problem.space import Point
+from simopt.problem.simulator import Simulator
+from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
-from simopt.runs.folder import load
+from simopt.runs.differences import dropped_variables, other_settings, simulator_changes
+from simopt.runs.folder import load, open_store, summary_beside
 from simopt.runs.replications import BOOKKEEPING
 from simopt.runs.result import Result
-from simopt.tables import find_column, numeric_columns, read_table
+from simopt.runs.resuming import simulator_keys
+from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, input_columns, locate
+from simopt.tables.exports import final_results
+from simopt.tables.reading import TableFile
 
 
-def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
-    """`problem` with the rows as its warm start, and a warning for any that lie outside its space."""
+def read_warm_start(
+    given: Any, problem: Problem, simulator: Simulator | None = None
+) -> tuple[Problem, list[str]]:
+    """`problem` with the rows as its warm start, and warnings of rows that do not belong to it."""
     if isinstance(given, str | Path) and Path(given).is_dir():
         given = load(given)
-    known_output = given.summary.get("output") if isinstance(given, Result) else None
-    table, space = _table(given), problem.space
-    inputs = {name: find_column(table, name) for name in space.names}
-    output = problem.output or known_output or _only_output(table, list(inputs.values()))
+    space, earlier = problem.space, _earlier_run(given)
+    table = _table(given, space)
+    inputs = _variable_columns(table, space, earlier)
+    output = problem.output or earlier.get("output") or _only_output(table, list(inputs.values()))
     problem = replace(problem, output=output)
     needed = _needed(problem, table)
     slopes = [GRADIENT_PREFIX + name for name in space.names]
     names = needed + [name for name in slopes if name in table.columns]
-    results = numeric_columns(table, [find_column(table, name) for name in names], allow_missing=True)
+    # A run's table puts an underscore before an output that is named like a variable.
+    headings = [find_column(table, f"_{n}" if n in space.names and f"_{n}" in table else n) for n in names]
+    results = numeric_columns(table, headings, allow_missing=True)
     columns = [
         table[column].tolist()
         if isinstance(space.variables[name], Categorical)
@@ -53,7 +63,14 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
         rows.append((point, None if question.fault(outputs, point) else outputs))
     if not any(outputs for _, outputs in rows):
         raise InputError(f"No row has a result within the space. {outside[0] if outside else 'Give some.'}")
-    warnings = [
+    if earlier:
+        warnings = [
+            *simulator_changes(earlier, simulator),
+            *dropped_variables(earlier, table, inputs, simulator),
+        ]
+    else:
+        warnings = other_settings(table, list(inputs.values()), headings)
+    warnings += [
         f"{len(outside)} rows of the warm start lie outside the space and were not used. {e}"
         for e in outside[:1]
     ]
@@ -62,16 +79,47 @@ def read_warm_start(given: Any, problem: Problem) -> tuple[Problem, list[str]]:
 
 def _needed(problem: Problem, table: pd.DataFrame) -> list[str]:
     """The outputs that the objectives and limits use. A text that heads a column of results is an output."""
-    headings = {folded(str(name)) for name in table.columns} - {folded(name) for name in problem.space.names}
+    variables = {folded(name) for name in problem.space.names if f"_{name}" not in table}
+    headings = {folded(str(name)) for name in table.columns} - variables
     question = Question.of(problem)
     return question.needed([each.text for each in question.measures if folded(each.text) in headings])
 
 
-def _table(given: Any) -> pd.DataFrame:
+def _earlier_run(given: Any) -> dict[str, Any]:
+    """The summary of the run that the results come from; empty if they are just a table."""
+    summary: dict[str, Any] = {}
+    folder = None
+    if isinstance(given, Result):
+        summary, folder = given.summary, given.folder
+    elif isinstance(given, str | Path):
+        summary, folder = summary_beside(Path(given)), Path(given).parent
+    if "variables" not in summary:
+        return {}
+    if "simulator_source" not in summary and folder:  # Release 0.1.0 kept it in the store alone.
+        with suppress(InputError), open_store(folder) as store:
+            return summary | simulator_keys(store.meta("identity"))
+    return summary
+
+
+def _variable_columns(table: pd.DataFrame, space: Space, earlier: dict[str, Any]) -> dict[str, str]:
+    # In a run's table, a column of the same name might be an output, or ours, such as step.
+    known = {folded(name) for name in earlier.get("variables", space.names)}
+    if new := [name for name in space.names if folded(name) not in known]:
+        raise InputError(
+            f"The earlier run had no variable {new[0]!r}, only {', '.join(earlier['variables'])}. "
+            "If you know the value that it had then, give that run's history with a column for it added."
+        )
+    return {name: find_column(table, name) for name in space.names}
+
+
+def _table(given: Any, space: Space) -> pd.DataFrame:
     if isinstance(given, Result):
         return given.history
     if isinstance(given, str | Path):
-        return read_table(Path(given))
+        choices = {name: v.choices for name, v in space.variables.items() if isinstance(v, Categorical)}
+        file = TableFile(Path(given), keep_text=bool(choices))
+        by_column = {find_column(file.outline(), name): listed for name, listed in choices.items()}
+        return final_results(file.values(choices=by_column), space.names)
     try:
         return given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     except (ValueError, TypeError):

@@ -84,11 +84,12 @@ class _BlockReader:
         filler = rf'[ \t"{re.escape(self._delimiter)}]'
         starts = ["#", "//", "%", "[-=_]{3}", rf"(?:{SUMMARY_WORDS})\b"]
         if layout.header:
-            starts.append(f"{filler}+".join(map(re.escape, layout.header.filled[:2])))
-        possible_remark = rf"(?!\d)(?:{filler}*+(?:{'|'.join(starts)})|{filler}++\n)"
-        if layout.names[:2] == ["Scenario", "Replication"]:
+            starts.append(f"{filler}+".join(map(re.escape, map(_lower, layout.header.filled[:2]))))
+        possible_remark = rf"(?!\"?\d)(?:{filler}*+(?:{'|'.join(starts)})|{filler}++\n)"
+        self._numbered_remarks = layout.names[:2] == ["Scenario", "Replication"]  # JaamSim's means
+        if self._numbered_remarks:
             possible_remark += rf"|\d+{filler}{{2}}"
-        self._possible_remark = re.compile(rf"\n(?={possible_remark})[^\n]*", re.IGNORECASE)
+        self._possible_remark = re.compile(rf"\n(?={possible_remark})[^\n]*")
 
     def read(self) -> tuple[NDArray[np.int64], list[list[NDArray[Any]]]]:
         """The line of each row, and for each column its blocks."""
@@ -136,16 +137,17 @@ class _BlockReader:
 
     def _without_remarks(self, line: int, text: str) -> Any:
         """`text` with its remarks made blank lines; None if one of them may lie inside a quoted cell."""
+        if not self._numbered_remarks and _lines_begin_with_digits(text):
+            return text
         kept, position, counted, quotes = [], 0, 0, 0
-        for match in self._possible_remark.finditer(text):
+        for match in self._possible_remark.finditer(_lower(text)):
+            content = text[match.start() + 1 : match.end()]
             line += text.count("\n", counted, match.start())
             quotes += text.count('"', counted, match.start())
             counted = match.start()
-            if quotes % 2 or match[0].count('"') % 2:
+            if quotes % 2 or content.count('"') % 2:
                 return None
-            if not any(
-                map(self._layout.is_data, split_rows(match[0][1:], self._delimiter, self._name, line))
-            ):
+            if not any(map(self._layout.is_data, split_rows(content, self._delimiter, self._name, line))):
                 kept.append(text[position : match.start() + 1])
                 position = match.end()
         return "".join([*kept, text[position:]])
@@ -194,7 +196,22 @@ class _BlockReader:
         return np.array(values, dtype=object if strays else float)
 
 
+def _lines_begin_with_digits(text: str) -> bool:
+    """Whether a digit follows each line break but the last, at once or after a quotation mark."""
+    data = np.frombuffer(text.encode(), np.uint8)
+    starts = np.flatnonzero(data[:-2] == ord("\n")) + 1
+    first = data[starts + (data[starts] == ord('"'))]
+    return bool(np.all((first >= ord("0")) & (first <= ord("9"))))
+
+
+def _lower(text: str) -> str:
+    """Of ASCII letters only, which keeps every position. A search that ignores case is much slower."""
+    return text.encode().lower().decode()
+
+
 def _stripped(column: Any) -> NDArray[Any]:
     """The cells without blanks around them. A short row leaves missing ones, which become empty."""
+    if column.iloc[:100].is_unique and not column.hasnans:  # Labels of rows: finding repeats would not pay.
+        return np.array(list(map(str.strip, column.tolist())), dtype=object)
     codes, distinct = column.factorize()
     return np.array([*map(str.strip, distinct.tolist()), ""], dtype=object)[codes]

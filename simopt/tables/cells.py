@@ -36,8 +36,9 @@ class Column:
         self._cells: list[str] = distinct.tolist()
         self._numbers: dict[str, Number] = {}
         self.mark: str | None = None
-        self._plain = None if decimal == "," else self._read_plain()
-        if self._plain is not None or self._is_long_text():
+        is_text = self._is_long_text()
+        self._plain = None if decimal == "," or is_text else self._read_plain()
+        if self._plain is not None or is_text:
             return
         present = [cell for cell in self._cells if not is_missing(cell)]
         numbers = {cell: number for cell in present if (number := parse(cell))}
@@ -108,8 +109,12 @@ class Column:
 
     def texts(self) -> NDArray[Any]:
         """The cells as they were typed; None for an empty one."""
-        texts = [(unguard(cell) if cell[0] == "'" else cell) if cell else None for cell in self._cells]
-        return np.array(texts, dtype=object)[self._codes]
+        texts = np.array(self._cells, dtype=object)
+        if "'" in "".join(self._cells):
+            texts[:] = [unguard(cell) for cell in self._cells]
+        if "" in self._cells:
+            texts[self._cells.index("")] = None
+        return texts[self._codes]
 
     def values(self, decimal: str) -> NDArray[Any]:
         """Numbers, or text. Stray text among numbers is kept, to be reported if the column is used."""

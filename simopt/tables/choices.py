@@ -1,28 +1,34 @@
 """Which of a variable's choices a cell of a table stands for."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 
-def as_choices(choices: Sequence[Any], texts: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+
+def as_choices(
+    choices: Sequence[Any], texts: NDArray[Any], read_values: Callable[[], NDArray[Any]]
+) -> NDArray[Any]:
     """For each cell the choice that it names, or else its text, for the caller to report.
 
-    `texts` are the cells as typed and `values` the same as read. The text decides first, as it tells "1.10"
-    from "1.1". A spreadsheet may have saved true as TRUE, and 2 as 2.00.
+    `texts` are the cells as typed, and decide first, as they tell "1.10" from "1.1". But a spreadsheet may
+    have saved true as TRUE, and 2.5 as 2,50: only then are the cells read as numbers.
     """
     exact, loose = _spellings(choices, lambda choice: str(choice).strip()), _spellings(choices, _loosely)
     numbers = {choice: choice for choice in choices if not isinstance(choice, str)}
+    values = cache(read_values)
 
-    def choice_in(text: Any, value: Any) -> Any:
-        text = text if isinstance(text, str) else ""
-        if text in exact:
-            return exact[text]
-        if isinstance(value, Real) and value in numbers:
+    def choice_in(row: int, text: str | None) -> Any:
+        if (text or "") in exact:
+            return exact[text or ""]
+        if numbers and isinstance(value := values()[row], Real) and value in numbers:
             return numbers[value]
-        return loose.get(_loosely(text), text)
+        return text and loose.get(_loosely(text), text)
 
-    return [choice_in(text, value) for text, value in zip(texts, values, strict=True)]
+    return np.array([choice_in(row, text) for row, text in enumerate(texts)], dtype=object)
 
 
 def _loosely(choice: Any) -> str:

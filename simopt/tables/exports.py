@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _RUN_AND_STEP = (("[run number]", "[step]"), ("RunId", "Step"))
 # A tool's own column, and the prefix that the tool gives to inputs: Optuna, scikit-learn, Ray Tune, simopt.
 _PREFIXES = (("number", "params_"), ("params", "param_"), ("trial_id", "config/"), ("scenario", "x."))
+_DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
 
 def declared_inputs(table: pd.DataFrame) -> tuple[list[str], str] | None:
@@ -29,11 +31,35 @@ def declared_inputs(table: pd.DataFrame) -> tuple[list[str], str] | None:
     return None
 
 
+def evident_results(table: pd.DataFrame, output: str) -> dict[str, str]:
+    """The columns that the layout of Dakota or JaamSim shows to be results. Both list the inputs first."""
+    names = list(table.columns)
+    first = names.index(output)
+    if re.fullmatch(r"%\w+_id", names[0], re.IGNORECASE):
+        first = next((j for j in range(first) if _DAKOTA_RESPONSE.fullmatch(names[j])), first)
+        return dict.fromkeys(names[first:], "a response of Dakota")
+    if names[0] == "Scenario" and any("[" in name and "]." in name for name in names):
+        scenarios = table.groupby("Scenario")
+        for j, name in enumerate(names[:first]):
+            if name == "Replication" or j == 0:
+                continue
+            # The half-width of a result's interval follows it under no name.
+            if names[j + 1] == f"column {j + 2}" or scenarios[name].nunique().max() > 1:
+                first = j
+                break
+        return dict.fromkeys(names[first:], "an output of JaamSim")
+    return {}
+
+
 def final_results(table: pd.DataFrame, inputs: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each finished run. Earlier time steps stay only if the step is among the `inputs`."""
-    for run, step in _RUN_AND_STEP:
-        if run in table and step in table and step not in inputs and table[step].dtype.kind in "if":
-            last = table[step] == table.groupby(run)[step].transform("max")
+    names = list(table.columns)
+    runs = {step: [run] for run, step in _RUN_AND_STEP if run in table}
+    if "[step]" in table:  # BehaviorSpace's statistics have no runs, but a series for each setting.
+        runs.setdefault("[step]", names[: names.index("[step]")])
+    for step, run in runs.items():
+        if run and step in table and step not in inputs and table[step].dtype.kind in "if":
+            last = table[step] == table.groupby(run, dropna=False)[step].transform("max")
             remedy = f"To model the course of a run, name {step!r} in --inputs with the others."
             table = _keep(table, last, f"come before the last {step} of their run", remedy)
     if "number" in table and "state" in table and (table["state"] == "COMPLETE").any():

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 MISSING = frozenset(
@@ -60,6 +61,7 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
 
+@lru_cache(maxsize=4096, typed=True)  # Finding the layout asks about the same cells many times.
 def is_number(cell: str) -> bool:
     if len(cell) <= _LONGEST and (PLAIN["."].fullmatch(cell) or PLAIN[","].fullmatch(cell)):
         return True

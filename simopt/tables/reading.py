@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
 
 from simopt.errors import InputError
 from simopt.tables.bulk import NumberColumn, read_bulk
 from simopt.tables.cells import Column
+from simopt.tables.choices import as_choices
 from simopt.tables.grid import read_grid
 from simopt.tables.large_file import LargeFile
 from simopt.tables.layout import column_names, find_layout, needs_every_row
@@ -72,22 +76,39 @@ class TableFile:
         self._columns = {label: columns[j] for j, label in names.items()}
         self._delimiter, self._kind = grid.delimiter, layout.kind
 
-    def values(self, names: Iterable[str] | None = None) -> pd.DataFrame:
-        """The columns called `names`, by default all, with numbers wherever the cells are numbers."""
-        marks = {column.mark for column in self._columns.values()} - {None}
+    def values(
+        self, names: Iterable[str] | None = None, choices: Mapping[str, Sequence[Any]] | None = None
+    ) -> pd.DataFrame:
+        """The columns called `names`, by default all, with numbers wherever the cells are numbers.
+
+        A column that has `choices` holds those instead: "1.10" may be one, and 1.1 another.
+        """
+        choices, values = choices or {}, {}
+        marks = {column.mark for label, column in self._columns.items() if label not in choices} - {None}
         shared = next(iter(marks)) if len(marks) == 1 else None
-        values = {}
         for label in self._columns if names is None else names:
-            column = self._columns[label]
-            mark = self._decimal or column.mark or shared
-            if mark is None and isinstance(column, Column):
-                mark = column.guess_mark(self._delimiter, self._name, label, self._lines)
-            values[label] = column.values(mark or ".")
+            column, read = self._columns[label], partial(self._read, label, shared)
+            if label in choices:
+                assert isinstance(column, Column), "choices need keep_text"
+                values[label] = as_choices(choices[label], column.texts(), read)
+            else:
+                values[label] = read()
         return self._frame(values)
+
+    def _read(self, label: str, shared_mark: str | None) -> NDArray[Any]:
+        column = self._columns[label]
+        mark = self._decimal or column.mark or shared_mark
+        if mark is None and isinstance(column, Column):
+            mark = column.guess_mark(self._delimiter, self._name, label, self._lines)
+        return column.values(mark or ".")
 
     def texts(self) -> pd.DataFrame:
         """Every cell as it was typed."""
         return self._frame({label: c.texts() for label, c in self._columns.items() if isinstance(c, Column)})
+
+    def outline(self) -> pd.DataFrame:
+        """The table without its cells, in which to look for columns."""
+        return self._frame({}).iloc[:0].reindex(columns=list(self._columns))
 
     def _frame(self, columns: dict[str, Any]) -> pd.DataFrame:
         import pandas as pd

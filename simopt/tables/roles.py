@@ -11,7 +11,7 @@ import numpy as np
 
 from simopt.errors import shell_word
 from simopt.tables.columns import counts_rows, holds_numbers, labels_rows, refuse_row_counter, source, words
-from simopt.tables.exports import declared_inputs
+from simopt.tables.exports import declared_inputs, evident_results
 from simopt.tables.responses import is_designed, likely_responses
 
 if TYPE_CHECKING:
@@ -52,34 +52,36 @@ class Roles:
 def assign_roles(table: pd.DataFrame, output: str, exclude: Sequence[str] = (), text: bool = True) -> Roles:
     """Sort the columns beside `output` and `exclude`. With `text`, a column of text may be an input."""
     names = [name for name in table.columns if name != output and name not in exclude]
-    declared = declared_inputs(table)
+    declared, results = declared_inputs(table), evident_results(table, output)
     roles = Roles()
     for name in names:
-        if reason := _bookkeeping(table, name) if not declared or name not in declared[0] else _seed(name):
+        if declared and name in declared[0]:
+            reason = _seed(name) or ("constant" if table[name].nunique() < 2 else None)
+        else:
+            reason = bookkeeping(table, name) or results.get(name) or (declared[1] if declared else None)
+        if reason:
             roles.left_out[name] = reason
-        elif declared and name not in declared[0]:
-            roles.left_out[name] = declared[1]
-        elif declared and table[name].nunique() < 2:
-            roles.left_out[name] = "constant"
     numbers = [name for name in names if holds_numbers(table[name])]
     roles.inputs = [name for name in numbers if name not in roles.left_out]
     for name in names:
         if name in numbers or name in roles.left_out:
             continue
-        if reason := _no_factor(table, name, [] if declared else roles.inputs, not declared, text):
+        if reason := why_no_category(table, name, [] if declared else roles.inputs, not declared):
             roles.left_out[name] = reason
-        else:
+        elif text:
             roles.inputs.append(name)
+        else:
+            roles.left_out[name] = "text"
     if not roles.inputs and not declared:
         # A series over its own row numbers.
-        roles.inputs = numbers
+        roles.inputs = [name for name in numbers if name not in results]
     roles.inputs = [name for name in names if name in roles.inputs]
     roles.left_out = {name: roles.left_out[name] for name in names if name not in roles.inputs}
     if roles.inputs and not declared:
         refuse_row_counter(table, [name for name in roles.inputs if name in numbers], roles.inputs)
         roles.doubts += _doubtful_inputs(table, roles.inputs, output)
     if roles.inputs:
-        roles.doubts += _doubtful_omissions(table, roles, text)
+        roles.doubts += _doubtful_omissions(table, roles)
     return roles
 
 
@@ -94,7 +96,7 @@ def _seed(name: str) -> str | None:
     return "numbers the replications" if _REPLICATION.fullmatch(words(name)) else None
 
 
-def _bookkeeping(table: pd.DataFrame, name: str) -> str | None:
+def bookkeeping(table: pd.DataFrame, name: str) -> str | None:
     """What the column records about the runs, if that is all it does."""
     column, spelled = table[name], words(name)
     if column.isna().all():
@@ -120,7 +122,7 @@ def _bookkeeping(table: pd.DataFrame, name: str) -> str | None:
     return None
 
 
-def _no_factor(table: pd.DataFrame, name: str, inputs: list[str], by_name: bool, text: bool) -> str | None:
+def why_no_category(table: pd.DataFrame, name: str, inputs: list[str], by_name: bool = True) -> str | None:
     """Why a column of text is no categorical input; None if it is one."""
     column = table[name]
     if (levels := column.nunique()) < 2:
@@ -139,7 +141,7 @@ def _no_factor(table: pd.DataFrame, name: str, inputs: list[str], by_name: bool,
         repeated = len(groups) <= len(table) / 2 if len(others) == 1 else len(groups) == levels
         if repeated and groups.max() == 1:
             return f"follows from {others[0] if len(others) == 1 else 'the inputs'}"
-    return None if text else "text"
+    return None
 
 
 def _doubtful_inputs(table: pd.DataFrame, inputs: list[str], output: str) -> list[str]:
@@ -161,25 +163,22 @@ def _doubtful_inputs(table: pd.DataFrame, inputs: list[str], output: str) -> lis
     ]
 
 
-def _doubtful_omissions(table: pd.DataFrame, roles: Roles, text: bool) -> list[str]:
+def _doubtful_omissions(table: pd.DataFrame, roles: Roles) -> list[str]:
     """Columns that were left out although they might be settings: they repeat, and part equal inputs."""
     doubts = []
     for name, reason in roles.left_out.items():
         spelled = words(name)
         known = _ORDER.fullmatch(spelled) or spelled in ("purpose", "error", "agent id", "pattern")
-        in_export = "RunId" in table or "[run number]" in table
+        in_export = ("RunId" in table or "[run number]" in table) and not reason.startswith("text")
         if known or in_export or not reason.startswith(("labels", "a counter", "a remark", "text")):
             continue
         if not 2 <= table[name].nunique() <= len(table) / 2:
             continue
-        if table.groupby(roles.inputs)[name].nunique().max() > 1:
-            remedy = f"If it is an input, say {inputs_flag([*roles.inputs, name])}."
-            if not (text or holds_numbers(table[name])):
-                remedy = "If it is an input, code it as numbers."
+        pooled = table.groupby(roles.inputs)[name].nunique().max() > 1
+        if pooled or reason.startswith("text"):
+            effect = ", so rows that differ only in it count as replications" if pooled else ""
             doubts.append(
-                f"{source(table)}: {name!r} was left out ({reason}), so rows that differ only in it count as "
-                f"replications. {remedy}"
+                f"{source(table)}: {name!r} was left out ({reason}){effect}. "
+                f"If it is an input, say {inputs_flag([*roles.inputs, name])}."
             )
-        elif reason.startswith("text"):
-            doubts.append(f"{source(table)}: {name!r} was left out ({reason}). See --inputs.")
     return doubts

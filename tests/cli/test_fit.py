@@ -14,6 +14,13 @@ PLANE = "Run,a,b,note,y\n" + "".join(
 )
 
 
+RULES = "rule,x,y\n" + "".join(
+    f"{rule},{x},{x * x + shift}\n"
+    for rule, shift in (("fifo", 0), ("=edd", 6), ("lifo", 3))
+    for x in (0, 0.5, 1, 2, 2.5, 3)
+)
+
+
 @pytest.fixture
 def pageless(monkeypatch):
     """Drawing the page takes far longer than the fit."""
@@ -38,6 +45,23 @@ def test_a_fit_prints_its_summary_and_writes_a_folder(cli, write, tmp_path):
     assert simopt.Kriging.load(folder / "model.json").predict([[2, 2]]) == pytest.approx(2, abs=1e-2)
 
 
+def test_text_is_a_categorical_input_in_the_fit_its_predictions_and_its_saved_model(cli, write):
+    write("t.csv", RULES)
+    write("new.csv", "x,Rule\n1.5,LIFO\n1.5,=edd\n")
+    predicted = csv(
+        cli("fit", "t.csv", "--output", "y", "--predict", "new.csv", "--diagnostics", "--out", "o")
+    )
+    np.testing.assert_allclose(predicted["mean"], [5.25, 8.25], atol=0.05)
+    saved = simopt.Metamodel.load("o/model.json").predict({"rule": ["lifo", "=edd"], "x": 1.5})
+    np.testing.assert_allclose(saved, predicted["mean"], rtol=1e-6)
+    tables = simopt.load("o").tables
+    assert tables["points"]["rule"].unique().tolist() == ["fifo", "=edd", "lifo"]
+    assert tables["sensitivities"]["effect"][0] == pytest.approx(6, abs=0.01)
+    # The shifts have a variance of 6, and x² on 0 to 3 one of 7.2.
+    np.testing.assert_allclose(tables["sobol"]["total"], [6 / 13.2, 7.2 / 13.2], atol=0.02)
+    assert "linear" in tables["errors"]["model"].tolist()
+
+
 @pytest.mark.usefixtures("pageless")
 class TestWithoutThePage:
     def test_standard_output_holds_only_the_predictions(self, cli, write):
@@ -50,6 +74,30 @@ class TestWithoutThePage:
         np.testing.assert_allclose(table["_mean"], [3.5, 21], atol=1e-6)
         assert "1 of 2 predictions lie outside the range of the data" in outcome.stderr
         assert "2 new rows with a known y: rmse 0.7071" in outcome.stderr
+
+    def test_other_columns_come_out_as_typed(self, cli, write):
+        write("plane.csv", PLANE)
+        typed = ["007,5%,12345678901234567890,NA,1.50", '08,7.5%,12345678901234567891,"1,234",1e3']
+        write("new.csv", "site,share,account,note,price,a,b\n" + "".join(f"{row},2,3\n" for row in typed))
+        lines = cli("fit", "plane.csv", "--output", "y", "--trend", "1", "--predict", "new.csv").stdout
+        assert [line.split(",2,3,")[0] for line in lines.splitlines()[1:]] == typed
+
+    def test_a_runs_own_choices_are_categories(self, cli, write):
+        rows = "".join(f"{x},{kind},{x + 5 * len(kind)}\n" for x in (1, 4, 2) for kind in ("1.1", "1.10"))
+        write("run/replications.csv", "x,kind,cost\n" + rows)
+        variables = {"x": {}, "kind": {"choices": ["1.1", "1.10"]}}
+        write(
+            "run/summary.json", json.dumps({"replications_used": 6, "variables": variables, "output": "cost"})
+        )
+        write("new.csv", "x,kind\n2,1.10\n2,1.1\n")
+        table = csv(cli("fit", "run/replications.csv", "--nugget", 0, "--predict", "new.csv"))
+        np.testing.assert_allclose(table["mean"], [22, 17], atol=0.01)
+
+    def test_an_unseen_category_is_refused(self, cli, write):
+        write("t.csv", RULES)
+        write("new.csv", "x,rule\n1,fifo\n1,fifa\n")
+        said = cli("fit", "t.csv", "--output", "y", "--predict", "new.csv").stderr
+        assert "line 3, column 'rule': the data have no category 'fifa'. Did you mean 'fifo'?" in said
 
     def test_repeated_rows_are_replications(self, cli, write):
         x = np.repeat(np.linspace(0, 3, 8), 20)
@@ -93,7 +141,8 @@ class TestWithoutThePage:
         write("t.csv", "x,rule,y\n" + rows + "7,p,\n")
         warnings = cli("fit", "t.csv", "--output", "y", "--drop-missing").stderr
         assert "line 10, column 'y': the value is missing. Incomplete rows left out: 1" in warnings
-        assert "differ only in the text column 'rule'" in warnings
+        write("two.csv", pd.read_csv(io.StringIO(PLANE)).eval("wait = y / 7").to_csv(index=False))
+        assert re.search("'wait' .* --inputs a,b", cli("fit", "two.csv", "--output", "y").stderr)
         write(
             "noise.csv",
             pd.DataFrame(np.random.default_rng(2).normal(size=(25, 2))).to_csv(header=False, index=False),
@@ -124,6 +173,9 @@ class TestWithoutThePage:
         (PLANE, "--output y --length-scale x", "--length-scale takes numbers"),
         (PLANE, "--output y --level 95", "like 0.95"),
         (PLANE, "--output y --predict absent.csv", "absent.csv does not exist"),
+        ("x,y,z\n1,1,7\n2,0,1\n3,4,2\n", "--output y --transform log", "Warning: .* 'z' stands after"),
+        (RULES, "--output y --trend 1", "'rule' is text. Use --trend 0"),
+        ("k,y\n" + "".join(f"k{i // 2},{i}\n" for i in range(300)), "--output y --inputs k", "limit is 100"),
         ("x,y\n1,1\n2,\n3,4\n", "--output y", "line 3, column 'y': the value is missing.*--drop-missing"),
         ("x,y\n1,1\n2,0\n3,4\n", "--output y --transform log", "line 3: y is not positive"),
         ("x,y\n1,1\n1,2\n", "--output y", "one location"),

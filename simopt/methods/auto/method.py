@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.methods.auto.stages import Stages
-from simopt.methods.base import EVERY_NEED, Method
+from simopt.methods.base import EVERY_NEED, Method, refuse_many_choices
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
@@ -18,11 +18,15 @@ class Auto(Method):
 
     batch_size: int = Field(1, ge=1, le=1000)
     """How many points to propose at a time, for parallel workers. Larger batches need more runs in all."""
-    design_points: int | None = Field(None, ge=1)
+    design_points: int | None = Field(None, ge=1, le=5000)
     """The size of the space-filling start; by default it follows the number of variables and the budget."""
     confirmations: int | None = Field(None, ge=2)
     """The fresh replications behind the interval; by default about an eighth of a small budget, and more
     where the output is skewed."""
+
+    def check(self, problem: Problem) -> None:
+        refuse_many_choices(problem)
+        super().check(problem)
 
     def minimum_budget(self, problem: Problem) -> int:
         """Enough points to see a slope in each variable, and for a noisy simulator an interval."""

@@ -11,7 +11,7 @@ from simopt.acquisition.pool import CandidatePool
 from simopt.designs import DesignName, feasible_points, latin_hypercube, named_design, space_filling
 from simopt.errors import InputError
 from simopt.kriging.sample import MAX_EQUATIONS
-from simopt.methods.base import EVERY_NEED, Goal, Method, Need
+from simopt.methods.base import EVERY_NEED, Goal, Method, Need, refuse_many_choices
 from simopt.methods.emulation.stage import Stage, StepLog
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -47,7 +47,7 @@ class SequentialDesign(Method):
     """Replications at each initial point, and at later ones unless the method has a rule for them."""
     batch_size: int | None = Field(None, ge=1, le=MOST_POINTS)
     """Points chosen between two fits; by default more as the design grows large."""
-    min_points: int | None = Field(None, ge=FEWEST_POINTS)
+    min_points: int | None = Field(None, ge=FEWEST_POINTS, le=MAX_EQUATIONS)
     """The fewest points with which the target counts as met; by default more than the initial design."""
     max_points: int | None = Field(None, ge=FEWEST_POINTS, le=MAX_EQUATIONS)
     """Stop at this many points. Without it, a design that has reached 1,000 goes on by replicating them."""
@@ -82,6 +82,7 @@ class SequentialDesign(Method):
             )
         if problem.space.size < 2:
             raise InputError("The variables allow a single point, so there is nothing to model. Widen one.")
+        refuse_many_choices(problem)
         super().check(problem)
 
     def minimum_budget(self, problem: Problem) -> int:

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_va
 from simopt.designs import named_design, space_filling
 from simopt.errors import InputError
 from simopt.kriging.kernels import kernel_named
-from simopt.methods.base import EVERY_NEED
+from simopt.methods.base import EVERY_NEED, refuse_many_choices
 from simopt.methods.published.soakea_model import ErrorMeasure, LossModel, candidates, labels, validate
 from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.definition import Problem
@@ -86,6 +86,7 @@ class Soakea(Replicated):
         return self.design_points or max(min(max(80, 10 * d), within), d + _FEWEST_POINTS)
 
     def check(self, problem: Problem) -> None:
+        refuse_many_choices(problem)
         super().check(problem)
         size = self._design_size(problem)
         fitting = size - (self.validation_points or size // 4)

@@ -15,13 +15,33 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.options import ExistingPath
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Array
+from simopt.problem.variables import Array, Categorical
+from simopt.tables.choices import as_choices
 from simopt.tables.columns import folded
 
 Scenarios = dict[str, Point]
 
 MOST_SCENARIOS = 100_000
 _LABELS = ("name", "scenario")
+
+
+class _FileRows(list[dict[str, Any]]):
+    """Rows from a file, with the cells as typed: only these tell the choice "1.10" from "1.1"."""
+
+    def __init__(self, rows: list[dict[str, Any]], texts: Any) -> None:
+        super().__init__(rows)
+        self._texts = texts
+
+    def with_choices(self, space: Space) -> list[dict[str, Any]]:
+        rows, spelling = [dict(row) for row in self], {folded(name): name for name in space.names}
+        for key, typed in self._texts.items():
+            variable = space.variables.get(key) or space.variables.get(spelling.get(folded(key), key))
+            if isinstance(variable, Categorical):
+                values = np.array([row[key] for row in self], dtype=object)
+                chosen = as_choices(variable.choices, typed.to_numpy(object, na_value=None), values.copy)
+                for row, choice in zip(rows, chosen, strict=True):
+                    row[key] = choice
+        return rows
 
 
 class OverScenarios(Method):
@@ -44,15 +64,18 @@ class OverScenarios(Method):
     @classmethod
     def _read(cls, given: Any) -> Any:
         # The rows are kept rather than the path, so that a changed file is a changed experiment.
+        texts = None
         if isinstance(given, Path):
-            from simopt.tables import read_table
+            from simopt.tables.reading import TableFile
 
-            given = read_table(given).to_dict("records")
-        if given is not None and not 1 <= len(given) <= MOST_SCENARIOS:
-            raise InputError(f"Give from 1 to {MOST_SCENARIOS:,} scenarios, not {len(given):,}.")
+            file = TableFile(given)
+            given, texts = file.values().to_dict("records"), file.texts()
         if given is None:
             return None
-        return [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in given]
+        if not 1 <= len(given) <= MOST_SCENARIOS:
+            raise InputError(f"Give from 1 to {MOST_SCENARIOS:,} scenarios, not {len(given):,}.")
+        rows = [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in given]
+        return rows if texts is None else _FileRows(rows, texts)
 
     @model_validator(mode="after")
     def _one_source(self) -> "OverScenarios":
@@ -104,7 +127,7 @@ def _given(rows: list[dict[str, Any]], space: Space) -> Scenarios:
     spelling = {folded(name): name for name in space.names}
     labels: dict[Point, str] = {}
     found: Scenarios = {}
-    for number, row in enumerate(rows, 1):
+    for number, row in enumerate(rows.with_choices(space) if isinstance(rows, _FileRows) else rows, 1):
         label, values = str(number), {}
         for key, value in row.items():
             if key in space.variables or folded(key) in spelling or folded(key) not in _LABELS:

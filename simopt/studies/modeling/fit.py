@@ -10,7 +10,6 @@ import pandas as pd
 
 from simopt.analysis import diagnostics
 from simopt.analysis.regression import Regression, baselines
-from simopt.analysis.sensitivity import local_sensitivities, sobol_indices
 from simopt.engine.store import FILE_NAME
 from simopt.errors import InputError, located
 from simopt.kriging import Kriging
@@ -19,10 +18,11 @@ from simopt.kriging.model import fit_of
 from simopt.problem.variables import Array
 from simopt.runs.folder import SUMMARY, TABLES, write_result
 from simopt.runs.result import Result
-from simopt.studies.modeling.dataset import Dataset
+from simopt.studies.modeling.fit_tables import category_means, column_table, point_table, sensitivities
 from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalized
 from simopt.studies.modeling.table_data import TableData
 from simopt.studies.modeling.validation import SHOWN, error_measures, poor_fit_warnings
+from simopt.surrogates.metamodel import Metamodel
 from simopt.tables import numeric_columns
 from simopt.tables.columns import folded, locate, source, unused_names
 
@@ -40,25 +40,35 @@ def fit_model(data: TableData, options: Mapping[str, Any], noise_variance: str |
         options = {"transform": "auto"} | ({"kernel": "auto", "trend": "auto"} if few else {})
     if options.get("transform") == "log":
         _refuse(data, data.y <= 0, f"{data.output} is not positive, as --transform log needs. Leave that out")
+    if data.inputs.choices and isinstance(trend := options.get("trend"), int) and trend > 0:
+        raise InputError(
+            f"A trend of degree {trend} needs numbers, but {next(iter(data.inputs.choices))!r} is "
+            "text. Use --trend 0, or leave that column out with --inputs."
+        )
     noise = None
     if noise_variance is not None:
         noise = numeric_columns(data.table, [noise_variance])[:, 0]
         _refuse(data, noise < 0, f"the variance in {noise_variance!r} is negative. Mend it")
     with located(source(data.table)):
-        return Kriging(**options).fit(pd.DataFrame(data.X, columns=data.inputs), data.y, noise)
+        return Kriging(**options).fit(pd.DataFrame(data.X, columns=data.inputs.features), data.y, noise)
 
 
 def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False) -> Result:
     """The data, the model's errors beside those of regressions, and its sensitivities."""
-    points = Dataset.of_rows(data.inputs, data.X, data.y).table(data.output)
-    regressions = baselines(model.X_, model.y_)
-    tables = {"columns": _columns(data), "points": points}
+    inputs, independent = data.inputs, data.inputs.independent
+    points = point_table(data)
+    regressions = baselines(model.X_[:, independent], model.y_)
+    tables = {"columns": column_table(data), "points": points}
     quality, warnings = _cross_validate(model, regressions, tables)
-    tables["sensitivities"] = local_sensitivities(model)
-    tables["sobol"] = sobol_indices(model)
-    tables["normalized"] = normalized(points, [*data.inputs, data.output])
+    if inputs.choices:
+        tables["categories"] = category_means(model, data)
+    saved = Metamodel(inputs.space(data.X), model) if inputs.choices else model
+    tables["sensitivities"], tables["sobol"] = sensitivities(saved, tables.get("categories"))
+    numbers = [name for name in inputs.names if name not in inputs.choices]
+    tables["normalized"] = normalized(points, [*numbers, data.output])
     if test_regressions:
-        tables["correlations"] = diagnostics.correlations(model.X_, data.inputs)
+        names = [inputs.features[j] for j in independent]
+        tables["correlations"] = diagnostics.correlations(model.X_[:, independent], names)
         tables["diagnostics"], skipped = diagnostics.regression_diagnostics(regressions)
         warnings += skipped
     rows = f"{len(data.y):,} rows" + (f" at {len(points):,} points" if len(points) < len(data.y) else "")
@@ -70,18 +80,20 @@ def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False
         "stop_reason": "finished",
         "file": source(data.table),
         "output": data.output,
-        "inputs": data.inputs,
-        "unused_columns": [name for name in data.table if name not in (*data.inputs, data.output)],
+        "inputs": inputs.names,
+        "unused_columns": [name for name in data.table if name not in (*inputs.names, data.output)],
+        "why_unused": data.left_out,
         "points": len(points),
-        "parameters": _parameters(model, data.inputs),
+        "parameters": _parameters(model, inputs.features),
         "cross_validation": quality,
     }
-    return Result(summary | {"warnings": warnings}, tables, model)
+    return Result(summary | {"warnings": warnings}, tables, saved)
 
 
-def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Array, level: float) -> None:
+def add_predictions(
+    result: Result, model: Kriging, data: TableData, table: pd.DataFrame, X: Array, level: float
+) -> None:
     """Adds `predictions`: the columns of `table`, then mean, std, low and high."""
-    model: Kriging = result.model
     mean, std = model.predict(X, return_std=True)
     names = unused_names(["mean", "std", "low", "high"], table.columns)
     columns = dict(zip(names, [mean, std, *model.interval(X, level)], strict=True))
@@ -92,7 +104,8 @@ def add_predictions(result: Result, data: TableData, table: pd.DataFrame, X: Arr
         row, column = np.argwhere(outside)[0]
         result.warnings.append(
             f"{outside.any(axis=1).sum():,} of {len(X):,} predictions lie outside the range of the data, "
-            f"where a model knows little. The first is {locate(table, row)}, by its {data.inputs[column]}."
+            f"where a model knows little. The first is {locate(table, row)}, "
+            f"by its {data.inputs.owners[column]}."
         )
     for name in table.select_dtypes("number"):
         if folded(name) == folded(data.output) and (known := np.isfinite(table[name].to_numpy(float))).any():
@@ -153,13 +166,6 @@ def write_fit(folder: Path, name: str, result: Result) -> Result:
 def _refuse(data: TableData, wrong: np.ndarray, message: str) -> None:
     if wrong.any():
         raise InputError(f"{locate(data.table, int(np.argmax(wrong)))}: {message}, or remove the row.")
-
-
-def _columns(data: TableData) -> pd.DataFrame:
-    values = pd.DataFrame(np.column_stack([data.X, data.y]))
-    statistics = values.agg(["min", "mean", "max", "std"]).T.assign(distinct=values.nunique())
-    roles = {"column": [*data.inputs, data.output], "role": ["input"] * len(data.inputs) + ["output"]}
-    return pd.DataFrame(roles).join(statistics)
 
 
 def _cross_validate(

@@ -11,6 +11,7 @@ from simopt.studies.modeling.validation import SHOWN
 _TITLES = {
     "errors": "Errors at points left out (aare: average absolute relative error, %)",
     "sensitivities": "Sensitivities (slopes per unit of input; share of the variance, alone and in total)",
+    "categories": "Categories (the mean prediction at all the points, had they been in that category)",
     "correlations": "Correlations between inputs",
     "diagnostics": "Tests of the regressions (a small p_value speaks against the model)",
 }
@@ -19,6 +20,10 @@ _TITLES = {
 def fit_text(result: Result) -> str:
     summary, tables = result.summary, dict(result.tables)
     unused = f"\n  Not used: {', '.join(summary['unused_columns'])}" if summary["unused_columns"] else ""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in summary["why_unused"].items():
+        by_reason.setdefault(reason, []).append(name)
+    unused += "".join(f"\n    {reason}: {', '.join(names)}" for reason, names in by_reason.items())
     parts = [summary["headline"], f"Data\n{_table(tables['columns'])}{unused}", _model(summary)]
     shares = tables["sobol"][["first_order", "total"]].round(3)
     tables["sensitivities"] = tables["sensitivities"].drop(columns="effect").join(shares)

@@ -15,10 +15,10 @@ from simopt.problem.variables import Array, Categorical
 from simopt.runs.plan import problem_identity
 from simopt.runs.sampler import Sampler
 from simopt.studies.modeling.dataset import Dataset
-from simopt.studies.modeling.table_data import TableData, input_values, read_data
+from simopt.studies.modeling.table_data import TableData, read_data, read_points
 from simopt.studies.schema import ProblemTables
 from simopt.studies.tasks import Task
-from simopt.tables import numeric_columns, read_table
+from simopt.tables import numeric_columns
 
 _POINTS_PER_TASK = 10
 
@@ -29,7 +29,7 @@ class DataTable(Options):
     output: str | None = None
     """The column to model."""
     inputs: tuple[str, ...] = ()
-    """The columns that it depends on; by default all others that hold numbers and are no labels."""
+    """The columns that it depends on; by default all others that hold numbers and are no bookkeeping."""
     test_file: ExistingPath | None = None
     """A second table with the same columns, on which the models are scored."""
     drop_missing: bool = False
@@ -47,21 +47,22 @@ class DataTable(Options):
 
     @cached_property
     def data(self) -> TableData:
-        return read_data(**self.model_dump(exclude={"test_file"}))
+        return read_data(text=False, **self.model_dump(exclude={"test_file"}))
 
     @property
     def label(self) -> str:
         return self.file.stem
 
     def dataset(self) -> Dataset:
-        return Dataset.of_rows(self.data.inputs, self.data.X, self.data.y)
+        return Dataset.of_rows(self.data.inputs.features, self.data.X, self.data.y)
 
     def test_dataset(self) -> Dataset | None:
         if self.test_file is None:
             return None
         reading = self.model_dump(include={"encoding", "delimiter", "decimal"})
-        table, X = input_values(read_table(self.test_file, **reading), self.data)
-        return Dataset.of_rows(self.data.inputs, X, numeric_columns(table, [self.data.output])[:, 0])
+        table, X = read_points(self.data, self.test_file, **reading)
+        y = numeric_columns(table, [self.data.output])[:, 0]
+        return Dataset.of_rows(self.data.inputs.features, X, y)
 
 
 class SimulatorSource(Sampler):

@@ -1,0 +1,127 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simopt
+from simopt.runs.arguments import RunArguments, as_simulator
+from simopt.runs.warm_start import read_warm_start
+
+QUICK = {"method": "random", "budget": 24, "replications": 2, "confirmations": 2}
+SPACE = {"a": (0.0, 10.0)}
+RELEASED = Path(__file__).parents[1] / "stored" / "release-0.1.0"
+
+
+def shop(x, rng, demand=3, b=0.0):
+    return {"wait": rng.random(), "cost": (x["a"] - demand) ** 2 + 20 * x.get("b", b) + rng.normal()}
+
+
+def depot(x, rng, demand=3):
+    return {"cost": x["a"] + rng.normal()}
+
+
+@pytest.fixture(autouse=True)
+def pageless(monkeypatch):
+    monkeypatch.setattr("simopt.report.write_report", lambda result: None)
+
+
+def start(given, simulator=shop, space=SPACE, output="cost", **parameters):
+    found = as_simulator(simulator, space, parameters)
+    problem, warnings = read_warm_start(given, RunArguments(found, space, output=output).problem(), found)
+    return problem.warm_start, " ".join(warnings)
+
+
+@pytest.fixture(params=["result", "stored result", "folder", "file"])
+def earlier(request, tmp_path):
+    def run(space=SPACE, **parameters):
+        out = None if request.param == "result" else tmp_path / "run"
+        result = simopt.optimize(shop, space, output="cost", parameters=parameters, out=out, **QUICK)
+        return {"folder": out, "file": out and out / "replications.csv"}.get(request.param, result)
+
+    return run
+
+
+def test_another_simulator_or_parameter_is_named(earlier):
+    given = earlier(demand=5)
+    assert start(given, demand=5.0, b=0)[1] == ""
+    assert start(given, space={"a": (-5.0, 20.0)}, output="wait", demand=5)[1] == ""
+    assert "(demand was 5, now 3)" in start(given)[1]
+    assert "(b was 0.0, now 2)" in start(given, demand=5, b=2)[1]
+    assert "another simulator (was shop, now depot)" in start(given, depot, demand=5)[1]
+    assert "another version of the simulator shop" in start(given, simopt.Simulator(depot, name="shop"))[1]
+    assert start(given, None)[1] == ""
+
+
+def test_a_dropped_variable_is_named(earlier):
+    assert "'b', which took" in start(earlier(SPACE | {"b": (0.0, 1.0)}))[1]
+
+
+def test_a_variable_of_one_value_may_become_a_parameter(earlier):
+    given = earlier(SPACE | {"b": simopt.Categorical([0.5])})
+    assert start(given, b=0.5)[1] == ""
+    assert "'b', which was 0.5" in start(given)[1]
+
+
+@pytest.mark.parametrize("name", ["wait", "step", "c"])
+def test_a_new_variable_is_not_taken_from_another_column(name):
+    given = simopt.optimize(shop, SPACE, output="cost", **QUICK)
+    with pytest.raises(simopt.InputError, match=f"had no variable '{name}'"):
+        start(given, space=SPACE | {name: (0.0, 99.0)})
+
+
+def test_the_warning_reaches_the_result():
+    first = simopt.optimize(shop, SPACE, output="cost", **QUICK)
+    second = simopt.optimize(shop, SPACE, parameters={"demand": 8}, warm_start=first, **QUICK)
+    assert any("demand was 3, now 8" in warning for warning in second.warnings)
+
+
+def test_a_released_folder_is_compared_by_its_store(tmp_path):
+    folder = shutil.copytree(RELEASED / "built-in", tmp_path / "run")
+    summary = simopt.load(folder).summary
+    same = {"space": summary["variables"], "output": summary["output"]}
+    assert "simulator" not in start(folder, summary["simulator"], **same)[1]
+    assert "another version" in start(folder, simopt.Simulator(depot, name=summary["simulator"]), **same)[1]
+
+
+def test_in_a_bare_table_a_setting_is_told_from_a_second_output():
+    history = simopt.optimize(shop, SPACE | {"b": (0.0, 1.0)}, output="cost", **QUICK).history
+    assert "no variables: 'b'." in start(history)[1]
+    assert start(history, space=SPACE | {"b": (0.0, 1.0)})[1] == ""
+    table = pd.DataFrame({"a": [1, 1, 2, 2], "site": ["n", "s"] * 2, "cost": [1, 5, 2, 7]})
+    assert "no variables: 'site'." in start(table)[1]
+
+
+def test_an_output_named_like_a_variable_is_not_that_variable():
+    first = simopt.optimize(lambda x, rng: {"a": -1.0}, SPACE, output="a", **QUICK)
+    assert {outputs["a"] for _, outputs in start(first, None, output="a")[0]} == {-1.0}
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        ["1.1", "1.10"],
+        ["2 shifts", "3 shifts"],
+        [True, False],
+        ["true", "True"],
+        ["007", "7", "5%"],
+        ["NA", "none", "", "-"],
+        ["1,234", "1,5", "=a", 'say "b"'],
+        [1, 2.5, "auto"],
+        ["mean", "#1", "Total"],
+    ],
+    ids=str,
+)
+def test_a_run_reads_back_its_own_choices(tmp_path, choices):
+    space = {"kind": simopt.Categorical(choices), **SPACE}
+    first = simopt.optimize(depot, space, out=tmp_path, **QUICK | {"budget": 50})
+    rows, said = start(tmp_path / "replications.csv", depot, space)
+    assert (rows, said) == (start(first, depot, space)[0], "")
+    assert {repr(point[0]) for point, _ in rows} == set(map(repr, choices))
+
+
+def test_choices_survive_a_spreadsheet(write):
+    space = {"on": simopt.Categorical([True, False]), "size": simopt.Categorical([2, 2.5])}
+    rows, said = start(write("t.csv", "On;size;cost\nTRUE;2,00;1\nfalse;2,50;2\nmaybe;2;3\n"), None, space)
+    assert [point for point, _ in rows] == [(True, 2), (False, 2.5)]
+    assert "line 4: on: Unknown choice 'maybe'" in said
