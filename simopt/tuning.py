@@ -91,6 +91,13 @@ FIRST_CLIMB_STEP = 0.02  # As a share of the box.
 RIVALS = 60  # The candidates whose regret is counted.
 INFEASIBLE_EXPLORATION = 0.1  # The weight of log uncertainty while no feasible point is known.
 
+# Feasible points that random draws miss
+THIN_SHARE = 0.02  # With less of the box feasible, moves also exchange an amount between two variables.
+EXCHANGE_RATIO = 5  # The largest weight on either side of an exchange.
+WALK_STEPS = ByDimension(30, 10)  # Of the random walks that spread such points out.
+SCARCE_SHARE = 0.1  # A choice with less than this much of an even share of the feasible points is sought out.
+SCARCE_ROWS, MOST_SCARCE_CHOICES = 64, 50  # The points kept for each; the most choices of one variable.
+
 # Sharing out a noisy run's budget
 SELECTION_SHARE = 1 / 14  # For the run-off between finalists.
 OBSERVATIONS, MOST_OBSERVATIONS = (2, 0.5), 400  # The search makes about √budget (2 + d/2) observations.

@@ -1,13 +1,15 @@
 """The search for the feasible candidate with the greatest acquisition value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simopt import tuning
-from simopt.problem.feasible import feasible_sample
-from simopt.problem.space import Space
+from simopt.designs import space_filling
+from simopt.problem.feasible import LISTABLE, distinct_rows, feasible_sample
+from simopt.problem.scarce import exchange, is_thin, scarce_choices, spread_out
+from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array, Real
 
 Acquisition = Callable[[Array], Array]
@@ -29,6 +31,30 @@ class CandidateSearch:
         self.space, self.rng, self.dimension = space, rng, space.dimension
         self.continuous, self.categorical = space.continuous, space.categorical
         self.pool = feasible_sample(space, tuning.FEASIBLE_POOL, rng)
+        self._complete, self._thin = len(self.pool) < tuning.FEASIBLE_POOL, False
+        self._scarce: list[Array] = []
+        if space.constraints:
+            self._cover(np.random.default_rng(self.pool[0].view(np.uint64)))
+
+    def _cover(self, rng: np.random.Generator) -> None:
+        """Extend the pool to what random draws miss. It has its own `rng`, as most spaces need nothing."""
+        space = self.space
+        self._thin = is_thin(space, rng)
+        if self._thin and space.size > LISTABLE:
+            starts = np.vstack([space.to_unit(space.known[: tuning.SCARCE_ROWS]), self.pool])
+            self.pool = spread_out(space, starts, tuning.FEASIBLE_POOL, rng)
+        self._scarce = scarce_choices(space, self.pool, rng)
+        self.pool = distinct_rows(np.vstack([self.pool, *self._scarce]))
+
+    def gaps(self, count: int, taken: Sequence[Point]) -> list[Point]:
+        """Up to `count` points far from `taken` and from each other, first one for each scarce choice."""
+        space, known, first = self.space, set(taken), list[Point]()
+        for points in map(space.from_unit, self._scarce):
+            if len(first) < count and known.isdisjoint(points):
+                first.append(points[0])
+                known.add(points[0])
+        among = self.pool if self._scarce or (self._thin and space.size > LISTABLE) else None
+        return first + space_filling(space, count - len(first), self.rng, [*taken, *first], among)
 
     def box(self, center: Array, radius: float = 1.0) -> Box:
         """The box within `radius` of `center`, which always reaches the next step and every choice."""
@@ -46,9 +72,14 @@ class CandidateSearch:
 
     def sample(self, count: int) -> Array:
         """Up to `count` candidates from all over the space; all of them, if there are few."""
-        if len(self.pool) < tuning.FEASIBLE_POOL:
+        if self._complete:
             return self.pool
-        return self._admit(self.rng.random((count, self.dimension)), self.box(self.pool[0]))
+        if self._thin:
+            rows = self.rng.permutation(self.pool)[:count]
+        else:
+            rows = self._admit(self.rng.random((count, self.dimension)), self.box(self.pool[0]))
+        each = 1 + count // (4 * len(self._scarce) or 1)
+        return np.vstack([rows, *(self.rng.permutation(scarce)[:each] for scarce in self._scarce)])
 
     def around(self, centers: Array, box: Box, count: int, scales: tuple[float, float]) -> Array:
         """Feasible rows around `centers`, at distances that span `scales` times the width of `box`."""
@@ -64,7 +95,19 @@ class CandidateSearch:
         if self.categorical.any():
             redrawn = moved & (rng.random(shape) < tuning.REDRAWN_CHOICES)
             rows = np.where(self.categorical, np.where(redrawn, rng.random(shape), starts), rows)
-        return self._admit(np.clip(rows, box.low, box.high), box)
+        rows = self._admit(np.clip(rows, box.low, box.high), box)
+        if not self._thin:
+            return rows
+        return distinct_rows(np.vstack([rows, self._exchanged(starts, spread.mean(axis=1))]))
+
+    def _exchanged(self, rows: Array, reach: Array) -> Array:
+        """The feasible rows that one exchange between two variables leads to, and those that two do."""
+        found = []
+        for _ in range(2):
+            moved = exchange(self.space, rows, reach, self.rng)
+            rows = np.where(self.space.feasible(moved)[:, None], moved, rows)
+            found.append(rows)
+        return np.vstack(found)
 
     def _snap(self, rows: Array) -> Array:
         return rows if self.continuous.all() else np.where(self.continuous, rows, self.space.snap(rows))

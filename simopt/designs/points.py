@@ -15,12 +15,17 @@ from simopt.problem.variables import Array, Categorical, Variable
 DesignName = Literal["maximin", "latin", "blocked", "sobol", "uniform", "grid"]
 
 
-def space_filling(space: Space, n: int, rng: np.random.Generator, taken: Sequence[Point] = ()) -> list[Point]:
-    """n distinct feasible points, far from each other and from `taken`; fewer only if the space runs out."""
+def space_filling(
+    space: Space, n: int, rng: np.random.Generator, taken: Sequence[Point] = (), among: Array | None = None
+) -> list[Point]:
+    """n distinct feasible points, far from each other and from `taken`; fewer only if the space runs out.
+
+    They are picked `among` the given unit rows, if those hold enough new points.
+    """
     if n <= 0:
         return []
     if taken or space.constraints:
-        return _farthest(space, n, list(taken), rng)
+        return _farthest(space, n, list(taken), rng, among)
     return feasible_points(space, latin_hypercube(n, space.dimension, rng, "maximin"), rng)
 
 
@@ -50,13 +55,17 @@ def _allowed(space: Space, unit: Array) -> list[Point]:
     return list(itertools.compress(points, space.allows(points))) if points else []
 
 
-def _farthest(space: Space, n: int, taken: list[Point], rng: np.random.Generator) -> list[Point]:
+def _farthest(
+    space: Space, n: int, taken: list[Point], rng: np.random.Generator, among: Array | None = None
+) -> list[Point]:
     """Pick from a random feasible pool, each time the point farthest from those before it."""
     if n <= 0:
         return []
     known = set(taken)
-    sample = feasible_sample(space, min(10 * n + 50, 2 * n + 2000) + len(taken), rng)
-    pool = [point for point in _allowed(space, sample) if point not in known]
+    pool = [] if among is None else [point for point in _allowed(space, among) if point not in known]
+    if len(pool) < n:
+        sample = feasible_sample(space, min(10 * n + 50, 2 * n + 2000) + len(taken), rng)
+        pool = [point for point in dict.fromkeys(pool + _allowed(space, sample)) if point not in known]
     if len(pool) <= n:
         return pool
     rows, unordered = space.to_unit(pool), space.categorical

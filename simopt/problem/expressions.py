@@ -13,14 +13,31 @@ from simopt.errors import InputError, suggest
 MAX_LENGTH = 2000
 ROUNDING = 1e-12
 """Two sides that differ by less than this share of their size are equal, as 0.1 + 0.2 and 0.3 are."""
+_CANCELLATION = 2e-15  # The rounding error of a sum, as a share of the size of its terms.
+
+
+def _floor_divide(left: Any, right: Any) -> Any:
+    """0.3 // 0.1 is 3, though the binary quotient falls just short of it."""
+    return np.floor_divide(left, right) + _falls_short(left, right)
+
+
+def _remainder(left: Any, right: Any) -> Any:
+    rest = np.mod(left, right)
+    is_rounding = (right % 1 != 0) & (np.abs(rest) < _CANCELLATION * np.abs(left))
+    return np.where(is_rounding | _falls_short(left, right), 0.0, rest)
+
+
+def _falls_short(left: Any, right: Any) -> Any:
+    return (right % 1 != 0) & (np.abs(right - np.mod(left, right)) < _CANCELLATION * np.abs(left))
+
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
+    ast.FloorDiv: _floor_divide,
+    ast.Mod: _remainder,
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
@@ -75,21 +92,44 @@ class Condition:
 def _violation(node: ast.expr, columns: Columns) -> Any:
     match node:
         case ast.BoolOp(op=op, values=parts):
-            combine = np.add if isinstance(op, ast.And) else np.minimum
+            combine = np.add if isinstance(op, ast.And) else _either
             return reduce(combine, [_violation(part, columns) for part in parts])
         case ast.UnaryOp(op=ast.Not(), operand=part):
             return 1.0 * (_violation(part, columns) == 0)
         case ast.Compare(left=left, ops=ops, comparators=rights) if all(type(o) in _COMPARISONS for o in ops):
             sides = [_value(side, columns) for side in (left, *rights)]
-            return sum(map(_shortfall, ops, sides, sides[1:]))
+            errors = [_CANCELLATION * _size_of_terms(side, columns) for side in (left, *rights)]
+            return sum(map(_shortfall, ops, sides, sides[1:], map(np.add, errors, errors[1:])))
     raise InputError(f"{ast.unparse(node)!r} is not a comparison. Write it like 'a + b <= 7'.")
 
 
-def _shortfall(op: ast.cmpop, left: Any, right: Any) -> Any:
+def _either(one: Any, other: Any) -> Any:
+    """Zero if either is. Unlike their minimum it falls with both, so a search can follow the larger."""
+    return 1 / (1 / one + 1 / other)
+
+
+def _size_of_terms(node: ast.expr, columns: Columns) -> Any:
+    """Of a sum such as a + b - 0.3, whose rounding error stays when its terms cancel; zero for all else."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)):
+        return 0.0
+    size = 0.0
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        size, node = size + _fraction_size(node.right, columns), node.left
+    return size + _fraction_size(node, columns)
+
+
+def _fraction_size(term: ast.expr, columns: Columns) -> Any:
+    """Whole numbers add exactly, so they count for nothing."""
+    value = compute(term, columns)
+    return np.where(value % 1 > 0, np.abs(value), 0.0)
+
+
+def _shortfall(op: ast.cmpop, left: Any, right: Any, error: Any) -> Any:
     if isinstance(op, ast.Eq | ast.NotEq) and object in (left.dtype, right.dtype):
         return np.where(_COMPARISONS[type(op)](left, right), 0.0, 1.0)
     left, right = left.astype(float), right.astype(float)
-    left = np.where(np.abs(left - right) < ROUNDING * np.minimum(np.abs(left), np.abs(right)), right, left)
+    tolerance = np.maximum(ROUNDING * np.minimum(np.abs(left), np.abs(right)), error)
+    left = np.where(np.abs(left - right) < tolerance, right, left)
     gap = np.nan_to_num(np.abs(left - right), nan=1e100, posinf=1e100)
     return np.where(_COMPARISONS[type(op)](left, right), 0.0, np.maximum(gap, 1e-12))
 

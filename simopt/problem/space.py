@@ -1,5 +1,6 @@
 """The settings that may be simulated."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt.errors import InputError, located, unknown
+from simopt.problem.decimals import DecimalFloat
 from simopt.problem.expressions import Condition, compared_texts
 from simopt.problem.variables import Array, Categorical, Value, Variable, as_variable, describe
 
@@ -52,6 +54,14 @@ class Space:
         single = isinstance(constraints, str) or callable(constraints)
         given_constraints: Any = [constraints] if single else constraints
         self.constraints = tuple(map(self._read_constraint, given_constraints))
+        self.known: tuple[Point, ...] = ()
+        """Points known to be feasible, from which others are sought where random draws find none."""
+
+    def knowing(self, points: Iterable[Point]) -> "Space":
+        """The same space, with the feasible ones of `points` as `known`."""
+        space, distinct = copy.copy(self), list(dict.fromkeys(points))
+        space.known = tuple(itertools.compress(distinct, self.allows(distinct)))
+        return space
 
     def _read_constraint(self, constraint: Any) -> Condition | Callable[[dict[str, Any]], bool]:
         if callable(constraint):
@@ -168,8 +178,21 @@ class Space:
             if isinstance(constraint, Condition):
                 total += constraint.violation(columns)
             else:
-                total += [not _holds(constraint, self.as_dict(point)) for point in points()]
+                total += self._breaks(constraint, points())
         return total
+
+    def _breaks(self, constraint: Callable[[dict[str, Any]], bool], points: Sequence[Point]) -> list[bool]:
+        """A point on decimal steps that a function refuses is put to it again, free of binary rounding."""
+        steps = {name: getattr(variable, "step", None) or 0 for name, variable in self.variables.items()}
+        stepped = [name for name, step in steps.items() if step % 1]
+
+        def holds(point: Point) -> bool:
+            if (held := _holds(constraint, self.as_dict(point))) or not stepped:
+                return held
+            x = self.as_dict(point)
+            return _holds(constraint, x | {name: DecimalFloat(x[name]) for name in stepped})
+
+        return [not holds(point) for point in points]
 
     def all_points(self) -> list[Point]:
         """Every feasible point of a finite space. Look at `size` first."""

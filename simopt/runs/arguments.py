@@ -51,6 +51,9 @@ class RunArguments:
 
     def problem(self) -> Problem:
         """The part that needs no method. Its budget is 0."""
+        return _with_feasible_points(self._question())
+
+    def _question(self) -> Problem:
         defaults, output = self.simulator or Simulator(print), self.output
         if not self.space and not defaults.variables:
             raise InputError(
@@ -58,14 +61,13 @@ class RunArguments:
                 "[variables] with lines like speed = { low = 0, high = 10 }."
             )
         space = Space(self.space or defaults.variables, self.constraints)
-        if space.constraints:
-            feasible_sample(space, 1, generator(0))  # Raises if no point meets them.
         if not isinstance(output, str | None):
             raise InputError(f"output must be text: the name of an output, or a formula. It is {output!r}.")
         limits = self.output_constraints
         problem = Problem(
             space,
             budget=0,
+            start=self._start(space),
             output=output or defaults.output,
             maximize=_flag(
                 "maximize", self.maximize, defaults.maximize and output in (None, defaults.output)
@@ -81,19 +83,20 @@ class RunArguments:
 
     def plan(self, method: Method) -> Plan:
         """Everything checked, by `method` too."""
-        problem, budget, timeout = self.problem(), self.budget, self.timeout
+        problem, budget, timeout = self._question(), self.budget, self.timeout
         retries = whole_number("retries", self.retries, 0, MAX_RETRIES)
         if timeout is not None and not (isinstance(timeout, int | float) and 0 < timeout < float("inf")):
             raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
         if (common := self.common_random_numbers) is None:
             common = method.prefers_common_random_numbers
-        problem = replace(problem, common_random_numbers=bool(common), start=self._start(problem.space))
+        problem = replace(problem, common_random_numbers=bool(common))
         warnings: list[str] = []
         if self.warm_start is not None:
             from simopt.runs.warm_start import read_warm_start  # It loads pandas, which is slow.
 
             with located("warm_start"):
                 problem, warnings = read_warm_start(self.warm_start, problem, self.simulator)
+        problem = _with_feasible_points(problem)
         if budget is None:
             if (needed := method.default_budget(problem)) is None:
                 raise InputError(f"budget is missing. Say how many simulator calls {method.name} may spend.")
@@ -117,6 +120,17 @@ def _wording(key: str, space: Space, defaults: Mapping[str, str], given: Any) ->
     """Labels or units: the simulator's, then those of the variables, then those given to the run."""
     own = {name: text for name, variable in space.variables.items() if (text := getattr(variable, key))}
     return {**defaults, **own, **checked_texts(f"{key}s", {} if given is None else given)}
+
+
+def _with_feasible_points(problem: Problem) -> Problem:
+    """The problem, its space knowing the start and the earlier points. Raises if nothing is feasible."""
+    if not problem.space.constraints:
+        return problem
+    given = [problem.start] if problem.start else []
+    space = problem.space.knowing(given + [point for point, _ in problem.warm_start])
+    if not space.known:
+        feasible_sample(space, 1, generator(0))
+    return replace(problem, space=space)
 
 
 def _flag(key: str, given: bool | None, default: bool) -> bool:

@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 from simopt import tuning
 from simopt.acquisition.candidates import Acquisition, Box, CandidateSearch
 from simopt.acquisition.improvement import LogExpectedImprovement
-from simopt.designs import space_filling
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
@@ -115,4 +114,4 @@ class Archive:
         if len(tried) < self.size and not self.space.continuous.any():
             tried = [sample.point for sample in history.samples]
         taken = [*tried, *history.failed_points, *pending]
-        return [p for p in space_filling(self.space, count, self.candidates.rng, taken) if p not in history]
+        return [p for p in self.candidates.gaps(count, taken) if p not in history]

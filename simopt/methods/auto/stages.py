@@ -4,7 +4,6 @@ import numpy as np
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
-from simopt.designs import space_filling
 from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.finalists import select
@@ -81,7 +80,7 @@ class Stages:
         while (room := history.remaining - (reserve if history.samples else 0)) > 0:
             missing = min(size - len(history.samples), max(room // replications, 1))
             taken = [sample.point for sample in history.samples] + history.failed_points
-            rest = space_filling(self.problem.space, missing - len(first), self.rng, taken)
+            rest = self.candidates.gaps(missing - len(first), taken)
             points, first = list(dict.fromkeys(first + rest)), []
             yield from self.blocks.simulate(points, min(replications, room))
             if not points or 2 * len(history.samples) >= size:
