@@ -1,7 +1,7 @@
 """Ask and tell, for a simulation that runs elsewhere."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -88,6 +88,7 @@ class Optimizer:
         plan = arguments.plan(
             make_method(method, study, method_options, keywords=signature(Optimizer).parameters)
         )
+        plan = replace(plan, seeded=common_random_numbers is None or bool(common_random_numbers))
         self._read = ResultReader.of(plan.problem)
         self._workspace = Workspace(out, {"study": study}, Execution())
         self._result: Result | None = None

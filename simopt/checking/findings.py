@@ -13,12 +13,12 @@ from simopt.problem.question import Question, budget_warnings
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
 from simopt.runs.answer import settings_text
+from simopt.runs.seeding import seeding_remedy
 
 Status = Literal["ok", "warning", "failed"]
 Pair = tuple[ProbeResult, ProbeResult]
 
 _MARGIN = 28
-_RANDOMNESS = "Take all randomness from rng, or seed other generators with simopt.integer_seed(rng)."
 
 
 class Finding(NamedTuple):
@@ -89,7 +89,8 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
         "same seed",
         "failed",
         f"The same seed gave different values of {', '.join(changed)}, so no run could be repeated. "
-        f"It seems that the simulator {cause}. {_RANDOMNESS} A program must use the seed that it is given.",
+        f"It seems that the simulator {cause}. {seeding_remedy()} "
+        "A program must use the seed that it is given.",
     )
 
 
@@ -107,7 +108,7 @@ def different_seeds(probes: Sequence[ProbeResult], problem: Problem) -> Finding 
     if not varies and not problem.deterministic:
         message = (
             "Every seed gave the same result. If the simulator fixes a seed of its own, remove that. "
-            f"{_RANDOMNESS} If it has no randomness, set deterministic = true, which saves replications."
+            f"{seeding_remedy()} If it has no randomness, set deterministic = true, which saves calls."
         )
         return Finding("different seeds", "failed", message)
     return Finding(

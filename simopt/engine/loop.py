@@ -6,11 +6,13 @@ A run resumes by starting its method again and answering its requests from the s
 import math
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
 from itertools import count, islice
 
 import numpy as np
 
 from simopt.engine.records import Outcome, Replication
+from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Leg, Store
 from simopt.engine.streams import Streams
 from simopt.engine.watchdog import Watchdog
@@ -48,7 +50,9 @@ class Run:
         streams: Streams,
         store: Store | None = None,
         retries: int = 0,
+        seed_check: SeedCheck | None = None,
     ) -> None:
+        self._check = seed_check
         self.problem = problem
         self.history = History(problem)
         self.answer: Answer | None = None
@@ -133,20 +137,39 @@ class Run:
 
     def _run_leg(self, leg: Leg) -> Waiting:
         self._inherit(leg)
-        method = self._strategy(self.problem, self.history, self._streams.for_method())
+        method = self._start_method()
         idle_steps = 0
         while idle_steps < _MOST_IDLE_STEPS:
             try:
                 requests = [request for request in next(method) if request.replications > 0]
             except StopIteration as stop:
+                if self._check and (originals := self._check.at_end()):
+                    self._step += 1
+                    yield from self._work_off([], self._repeats(originals))
                 self._finish(stop.value)
                 return
             idle_steps = 0 if requests else idle_steps + 1
             if requests:
                 yield from self._serve(requests)
+                searching = all(each.purpose == "search" for each in requests)
+                if self._wrongly_common() and self._check and self._check.has_room and searching:
+                    method = self._start_method()
         raise RunError(
             "The method keeps yielding without asking for anything. This is a fault in the method."
         )
+
+    def _start_method(self) -> Steps[Answer]:
+        if self._wrongly_common():
+            self.problem = replace(self.problem, common_random_numbers=False)
+            self._streams = replace(self._streams, common=False)
+        self.history.problem = replace(
+            self.history.problem, common_random_numbers=self.problem.common_random_numbers
+        )
+        return self._strategy(self.problem, self.history, self._streams.for_method())
+
+    def _wrongly_common(self) -> bool:
+        """Whether the method counts on common random numbers, though a seed was seen not to repeat."""
+        return bool(self._check and self._check.failed and self.problem.common_random_numbers)
 
     def _inherit(self, leg: Leg) -> None:
         self._next_id, self._step = leg.first_id, 0
@@ -154,6 +177,9 @@ class Run:
         if self._store:
             self._last_stored_id = self._store.last_id()
             self._step, self.faults = recall(self._store, self.history, leg.first_id - 1)
+        if self._check:
+            found = self._store.meta("same_seed") if self._store else None
+            self._check.begin(self.history, found if found and found["repeat"] < leg.first_id else None)
 
     def _finish(self, answer: Answer) -> None:
         if self._next_id <= self._last_stored_id or self._handed_out:
@@ -176,7 +202,9 @@ class Run:
         self._step += 1
         addresses = _in_turns(requests, self.history)
         while window := list(islice(addresses, min(_WINDOW, self.history.remaining))):
-            yield from self._work_off([self._number(*address) for address in window])
+            # Repeats go first, and so to a worker that has simulated before.
+            repeats = self._repeats(self._check.joining(window)) if self._check else []
+            yield from self._work_off([self._number(*address) for address in window], repeats)
         self._watchdog.end_of_step()
 
     def _number(
@@ -186,8 +214,15 @@ class Run:
         self._next_id += 1
         return Replication(self._next_id - 1, self._step, purpose, stream, point, entropy, retry_of)
 
-    def _work_off(self, window: list[Replication]) -> Waiting:
-        yield from self._collect(window)
+    def _repeats(self, originals: list[Replication]) -> list[Replication]:
+        return [self._number("check", r.stream, r.point)._replace(entropy=r.entropy) for r in originals]
+
+    def _work_off(self, window: list[Replication], repeats: list[Replication]) -> Waiting:
+        yield from self._collect(repeats + window)
+        if self._check and repeats:
+            self._check.judge([self._results[each.id] for each in repeats])
+            if self._store:
+                self._store.set_meta(same_seed=self._check.finding)
         for _ in range(self._retries):
             # A retry is a simulator call like any other, so it too needs budget.
             failed = [i for i, tried in enumerate(window) if self._results[tried.id][1].outputs is None]
@@ -197,6 +232,8 @@ class Run:
             yield from self._collect([window[i] for i in failed])
         for each in window:
             self.history.add(each.purpose, each.point, each.stream, self._results[each.id][1].outputs)
+        if self._check:
+            self._check.consider(self._results[each.id] for each in window)
         self._results = {}
 
     def _collect(self, replications: list[Replication]) -> Waiting:
@@ -228,7 +265,7 @@ def recall(store: Store, history: History, last_id: int) -> tuple[int, Counter[s
         history.spent += 1
         if outcome.fault:
             faults[outcome.fault] += 1
-        if replication.id not in retried:
+        if replication.id not in retried and replication.purpose != "check":
             history.add(replication.purpose, replication.point, replication.stream, outcome.outputs)
     return step, faults
 

@@ -46,6 +46,14 @@ class Method(Options):
     """The features of a problem that the method supports; `check` refuses the others."""
     prefers_common_random_numbers: ClassVar[bool] = True
     """Whether points share their random numbers when the user does not say."""
+    seed_check: ClassVar[Literal["early", "late", "spare"]] = "late"
+    """Which call a noisy run spends on repeating a replication, to see that a seed gives the same result.
+
+    With "early" it is taken from `history.remaining` before the method starts, and made with the second step.
+    If the results differ, the method starts again without common random numbers. With "spare" it is made at
+    the end, if budget is left. "late" is like "spare", but may also take the place of one of five or more
+    confirming replications that would use up the budget.
+    """
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         """Yield lists of `Request`, read the outcomes in `history`, and return an `Answer`."""

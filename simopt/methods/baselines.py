@@ -22,6 +22,7 @@ def _continued(rng: np.random.Generator, history: History) -> np.random.Generato
 
 
 class Heuristic(Replicated):
+    seed_check = "early"
     handles = EVERY_NEED - {"output constraints"}
 
     population: int = Field(10, ge=2, le=100_000)
@@ -98,6 +99,7 @@ class RandomSearch(Replicated):
     """Uniformly random points: the yardstick that any method should beat."""
 
     name = "random"
+    seed_check = "early"
     handles = EVERY_NEED
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from simopt.problem.space import Point
 
-Purpose = Literal["search", "confirm", "score"]
+Purpose = Literal["search", "confirm", "score", "check"]
 
 
 class Request(NamedTuple):

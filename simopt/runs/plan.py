@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt.engine.loop import Run
+from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.engine.streams import Streams
 from simopt.errors import InputError
@@ -29,6 +30,8 @@ class Plan:
     warnings: tuple[str, ...] = ()
     macro: int = 0
     """The number of the macro-replication, in a study that repeats the run."""
+    seeded: bool = True
+    """False when the user has said that a simulation which runs elsewhere takes no seed."""
 
     def require_simulator(self) -> None:
         if self.simulator is None and (self.problem.budget or not self.problem.warm_start):
@@ -37,9 +40,9 @@ class Plan:
                 "or work from a table alone with warm_start and budget = 0."
             )
 
-    def begin(self, store: Store | None = None) -> Run:
+    def begin(self, store: Store | None = None, seed_check: SeedCheck | None = None) -> Run:
         streams = Streams(self._stream_seed(), self.macro, self.problem.common_random_numbers)
-        return Run(self.problem, self.method.run, streams, store, self.retries)
+        return Run(self.problem, self.method.run, streams, store, self.retries, seed_check)
 
     def _stream_seed(self) -> int:
         """The seed, mixed with any warm start: that may come from a run with the same random numbers."""

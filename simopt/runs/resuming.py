@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 from typing import Any
 
+from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.runs.answer import UNFINISHED
@@ -34,6 +35,8 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
             f"This folder already holds {spent} replications, more than the budget of {plan.problem.budget}. "
             "Raise budget, or use another folder (--out)."
         )
+    if not store.meta("identity"):
+        store.set_meta(checks_seed=True)
     if plan.simulator or not store.meta("identity"):
         store.hand_out([])
     store.set_meta(identity=identity, setting=_setting(plan) | simulator_keys(identity))
@@ -42,6 +45,13 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
 def simulator_keys(identity: dict[str, Any]) -> dict[str, Any]:
     """What a summary keeps of the simulator, by which a warm start knows whether it is the same."""
     return {"parameters": identity["parameters"], "simulator_source": identity[SOURCE]}
+
+
+def seed_check(store: Store, plan: Plan) -> SeedCheck | None:
+    """The check of a noisy run. One that release 0.1.0 began has none, so that it replays as it ran."""
+    if plan.problem.deterministic or not plan.seeded or not store.meta("checks_seed"):
+        return None
+    return SeedCheck(plan.method.seed_check, plan.method.minimum_budget(plan.problem))
 
 
 def earlier_answer(store: Store, budget: int) -> Result | None:

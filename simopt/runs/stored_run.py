@@ -13,7 +13,7 @@ from simopt.runs.folder import write_replications
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
 from simopt.runs.result import Result
-from simopt.runs.resuming import changed_source_warnings, earlier_answer, register_run
+from simopt.runs.resuming import changed_source_warnings, earlier_answer, register_run, seed_check
 from simopt.runs.summary import run_result, unfinished_result
 from simopt.runs.workspace import Workspace
 
@@ -24,7 +24,7 @@ class StoredRun:
     def __init__(self, plan: Plan, workspace: Workspace) -> None:
         self._plan, self._workspace, self._store = plan, workspace, workspace.store
         register_run(self._store, plan, workspace.execution.accept_changed_source)
-        self.run = plan.begin(self._store)
+        self.run = plan.begin(self._store, seed_check(self._store, plan))
         # Of the choices of auto, only the initial design stays the same between releases.
         self.run.trusted_steps = 1 if plan.method.name == "auto" else math.inf
         self._earlier = earlier_answer(self._store, plan.problem.budget)

@@ -16,6 +16,7 @@ from simopt.problem.requests import Answer
 from simopt.runs.answer import headline, summarize_answer
 from simopt.runs.plan import stored_problem
 from simopt.runs.result import Result
+from simopt.runs.seeding import not_repeated, seed_ignored
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.columns import unused_names
 
@@ -37,8 +38,16 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
         "failures": dict(faults),
         "cross_validation": _cross_validation(model),
         "details": answer.details,
+        "same_seed": (finding := store.meta("same_seed")) and not finding["differing"],
     }
-    warnings = [*answer.warnings, *doubts, *_failure_warnings(store, faults)]
+    if seeding := not_repeated(finding, asks_and_tells=setting["simulator"] is None):
+        summary["common_random_numbers"] = False
+    warnings = [
+        *(seeding or seed_ignored(history)),
+        *answer.warnings,
+        *doubts,
+        *_failure_warnings(store, faults),
+    ]
     if (fit := summary["cross_validation"]) and _is_poor(fit, setting["study"]):
         warnings.append(
             f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "

@@ -49,8 +49,13 @@ def read_warm_start(
         for name, column in inputs.items()
     ]
     rows: list[tuple[Point, Outputs | None]] = []
+    # The replication that a run repeated to check its seed is no new observation.
+    purposes = table["purpose"] if "purpose" in table and "purpose" not in space.names else ()
+    repeats = {row for row, purpose in enumerate(purposes) if str(purpose) == "check"}
     outside, question = [], Question.of(problem)
     for row, (values, numbers) in enumerate(zip(zip(*columns, strict=True), results.tolist(), strict=True)):
+        if row in repeats:
+            continue
         try:
             with located(locate(table, row)):
                 point = space.point(dict(zip(space.names, values, strict=True)))

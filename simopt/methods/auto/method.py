@@ -14,6 +14,7 @@ class Auto(Method):
     """The default optimiser: kriging that models common random numbers, uneven noise and skewed outputs."""
 
     name = "auto"
+    seed_check = "early"
     handles = EVERY_NEED | {"a quantile objective"}
 
     batch_size: int = Field(1, ge=1, le=1000)

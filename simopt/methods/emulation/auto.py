@@ -28,6 +28,7 @@ class AutoEmulation(SequentialDesign):
     """Chooses its model from the data, and spends each replication where it lowers the error most."""
 
     name: ClassVar[str] = "auto"
+    seed_check = "early"
 
     kernel: KernelName = "auto"
     """The model's correlation function; "auto" chooses it from the data."""

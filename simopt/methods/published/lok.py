@@ -34,6 +34,7 @@ class LognormalKriging(Replicated):
     """
 
     name = "lok"
+    seed_check = "spare"
     handles = frozenset({"discrete variables", "constraints", "a start"})
 
     design_points: int | None = Field(None, ge=_FEWEST_POINTS, le=5000)

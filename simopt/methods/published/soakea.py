@@ -32,6 +32,7 @@ class Soakea(Replicated):
     """Liu's SOAKEA: a swarm or evolution strategy on a kriging model, corrected at intervals."""
 
     name = "soakea"
+    seed_check = "spare"
     handles = EVERY_NEED - {"output constraints"}
 
     design_points: int | None = Field(None, ge=_FEWEST_POINTS, le=5000)

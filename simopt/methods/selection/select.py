@@ -22,6 +22,7 @@ class Select(Confirming, OverScenarios):
     """Pick the best of given scenarios: by Kim and Nelson's procedure, or by OCBA for a fixed budget."""
 
     name = "select"
+    seed_check = "early"
     handles = EVERY_NEED - {"output constraints"}
 
     indifference: float | None = Field(None, gt=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
+from simopt.engine.seed_check import SeedCheck
 from simopt.engine.streams import Streams
 from simopt.errors import InputError, RunError
 from simopt.problem.definition import Problem
@@ -15,6 +16,7 @@ from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.runs.folder import plain
 from simopt.runs.plan import Plan
+from simopt.runs.seeding import not_repeated, seed_ignored
 
 
 class RunMonitor:
@@ -43,7 +45,9 @@ class RunMonitor:
     def execute(self, label: str) -> dict[str, Any]:
         plan, started = self.plan, time.process_time()
         streams = Streams(plan.seed, plan.macro, plan.problem.common_random_numbers)
-        run = Run(plan.problem, self._watched, streams, retries=plan.retries)
+        # Like scoring, the check is outside the budget, so that every method is measured on all of it.
+        check = SeedCheck("extra") if plan.macro == 1 and not plan.problem.deterministic else None
+        run = Run(plan.problem, self._watched, streams, retries=plan.retries, seed_check=check)
         try:
             drive(run, plan.simulator, Resources(), plan.timeout)
         except (InputError, RunError) as error:
@@ -58,6 +62,7 @@ class RunMonitor:
         }
         scored = self.score(run.answer)
         extras = {"details": dict(_scalars(plain(run.answer.details))), "tables": run.answer.tables}
+        run.answer.warnings[:0] = not_repeated(check.finding) or seed_ignored(run.history) if check else []
         return plain({**scored, "run": effort | scored["run"], **extras, "warnings": run.answer.warnings})
 
     def _watched(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from simopt.methods.base import Goal
 from simopt.runs.result import Result
+from simopt.runs.seeding import ABOUT_SEEDS
 from simopt.studies.comparison.ranking import headline
 from simopt.studies.comparison.schema import Benchmark
 from simopt.studies.comparison.scoring import ScoredRun
@@ -154,13 +155,21 @@ def _surface_rows(runs: Sequence[ScoredRun]) -> Iterator[Row]:
 
 
 def _warnings(scored: Sequence[ScoredRun]) -> Iterator[str]:
+    seeding = {
+        run.benchmark.label: text
+        for run in scored
+        for text in run.result["warnings"]
+        if text.startswith(ABOUT_SEEDS)
+    }
+    yield from (f"{text} (This is the problem {label}.)" for label, text in seeding.items())
     if failures := sum(run.result["run"]["failures"] for run in scored):
         yield f"{failures:,} replications failed and are left out; the table of runs says where."
     said: dict[tuple[str, str], list[str]] = {}
     for run in scored:
         # Warnings that differ only in their figures are one warning.
         for form, warning in {_FIGURE.sub("", text): text for text in run.result["warnings"]}.items():
-            said.setdefault((run.method, form), []).append(warning)
+            if not warning.startswith(ABOUT_SEEDS):
+                said.setdefault((run.method, form), []).append(warning)
     for (method, _), alike in sorted(said.items(), key=lambda item: -len(item[1]))[:_MOST_WARNINGS]:
         example = ", for example" if len(set(alike)) > 1 else ""
         yield f"{method}, in {len(alike)} of its runs{example}: {alike[0]}"
