@@ -34,6 +34,7 @@ def distribution_free_variance(
     y = arrays.outputs(y, len(order))
     if counts.max() < 2:
         raise InputError("No row of X is repeated, so there is nothing to resample. Use parametric_variance.")
+    gradients = arrays.in_order(gradients, arrays.column_names(X), "gradients")
     X, y = X.iloc[order] if hasattr(X, "iloc") else arrays.table(X)[order], y[order]
     slopes = None if gradients is None else _gradient_rows(gradients, len(order))[order]
     refit = deepcopy(model)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from simopt.containers import refuse_masked
 from simopt.errors import InputError
 
 
@@ -41,6 +42,7 @@ def _quantile(count: int, level: float) -> float:
 
 
 def _checked(values: ArrayLike, level: float) -> np.ndarray:
+    refuse_masked(values, "values")
     sample = np.asarray(values, dtype=float).ravel()
     if len(sample) < 2 or not np.isfinite(sample).all():
         raise InputError("An interval needs at least two values, all finite. Run more replications.")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from simopt.analysis.intervals import t_interval
+from simopt.containers import refuse_masked
 from simopt.errors import InputError, SimoptWarning
 from simopt.problem.variables import Array
 
@@ -136,6 +137,7 @@ def _half_width(absolute: float | None, relative: float | None, mean: float) -> 
 
 
 def _rows(series: ArrayLike) -> Array:
+    refuse_masked(series, "series")
     try:
         rows = np.atleast_2d(np.asarray(series, dtype=float))
     except (TypeError, ValueError):

@@ -1,12 +1,13 @@
 """Calls a simulator as a run would, and notes what it did besides returning."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simopt.containers import by_name
 from simopt.engine.records import Outcome
 from simopt.engine.replicate import Call, Replicator, ResultReader
 from simopt.engine.workers import Lost, Workers
@@ -49,7 +50,7 @@ class Prober:
         point, entropies = call
         replicator = Replicator(replace(self.simulator, function=recording), self.read)
         outcomes = [Outcome(*fields) for fields in replicator(call)]
-        types = self._types(seen[0]) if seen else {}
+        types = self._types(seen[0]) if seen and outcomes[0].fault != "bad result" else {}
         used = _global_generators_used(seed_from_entropy(entropies[0]))
         return [
             ProbeResult(point, entropy, outcomes[i], types, used, *readings)
@@ -57,7 +58,7 @@ class Prober:
         ]
 
     def _types(self, returned: Any) -> dict[str, str]:
-        named = returned if isinstance(returned, Mapping) else {self.read.output or UNNAMED_OUTPUT: returned}
+        named = by_name(returned) or {self.read.output or UNNAMED_OUTPUT: returned}
         return {str(name): type(value).__name__ for name, value in named.items()}
 
 

@@ -28,7 +28,7 @@ def replay(
     replication, stored, replicator = prepare_replay(folder, id_, experiment)
     x = dict(zip(replicator.read.variables, replication.point, strict=True))
     print(f"Replication {replication.id}: {settings_text(x)}, seed {replication.seed}")
-    print(f"Stored: {stored.error or stored.outputs}", flush=True)
+    print(f"Stored: {stored.error or (stored.outputs or {}) | (stored.labels or {})}", flush=True)
     try:
         returned = replicator.call(replication.point, [replication.entropy])
         outcome = replicator.read(
@@ -43,4 +43,4 @@ def replay(
         raise RunError("The replication raised the exception above.") from None
     if outcome.error:
         raise RunError(f"The replication failed. {outcome.error}")
-    print(f"Now:    {outcome.outputs}")
+    print(f"Now:    {(outcome.outputs or {}) | (outcome.labels or {})}")

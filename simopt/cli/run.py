@@ -21,7 +21,7 @@ def run(
     from simopt.plugins.registry import registry
     from simopt.runs.workspace import Execution
     from simopt.studies.experiment import load_experiment
-    from simopt.studies.running import RUNS, run_experiment
+    from simopt.studies.running import default_folder, run_experiment
 
     experiment = load_experiment(file_or_name, quick, seed)
     for problem in registry().problems:
@@ -34,7 +34,7 @@ def run(
     execution = Execution(
         jobs, scheduler, isolate=True, progress=True, accept_changed_source=accept_changed_source
     )
-    result = run_experiment(experiment, out or RUNS / f"{experiment.name}{suffix}", execution)
+    result = run_experiment(experiment, out or default_folder(experiment, suffix), execution)
     print(result, flush=True)
     from simopt.report import write_report
 

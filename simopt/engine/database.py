@@ -8,7 +8,8 @@ from pathlib import Path
 from simopt.errors import InputError, RunError
 from simopt.files import cannot_write
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds labels and the purpose "check" to the same tables, so format 1 is read as it is."""
 APPLICATION_ID = int.from_bytes(b"SOPT")
 
 _SCHEMA = f"""

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from simopt.problem.outputs import Outputs
+from simopt.problem.outputs import Labels, Outputs
 from simopt.problem.requests import Purpose
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
@@ -32,3 +32,5 @@ class Outcome(NamedTuple):
     fault: Fault | None = None
     error: str | None = None
     traceback: str | None = None
+    labels: Labels | None = None
+    """What the simulator returned beside its numbers. No method sees it."""

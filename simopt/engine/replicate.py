@@ -16,7 +16,7 @@ from simopt.engine.streams import generator
 from simopt.engine.workers import Failed
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
-from simopt.problem.outputs import read_outputs, split_vectorized
+from simopt.problem.outputs import read_labels, read_outputs, split_vectorized
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator, seed_from_entropy
 from simopt.problem.space import Point
@@ -50,12 +50,14 @@ class ResultReader:
     def __call__(self, returned: Any, seconds: float = 0.0, point: Point | None = None) -> Outcome:
         try:
             outputs = read_outputs(returned, self.variables, self.output)
+            if labels := read_labels(returned):
+                self.question.require_numbers(outputs, labels)
             fault = self.question.fault(outputs, point)
         except InputError as error:
             return Outcome(None, seconds, "bad result", str(error))
         if fault is not None:
             return Outcome(None, seconds, "not finite", fault)
-        return Outcome(outputs, seconds)
+        return Outcome(outputs, seconds, None, None, None, labels)
 
 
 @dataclass(frozen=True)

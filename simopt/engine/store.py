@@ -97,9 +97,9 @@ class Store:
     def add(self, replication: Replication, outcome: Outcome) -> None:
         """Commit at once, unless the unsaved replications together took hardly longer than a commit."""
         id_, step, purpose, stream, point, entropy, retry_of = replication
-        outputs = None if outcome.outputs is None else json.dumps(outcome.outputs)
+        outputs = None if outcome.outputs is None else json.dumps(outcome.outputs | (outcome.labels or {}))
         address = (id_, step, purpose, stream, self._point_text(point), entropy.to_bytes(16), retry_of)
-        self._unsaved.append((*address, outputs, *outcome[1:]))
+        self._unsaved.append((*address, outputs, *outcome[1:5]))
         self._unsaved_work += outcome.seconds
         worth_it = self._unsaved_work >= max(_LEAST_WORK_PER_COMMIT, 2 * self._commit_cost)
         if (
@@ -149,7 +149,10 @@ class Store:
                 replication = Replication(
                     id_, step, purpose, stream, tuple(point), int.from_bytes(entropy), retry_of
                 )
-                yield replication, Outcome(outputs, *rest)
+                labels = outputs and {name: v for name, v in outputs.items() if v is None or type(v) is str}
+                for name in labels or ():
+                    del outputs[name]
+                yield replication, Outcome._make((outputs, *rest, labels or None))
             first_id = rows[-1][0] + 1
 
     def first_failure(self) -> tuple[Replication, Outcome] | None:
@@ -157,14 +160,17 @@ class Store:
         rows = self._query("SELECT id FROM replications WHERE outputs IS NULL ORDER BY id LIMIT 1")
         return next(self.records(rows[0][0], rows[0][0])) if rows else None
 
-    def output_names(self) -> list[str]:
-        """Every output that any replication gave, in order of first appearance."""
+    def output_types(self) -> dict[str, type]:
+        """Every output and label in order of first appearance: `object` if it was ever text, else `float`."""
         names: dict[str, Any] = {}
+        texts: set[str] = set()
         select = "SELECT group_concat(outputs) FROM replications WHERE id BETWEEN ? AND ?"
         for first in range(1, self.last_id() + 1, _PAGE):
             for outputs in self._decode(f"[{self._query(select, first, first + _PAGE - 1)[0][0] or ''}]"):
                 names.update(outputs)
-        return list(names)
+                if str in map(type, outputs.values()):
+                    texts.update(name for name, value in outputs.items() if type(value) is str)
+        return {name: object if name in texts else float for name in names}
 
     def forget_failures(self) -> None:
         """Empty a store in which nothing ever succeeded."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.containers import by_name, refuse_masked
 from simopt.errors import InputError
 
 Array = NDArray[np.float64]
@@ -13,6 +14,7 @@ Indices = NDArray[np.intp]
 
 def numbers(values: Any, name: str) -> Array:
     """`values` as finite floats; the message for a bad one names its row."""
+    refuse_masked(values, name)
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
@@ -61,13 +63,34 @@ def outputs(y: Any, rows: int) -> Array:
     return values.reshape(rows)
 
 
+def in_order(given: Any, names: list[str] | None, what: str) -> Any:
+    """`given` with a column for each of `names` in turn, if it has names of its own; otherwise as it is."""
+    if names is None or (isinstance(given, np.ndarray) and not given.dtype.names):
+        return given
+    if isinstance(given, list) and given and by_name(given[0]) is not None:
+        return np.vstack([numbers(in_order(row, names, what), what) for row in given])
+    if (named := by_name(given)) is None:
+        return given
+    # A run's table heads its slopes gradient.NAME.
+    prefix = "gradient." if what != "X" and f"gradient.{names[0]}" in named else ""
+    if missing := [name for name in names if prefix + name not in named]:
+        # With one input, a Series is a column whose rows have names, and one slope cannot be out of order.
+        if len(names) == 1 and (np.ndim(given) == 1 or (what != "X" and np.shape(given)[1:] == (1,))):
+            return given
+        raise InputError(f"{what} lacks the column {missing[0]!r}. The model needs: {', '.join(names)}.")
+    columns = [np.atleast_1d(numbers(named[prefix + name], what)) for name in names]
+    if len({column.shape for column in columns} - {(1,)}) > 1:
+        raise InputError(f"The columns of {what} differ in length. Give each one value, or equally many.")
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def slopes_in_order(gradients: Any, covariance: Any, names: list[str] | None) -> tuple[Any, Any]:
+    return in_order(gradients, names, "gradients"), in_order(covariance, names, "gradient_covariance")
+
+
 def query(X: Any, inputs: int, names: list[str] | None) -> Array:
     """Points for a fitted model. Named columns are matched by name; a flat sequence may be one point."""
-    if names is not None and (given := column_names(X)) is not None:
-        if missing := [name for name in names if name not in given]:
-            raise InputError(f"X lacks the column {missing[0]!r}. The model needs: {', '.join(names)}.")
-        X = X[names]
-    points = numbers(X, "X")
+    points = numbers(in_order(X, names, "X"), "X")
     if points.ndim < 2 and (inputs == 1 or points.size in (0, inputs)):
         return points.reshape(-1, inputs)
     if points.ndim != 2 or points.shape[1] != inputs:

@@ -94,7 +94,8 @@ class Kriging(Regressor, FittedAttributes):
             raise InputError(f"start must be a fitted Kriging model, not {type(start).__name__}.")
         offset = settings.offset
         values = values + offset
-        sample = gather(points, values, noise_variance, gradients, gradient_covariance)
+        slopes = arrays.slopes_in_order(gradients, gradient_covariance, arrays.column_names(X))
+        sample = gather(points, values, noise_variance, *slopes)
         _check_positive(points, values, sample, settings.transform)
         with threads_for(sample.means.size):
             fit = fit_best(settings, sample, None if start is None else start._state.fit)
@@ -126,7 +127,8 @@ class Kriging(Regressor, FittedAttributes):
         if (gradients is not None) != self.uses_gradients_:
             how = "with" if self.uses_gradients_ else "without"
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
-        new = gather(points, values, noise_variance, gradients, gradient_covariance)
+        slopes = arrays.slopes_in_order(gradients, gradient_covariance, state.names)
+        new = gather(points, values, noise_variance, *slopes)
         _check_positive(points, values, new, self.transform_)
         return self._with(self.get_params(), updated(state, new))
 

@@ -1,38 +1,77 @@
 """Turns what a simulator returned into named numbers."""
 
+import math
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from simopt.containers import by_name, is_masked
 from simopt.errors import InputError, suggest
 from simopt.problem.simulator import GRADIENT, UNNAMED_OUTPUT
 
 Outputs = dict[str, float]
+Labels = dict[str, str | None]
 
 GRADIENT_PREFIX = f"{GRADIENT}."
 
 
 def read_outputs(returned: Any, variables: Sequence[str], output: str | None) -> Outputs:
     """A bare number takes the name `output`. A gradient becomes one output "gradient.NAME" per variable."""
-    if isinstance(returned, float) or not isinstance(returned, Mapping):
+    if isinstance(returned, float) or (named := by_name(returned)) is None:
         return {output or UNNAMED_OUTPUT: _number(returned, "its result")}
     outputs = {
         str(name): value if type(value) is float else _number(value, f"the output {name!r}")
-        for name, value in returned.items()
-        if name != GRADIENT
+        for name, value in named.items()
+        if name != GRADIENT and (type(value) is float or not _is_label(value))
     }
-    if GRADIENT in returned:
-        outputs |= _read_gradient(returned[GRADIENT], variables)
+    if named.get(GRADIENT) is not None:
+        outputs |= _read_gradient(named[GRADIENT], variables)
     return outputs
 
 
+def read_labels(returned: Any) -> Labels | None:
+    """The text and the Nones that stand beside the numbers, if there are any."""
+    if isinstance(returned, float) or (named := by_name(returned)) is None:
+        return None
+    labels = {
+        str(name): _label(value)
+        for name, value in named.items()
+        if type(value) is not float and name != GRADIENT and _is_label(value)
+    }
+    return labels or None
+
+
+def _is_label(value: Any) -> bool:
+    value = _single(value)
+    return (
+        value is None or isinstance(value, str) or (isinstance(value, Enum) and not isinstance(value, Number))
+    )
+
+
+def _label(value: Any) -> str | None:
+    value = _single(value)
+    if isinstance(value, Enum):
+        value = value.value if isinstance(value, str) else value.name
+    # A lone surrogate could not be written to a file.
+    return value if value is None else str(value).encode(errors="replace").decode()
+
+
+def _single(value: Any) -> Any:
+    """The value in a column of one row."""
+    return value.iloc[0] if hasattr(value, "iloc") and value.shape == (1,) else value
+
+
 def _number(value: Any, what: str) -> float:
+    value = _single(value)
     if isinstance(value, float | int | Number | np.bool_) and not isinstance(value, complex):
         return float(value)  # type: ignore[arg-type]
     if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf":
-        return float(value.item())
+        return math.nan if is_masked(value) else float(value.item())
+    if type(value).__name__ == "NAType":  # pandas' missing value
+        return math.nan
     raise InputError(
         f"The simulator gave {type(value).__name__} as {what}. "
         "It must return a number, or a mapping of names to numbers like {'cost': 3.2}."
@@ -40,32 +79,41 @@ def _number(value: Any, what: str) -> float:
 
 
 def _read_gradient(gradient: Any, variables: Sequence[str]) -> Outputs:
-    if isinstance(gradient, Mapping):
-        for name in gradient:
+    if (slopes := by_name(gradient)) is not None:
+        for name in slopes:
             if name not in variables:
                 raise InputError(
                     f"The gradient names {name!r}, which is not a variable. {suggest(name, variables)}"
                 )
     elif np.size(gradient) == len(variables):
-        gradient = dict(zip(variables, np.ravel(gradient), strict=True))
+        slopes = dict(zip(variables, np.ravel(gradient), strict=True))
     else:
         raise InputError(
             f"The gradient must map variables to slopes, or list one for each of {list(variables)}."
         )
     return {
-        GRADIENT_PREFIX + name: _number(slope, f"the slope in {name!r}") for name, slope in gradient.items()
+        GRADIENT_PREFIX + name: _number(slope, f"the slope in {name!r}") for name, slope in slopes.items()
     }
 
 
 def split_vectorized(returned: Any, count: int) -> list[Any]:
-    """What each of `count` replications would have returned alone."""
-    if isinstance(returned, Mapping):
-        columns = {name: split_vectorized(column, count) for name, column in returned.items()}
+    """What each of `count` replications would have returned alone. One label may stand for them all."""
+    if (named := by_name(returned)) is not None:
+        columns = {
+            name: [column] * count
+            if column is None or isinstance(column, str)
+            else split_vectorized(column, count)
+            for name, column in named.items()
+        }
         return [{name: column[i] for name, column in columns.items()} for i in range(count)]
-    if not isinstance(returned, np.ndarray | Sequence) or np.shape(returned)[:1] != (count,):
+    if hasattr(returned, "iloc"):
+        returned = returned.to_numpy()
+    listed = isinstance(returned, Sequence) and not isinstance(returned, str)
+    shape = (len(returned),) if listed else getattr(returned, "shape", ())
+    if not (listed or isinstance(returned, np.ndarray)) or shape[:1] != (count,):
         raise InputError(
             f"A vectorised simulator must return one value for each of its {count} generators, "
-            f"not {type(returned).__name__} of shape {np.shape(returned)}."
+            f"not {type(returned).__name__} of shape {shape}."
         )
     return list(returned)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -14,10 +15,11 @@ from simopt.errors import InputError
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.measures import Measure
-from simopt.problem.outputs import Outputs, objective_name
+from simopt.problem.outputs import Labels, Outputs, objective_name
 from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator
 from simopt.problem.space import Point
 
+_NUMERAL = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 _MISTYPED = 0.8
 """How like a variable's name another must be, by difflib's ratio, to be taken for a slip."""
 
@@ -57,6 +59,25 @@ class Question:
         if len(names) == 1 and not get_close_matches(names[0], variables, cutoff=_MISTYPED):
             return names[0]
         return first.text if not names and first.text in variables else None
+
+    def require_numbers(self, outputs: Outputs, labels: Labels) -> None:
+        """Raise InputError if an output that is used, or may be the unnamed objective, is a label."""
+        if self.objectives:
+            suspects = self.needed([*outputs, *labels])
+        else:
+            suspects = [
+                name for name, text in labels.items() if not outputs or _NUMERAL.fullmatch(text or "")
+            ]
+            suspects += [
+                name for limit in self.limits for name in limit.measure.given(labels).formula.outputs
+            ]
+        for name in suspects:
+            if name in labels:
+                raise InputError(
+                    f"The simulator gave {labels[name]!r:.60} as the output {name!r}. Return a number, "
+                    "or NaN for a failure."
+                    + ("" if self.objectives else " If it is a label, name the objective.")
+                )
 
     def fault(self, outputs: Outputs, point: Point | None) -> str | None:
         """What is not finite in a replication, if anything. Raises InputError if an output is missing."""

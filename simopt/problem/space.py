@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.containers import by_name
 from simopt.errors import InputError, located, unknown
 from simopt.problem.decimals import DecimalFloat
 from simopt.problem.expressions import Condition, compared_texts
@@ -99,8 +100,9 @@ class Space:
 
     def point(self, x: Mapping[str, Any]) -> Point:
         """The point for a user's settings, which must lie within the bounds."""
-        if not isinstance(x, Mapping):
+        if (named := by_name(x)) is None:
             raise InputError(f"Give a value for each of {', '.join(self.names)} by name, not {x!r}.")
+        x = named
         for name in x:
             self.variable(name)
         values = []

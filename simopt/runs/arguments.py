@@ -112,7 +112,7 @@ class RunArguments:
         with located("start"):
             point = space.point(self.start)
             if not space.allows([point]).all():
-                raise InputError(f"{dict(self.start)} breaks a constraint. Start from a feasible point.")
+                raise InputError(f"{space.as_dict(point)} breaks a constraint. Start from a feasible point.")
         return point
 
 

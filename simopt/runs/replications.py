@@ -1,9 +1,10 @@
 """The stored replications as a table, a row for each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from simopt.engine.records import Outcome
 from simopt.engine.store import Store
 from simopt.tables.columns import unused_names
 
@@ -26,11 +27,11 @@ def replication_chunks(store: Store, variables: Sequence[str]) -> Iterator["pd.D
     """At least one chunk. Timings are left out, so that equal runs give equal tables."""
     import pandas as pd
 
-    outputs = store.output_names()
-    columns = column_names(variables, outputs)
-    types = dict.fromkeys(columns[len(columns) - len(outputs) - 1 : -1], float) | {columns[-1]: object}
+    outputs = store.output_types()
+    columns = column_names(variables, list(outputs))
+    types = dict(zip(columns[-len(outputs) - 1 :], [*outputs.values(), object], strict=True))
     rows = (
-        (r.id, r.step, r.purpose, r.stream, r.seed, *r.point, *map((o.outputs or {}).get, outputs), o.error)
+        (r.id, r.step, r.purpose, r.stream, r.seed, *r.point, *map(_cells(o).get, outputs), o.error)
         for r, o in store.records()
     )
     chunk = list(islice(rows, _CHUNK))
@@ -38,6 +39,11 @@ def replication_chunks(store: Store, variables: Sequence[str]) -> Iterator["pd.D
         yield pd.DataFrame(chunk, columns=columns).astype(types)
         if not (chunk := list(islice(rows, _CHUNK))):
             return
+
+
+def _cells(outcome: Outcome) -> Mapping[str, float | str | None]:
+    outputs = outcome.outputs or {}
+    return outputs | outcome.labels if outcome.labels else outputs
 
 
 def replication_table(store: Store, variables: Sequence[str]) -> "pd.DataFrame":

@@ -1,13 +1,14 @@
 """A kriging model that speaks in the variables of a space."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simopt.containers import by_name, refuse_masked
 from simopt.errors import InputError, located, suggest
 from simopt.files import atomic_write
 from simopt.kriging import Kriging
@@ -23,7 +24,7 @@ FORMAT = 1
 class Metamodel:
     """The fast stand-in for a simulator. `kriging` is fitted on `space`'s features, in the output's own sign.
 
-    X is an array with a column for each variable in order, a DataFrame, or a mapping of names to values.
+    X is an array with a column for each variable in order, or holds them by name, as a DataFrame does.
     """
 
     space: Space
@@ -52,16 +53,21 @@ class Metamodel:
     def features(self, X: Any) -> Array:
         """X as `kriging` takes it."""
         names = self.space.names
-        if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
+        if isinstance(X, list | tuple) and X and all(by_name(row) is not None for row in X):
             return np.vstack([self.features(row) for row in X])
-        if isinstance(X, Mapping) or hasattr(X, "columns"):
+        # With one variable, a Series may be a column whose rows have names.
+        is_column = len(names) == 1 and hasattr(X, "iloc") and X.ndim == 1 and names[0] not in X
+        if not is_column and (hasattr(X, "columns") or (named := by_name(X)) is not None):
+            X = X if hasattr(X, "columns") else named
             for name in names:
                 if name not in X:
                     raise InputError(f"X has no column {name!r}. {suggest(name, map(str, X))}")
+                refuse_masked(X[name], name)
             columns = [np.atleast_1d(np.asarray(X[name], dtype=self._dtype)) for name in names]
             if len({len(column) for column in columns} - {1}) > 1:
                 raise InputError("The columns of X differ in length. Give each one value, or equally many.")
             return self.space.encode_columns(dict(zip(names, np.broadcast_arrays(*columns), strict=True)))
+        refuse_masked(X, "X")
         rows = np.asarray(X, dtype=self._dtype)
         if rows.ndim < 2:
             rows = rows.reshape((-1, 1) if len(names) == 1 else (1, -1))
@@ -97,6 +103,10 @@ class Metamodel:
                 return cls(Space(saved["variables"]), Kriging.from_dict(saved["kriging"]), saved["widening"])
             except (json.JSONDecodeError, KeyError, TypeError):
                 raise InputError("This is not a run's saved model, or it is damaged. Fit it again.") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # As in a saved model the constraints are left out, since a function may not pickle.
+        return vars(self) | {"space": Space(self.space.variables)}
 
     def __repr__(self) -> str:
         return f"Metamodel({', '.join(self.space.names)}; {self.kriging!r})"
