@@ -81,6 +81,8 @@ class _Describer:
         match value:
             case float() | complex() | range() | bytes() | PurePath():
                 return str(value)
+            case np.ndarray() if value is np.ma.masked:
+                return "masked"
             case np.ndarray():
                 return digest(self.describe(value.tolist()) if value.dtype == object else value.tobytes())
             case Mapping():

@@ -69,8 +69,8 @@ def test_a_method_is_told_that_its_numbers_are_not_common_and_never_sees_the_rep
                 yield [simopt.Request((1.0,), 3)]
             return simopt.Answer((1.0,), "budget")
 
-    run(own_generator(), 10, method=Steps)
-    assert seen == [(True, True, 0), (True, True, 3), (False, False, 6)]
+    run(own_generator(), 13, method=Steps)
+    assert seen == [(True, True, 0), (True, True, 3), (False, False, 6), (False, False, 9)]
 
 
 def test_an_emulation_is_checked():

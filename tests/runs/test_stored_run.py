@@ -75,7 +75,8 @@ def test_a_warm_start_is_data_that_costs_nothing(tmp_path):
     assert results[0].x == pytest.approx(results[1].x)
     assert not set(results[0].history.seed) & set(earlier.seed)
     assert results[0].summary["points"] > len(results[0].history[list(SPACE)].drop_duplicates())
-    assert f"{(earlier.speed > 8).sum()} rows of the warm start" in " ".join(results[0].warnings)
+    outside = (earlier.speed > 8) & (earlier.purpose != "check")
+    assert f"{outside.sum()} rows of the warm start" in " ".join(results[0].warnings)
 
 
 def test_variables_may_share_a_name_with_an_output_or_a_column_of_ours():
