@@ -79,6 +79,9 @@ FAILURE_MARGIN = 0.5  # The standard deviations added to a predicted chance of f
 # Formulas and statistics
 CERTAIN_MARGIN = 30.0  # In standard deviations: what stands for a limit that is known to hold.
 LEAST_DISTINCT_VALUES, MOST_TIED_SHARE = 4, 0.1  # For a limit on a probability to be modelled as a quantile.
+PENALTY_GAP, PLATEAU_GAP = 1e3, 20.0  # A penalty lies so many ranges above the other losses; a constant one.
+UNPENALIZED_POINTS = 4  # The fewest separate points that show that range.
+WORKING_REACH = 0.4  # Of the way to the nearest failure: how far a design extends a small working region.
 
 # Maximising an acquisition function
 FEASIBLE_POOL = 1024  # A space with fewer feasible points is searched in full.

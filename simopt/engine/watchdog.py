@@ -45,6 +45,7 @@ class Watchdog:
         replication, outcome = self._failures[0]
         return RunError(
             f"The first {len(self._failures)} replications all failed, so the run stopped. Mend the "
-            f"simulator and run again. The first was at {self._space.as_dict(replication.point)} with seed "
+            "simulator and run again. If it works in only a part of the space, give a point there as start. "
+            f"The first was at {self._space.as_dict(replication.point)} with seed "
             f"{replication.seed}:\n{(outcome.traceback or outcome.error or '').rstrip()}"
         )

@@ -1,5 +1,7 @@
 """Where the simulator fails, kriged from the share of failures at each point."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from simopt.kriging.composite import conditioned
 from simopt.kriging.hyperparameters import Hyperparameters, smoother
 from simopt.kriging.process import GaussianProcess
 from simopt.problem.history import History
+from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 
@@ -21,16 +24,18 @@ class FailureModel:
         self._process: GaussianProcess | None = None
         self._failed_at_fit = 0
 
-    def update(self) -> None:
-        """Take in the history as it is now."""
+    def update(self, penalized: Collection[Point] = ()) -> None:
+        """Take in the history as it is now. At the `penalized` points, every result counts as a failure."""
         history = self._history
         samples = history.samples + [history[point] for point in history.failed_points]
-        if not (failed := [sample for sample in samples if sample.failures]) or not history.samples:
+        share = {s.point: 1.0 if s.point in penalized else s.failures / s.attempts for s in samples}
+        if not (failed := [point for point in share if share[point]]) or not history.samples:
+            self._process = None
             return
-        parts = failed, [sample for sample in samples if not sample.failures]
+        parts = failed, [point for point in share if not share[point]]
         kept = [each for part in parts for each in part[:: 1 + 2 * len(part) // tuning.FAILURE_POINTS]]
-        x = self._inputs(history.problem.space.to_unit([sample.point for sample in kept]))
-        shares = np.array([sample.failures / sample.attempts for sample in kept])
+        x = self._inputs(history.problem.space.to_unit(kept))
+        shares = np.array([share[point] for point in kept])
         z, identity = 2 * (shares - shares.mean()), np.eye(len(x))
         if self._fitted is None or len(failed) > tuning.REFIT_GROWTH * self._failed_at_fit:
             self._fitted = smoother(x, z, tuning.LEAST_SCATTER * identity, self._fitted)

@@ -70,6 +70,11 @@ class Observation:
         return float(self.means[0])
 
     @cached_property
+    def loss_range(self) -> tuple[float, float]:
+        """The least and the greatest loss of a replication."""
+        return float(self.outputs[:, 0].min()), float(self.outputs[:, 0].max())
+
+    @cached_property
     def excess(self) -> float:
         """By how much the means miss the output constraints, summed."""
         return float(self.means[self.objectives :].clip(0).sum())

@@ -15,6 +15,7 @@ from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.observations import Observation, SeedBlocks
+from simopt.surrogates.penalties import penalized_points
 
 _SAME = 1e-10
 
@@ -29,14 +30,15 @@ class Archive:
         self.candidates, self.blocks, self.space = candidates, blocks, candidates.space
         self.encoding, self.failures = Encoding(self.space), FailureModel(blocks.history)
         self.ranked: list[Observation] = []
+        self.penalized: set[Point] = set()
         self.size = 0
         self.update()
 
     def update(self) -> None:
         observations, most = self.blocks.observations, tuning.ARCHIVE_POINTS
-        ranked = sorted(
-            {each.point: each for each in reversed(self.ranked + observations[self.size :])}.values()
-        )
+        before, self.penalized = self.penalized, penalized_points(self.blocks)
+        kept_so_far = self.ranked + observations[self.size :] if before <= self.penalized else observations
+        ranked = sorted({o.point: o for o in reversed(kept_so_far) if o.point not in self.penalized}.values())
         if len(ranked) > 3 * most:
             ranked = ranked[:most] + ranked[most :: len(ranked) // most]
         features, kept = self.encoding(np.array([each.unit for each in ranked])), np.arange(len(ranked))
@@ -56,7 +58,7 @@ class Archive:
             float(np.ptp([each.loss for each in self.basins(tuning.BASINS(self.space.dimension))])) or 1.0
         )
         self._tried = KDTree(list(self.blocks.tried.values()))
-        self.failures.update()
+        self.failures.update(self.penalized)
 
     def basins(self, count: int) -> list[Observation]:
         """The best points that have no better one nearby."""
@@ -113,5 +115,5 @@ class Archive:
         history, tried = self.blocks.history, [each.point for each in self.ranked]
         if len(tried) < self.size and not self.space.continuous.any():
             tried = [sample.point for sample in history.samples]
-        taken = [*tried, *history.failed_points, *pending]
+        taken = [*tried, *history.failed_points, *self.penalized, *pending]
         return [p for p in self.candidates.gaps(count, taken) if p not in history]

@@ -22,7 +22,7 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
     yield from run_off.simulate(points, max(budget, 0))
     blocks.record(points)
     search.update()
-    failed = set(history.failed_points)
+    failed = {*history.failed_points, *search.penalized}
     points = [point for point in points if point not in failed] or search.points(search.known[:1])
     points = [points[i] for i in np.argsort(-search.merit(space.to_unit(points)), kind="stable")]
     winner = None

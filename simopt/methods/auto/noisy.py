@@ -16,6 +16,7 @@ from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.measures import MeasureModel, fit_measures
 from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks
+from simopt.surrogates.penalties import penalized_points
 
 
 class NoisySearch:
@@ -25,6 +26,7 @@ class NoisySearch:
         self.failures = FailureModel(blocks.history)
         self.models: list[MeasureModel] = []
         self.incumbent = candidates.pool[0]
+        self.penalized: set[Point] = set()
         self._refitted_at = 0
 
     def run(self, budget: Budget) -> Steps[None]:
@@ -86,6 +88,10 @@ class NoisySearch:
         """Bring the models and the incumbent up to date."""
         observations, candidates = self.blocks.observations, self.candidates
         seen = sum(each.count for each in observations)
+        before, self.penalized = self.penalized, penalized_points(self.blocks)
+        observations = [each for each in observations if each.point not in self.penalized]
+        if bool(before) != bool(self.penalized):
+            refit = True
         if refit := refit or seen >= tuning.REFIT_GROWTH * self._refitted_at:
             self._refitted_at = seen
         self.modeled = observations = self._modeled(observations)
@@ -94,7 +100,7 @@ class NoisySearch:
         self.models = fit_measures(
             self.blocks.problem, observations, candidates.rng, earlier, refit=refit, noisy=single
         )
-        self.failures.update()
+        self.failures.update(self.penalized)
         allowed = [each.unit for each in observations if each.allowed]
         rows = np.unique(allowed, axis=0) if allowed else candidates.pool[:1]
         self.known = rows[np.argsort(-self.merit(rows), kind="stable")]

@@ -8,6 +8,7 @@ from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.finalists import select
 from simopt.methods.auto.noisy import NoisySearch
+from simopt.methods.auto.working_region import extend_working_region
 from simopt.methods.base import confirm
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
@@ -18,6 +19,10 @@ from simopt.surrogates.reported import reported_model
 UNDECLARED = (
     "Every repeated point gave the same result, so the simulator was searched as a deterministic one. "
     "If it is one, set deterministic to true, and no calls will be spent on checking."
+)
+PENALIZED = (
+    "The results at {} of the points were so much worse than all others that they were taken for a penalty "
+    "value. The search kept away from there and the model leaves them out, so do not trust it there."
 )
 
 
@@ -73,7 +78,7 @@ class Stages:
         return list(dict.fromkeys(ranked))[:count]
 
     def _design(self, size: int, replications: int, reserve: int) -> Steps[None]:
-        """The start, then points in the gaps up to `size`, and further ones for as long as most fail."""
+        """The start, then points in the gaps up to `size`, and further ones until some work."""
         history, start = self.history, self.problem.start
         first = [start] if start and start not in history else []
         size = self.design_points or size
@@ -83,8 +88,9 @@ class Stages:
             rest = self.candidates.gaps(missing - len(first), taken)
             points, first = list(dict.fromkeys(first + rest)), []
             yield from self.blocks.simulate(points, min(replications, room))
-            if not points or 2 * len(history.samples) >= size:
-                return
+            if not points or history.samples:
+                break
+        yield from extend_working_region(self.candidates, self.blocks, size, replications, reserve)
 
     def _look_for_noise(self, reserve: int) -> Steps[None]:
         """Repeat the best point on new seeds, unless the noise has already shown itself."""
@@ -134,7 +140,8 @@ class Stages:
             return Answer(None, "no feasible point", model, tables=tables)
         estimate = search.estimate(self.problem.space.to_unit([point])[0])
         self.history.recommend(point, estimate)
-        return Answer(point, "budget", model, estimate, tables=tables)
+        warnings = [PENALIZED.format(len(search.penalized))] if search.penalized else []
+        return Answer(point, "budget", model, estimate, warnings=warnings, tables=tables)
 
     def _confirm(self, point: Point | None, replications: int) -> Steps[None]:
         if point is not None and self.history.remaining > 0:
