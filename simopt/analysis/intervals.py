@@ -1,13 +1,16 @@
-"""Confidence intervals for a mean."""
+"""Confidence intervals for a mean, a share and a quantile."""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
 from simopt.containers import refuse_masked
 from simopt.errors import InputError
+
+_SKEWNESS_ERRORS = 3
+"""How many of its standard errors `cautious_interval` adds to the skewness."""
 
 
 def t_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
@@ -35,6 +38,57 @@ def mean_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]
     t = _quantile(n, level)
     ends = mean - (np.cbrt(1 + 6 * a * (np.array([t, -t]) - a)) - 1) / (2 * a) * spread / math.sqrt(n)
     return min(low, float(ends[0])), max(high, float(ends[1]))
+
+
+def cautious_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
+    """`mean_interval`, stretched further where a small sample hints at a long tail.
+
+    A sample that has missed the tail understates the mean, the spread and the skewness g all at once. So the
+    end on the side of the tail is at least the Cornish-Fisher one, t + g (2t² + 1) / 6√n standard errors
+    out, for a g that is larger by three times the lesser of itself and its standard error √(6/n).
+    """
+    sample = _checked(values, level)
+    scale = float(np.ptp(sample)) or 1.0  # Powers of tiny or huge outputs would leave the range of floats.
+    mean, n = float(sample.mean()), len(sample)
+    scaled = (sample - mean) / scale
+    low, high = mean_interval(scaled, level)
+    if n > 2 and (spread := float(scaled.std(ddof=1))):
+        skewness = n / ((n - 1) * (n - 2)) * float(np.sum((scaled / spread) ** 3))
+        feared = abs(skewness) + _SKEWNESS_ERRORS * min(abs(skewness), math.sqrt(6 / n))
+        t = _quantile(n, level)
+        reach = (t + feared * (2 * t**2 + 1) / (6 * math.sqrt(n))) * spread / math.sqrt(n)
+        low, high = (low, max(high, reach)) if skewness > 0 else (min(low, -reach), high)
+    return mean + scale * low, mean + scale * high
+
+
+def share_interval(events: float, count: int, level: float = 0.95) -> tuple[float, float]:
+    """Clopper and Pearson's interval, which covers at least `level` whatever the true share."""
+    tail = (1 - level) / 2
+    low = betaincinv(events, count - events + 1, tail) if events > 0 else 0.0
+    high = betaincinv(events + 1, count - events, 1 - tail) if events < count else 1.0
+    return float(low), float(high)
+
+
+def paired_share_interval(differences: ArrayLike, level: float = 0.95) -> tuple[float, float]:
+    """For the mean of paired differences of 0/1 values: Bonett and Price's, which adds a +1 and a -1."""
+    padded = np.append(np.asarray(differences, dtype=float), [-1, 1])
+    half_width = ndtri((1 + level) / 2) * padded.std() / math.sqrt(len(padded))
+    seen = float(padded[:-2].mean())
+    low, high = max(padded.mean() - half_width, -1), min(padded.mean() + half_width, 1)
+    return float(min(low, seen)), float(max(high, seen))
+
+
+def quantile_interval(values: ArrayLike, share: float, level: float = 0.95) -> tuple[float, float]:
+    """Two order statistics that enclose the `share` quantile of any distribution, with equal tails.
+
+    An end is infinite if even the extreme value would lie on the wrong side too often.
+    """
+    ordered = np.concatenate([[-math.inf], np.sort(np.asarray(values, dtype=float)), [math.inf]])
+    count, tail = len(ordered) - 2, (1 - level) / 2
+    at_most = bdtr(
+        np.arange(count + 1), count, share
+    )  # The chance that so few values lie below the quantile.
+    return float(ordered[np.sum(at_most <= tail)]), float(ordered[np.sum(at_most < 1 - tail) + 1])
 
 
 def _quantile(count: int, level: float) -> float:

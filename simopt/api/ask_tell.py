@@ -60,6 +60,7 @@ class Optimizer:
         output_constraints: Iterable[str] = (),
         start: Mapping[str, Any] | None = None,
         warm_start: Any = None,
+        baseline: Mapping[str, Any] | None = None,
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
         common_random_numbers: bool | None = None,
@@ -83,7 +84,7 @@ class Optimizer:
             warm_start=warm_start,
             common_random_numbers=common_random_numbers,
             retries=retries,
-            **shared_keywords(method, study, method_options, labels=labels, units=units),
+            **shared_keywords(method, study, method_options, baseline=baseline, labels=labels, units=units),
         )
         plan = arguments.plan(
             make_method(method, study, method_options, keywords=signature(Optimizer).parameters)

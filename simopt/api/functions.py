@@ -38,6 +38,7 @@ def optimize(
     output_constraints: Iterable[str] = (),
     start: Mapping[str, Any] | None = None,
     warm_start: Any = None,
+    baseline: Mapping[str, Any] | None = None,
     labels: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     common_random_numbers: bool | None = None,
@@ -67,6 +68,7 @@ def optimize(
     output_constraints  limits on the same kinds of thing, like "wait <= 2" or "P(wait > 4) <= 0.1"
     start          settings to simulate first
     warm_start     earlier results: a `Result`, a run folder, a table file or a DataFrame
+    baseline       today's settings, to measure the answer against; they may lie outside the space
     labels, units  by name, what reports call a variable, an output or a formula, and its unit
     common_random_numbers  replication k draws the same numbers at every point; by default the method decides
     timeout        seconds after which a call is killed and counts as failed
@@ -92,7 +94,7 @@ def optimize(
         common_random_numbers=common_random_numbers,
         timeout=timeout,
         retries=retries,
-        **shared_keywords(method, "optimize", method_options, labels=labels, units=units),
+        **shared_keywords(method, "optimize", method_options, baseline=baseline, labels=labels, units=units),
     )
     plan = arguments.plan(
         make_method(method, "optimize", method_options, keywords=signature(optimize).parameters)

@@ -22,7 +22,7 @@ def replay(
     """Run one stored replication again, to debug it."""
     from simopt.engine.replicate import describe_exception
     from simopt.problem.outputs import split_vectorized
-    from simopt.runs.answer import settings_text
+    from simopt.runs.wording import settings_text
     from simopt.studies.replay import prepare_replay
 
     replication, stored, replicator = prepare_replay(folder, id_, experiment)

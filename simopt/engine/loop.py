@@ -195,7 +195,8 @@ class Run:
                 "The method asks for more though the budget is spent. This is a fault in the method."
             )
         space = self.problem.space
-        if space.constraints and not space.allows([request.point for request in requests]).all():
+        points = [request.point for request in requests if request.purpose != "baseline"]
+        if space.constraints and not space.allows(points).all():
             raise RunError(
                 "The method asks for a point that breaks a constraint. This is a fault in the method."
             )

@@ -72,7 +72,11 @@ class Method(Options):
         if unmet := sorted(_needs(problem) - self.handles):
             remedy = "Use auto, which can." if self.goal == "optimize" else "Leave that out of an emulation."
             raise InputError(f"The method {self.name} cannot handle {' or '.join(unmet)}. {remedy}")
-        if problem.budget < (least := self.minimum_budget(problem)):
+        if problem.baseline is not None and self.goal == "emulate":
+            raise InputError(
+                "An emulation recommends no settings to compare with a baseline. Remove baseline."
+            )
+        if problem.budget < (least := self.minimum_budget(problem) + baseline_calls(problem)):
             raise InputError(
                 f"A budget of {problem.budget} is too small: {self.name} needs at least {least} simulator "
                 "calls for this problem. Raise budget."
@@ -108,13 +112,22 @@ def refuse_many_choices(problem: Problem) -> None:
         )
 
 
+def baseline_calls(problem: Problem) -> int:
+    """The fewest simulator calls that a baseline takes from the budget."""
+    return 0 if problem.baseline is None or not problem.budget else 1 if problem.deterministic else 2
+
+
 def top_up(history: History, points: Iterable[Point], replications: int) -> Steps[None]:
     """Bring each point up to `replications`. What is already there, failures included, is not run again."""
     missing = {point: replications - history[point].attempts for point in points}
     yield [Request(point, count) for point, count in missing.items() if count > 0]
 
 
-def confirm(history: History, point: Point, replications: int) -> Steps[None]:
-    """Run the fresh replications from which the result's mean and interval are computed."""
+def confirm(history: History, point: Point, replications: int, paired: bool = True) -> Steps[None]:
+    """Run the fresh replications from which the result's mean and interval are computed.
+
+    A baseline takes as many of them as bring it level with `point`; none, unless `paired`.
+    """
     if not history.problem.deterministic:
-        yield [Request(point, min(replications, history.remaining), "confirm")]
+        first = None if paired else history.sample("confirm", point).next_stream
+        yield [Request(point, min(replications, history.remaining), "confirm", first)]

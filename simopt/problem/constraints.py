@@ -69,7 +69,7 @@ class OutputConstraint:
         """How far `mean` lies on the wrong side of the limit; at most zero where the constraint holds."""
         gap = mean - self.limit if self.at_most else self.limit - mean
         # A cost of 3 * 0.1 meets a limit of 0.3.
-        return gap * (np.abs(gap) > ROUNDING * abs(self.limit)) if self.measure.known else gap
+        return np.where(np.abs(gap) > ROUNDING * abs(self.limit), gap, 0.0)[()] if self.measure.known else gap
 
     def miss(self, estimate: float) -> float:
         """How far an estimate of `measure` lies on the wrong side of `bound`, in the measure's units."""

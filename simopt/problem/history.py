@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
 UNKNOWN_STREAM = -1
+_FRESH_STREAMS = 2**40
 
 
 class Sample:
@@ -47,6 +48,15 @@ class Sample:
         for name, column in self._outputs.items():
             column.append(outputs.get(name, math.nan))
         self._streams.append(stream)
+
+    def joined(self, fresh: "Sample") -> "Sample":
+        """A new sample with the replications of both."""
+        both = Sample(self.point, self._history)
+        for sample, offset in ((self, 0), (fresh, _FRESH_STREAMS)):
+            both.failures += sample.failures
+            for i, stream in enumerate(sample._streams):
+                both.add(stream + offset, {name: column[i] for name, column in sample._outputs.items()})
+        return both
 
     @property
     def count(self) -> int:
@@ -153,7 +163,7 @@ class History:
         self._knows_outputs = False
         self.incumbents: list[Incumbent] = []
         self.on_model: Callable[[Any], None] | None = None
-        self._samples: dict[Purpose, dict[Point, Sample]] = {"search": {}, "confirm": {}, "score": {}}
+        self._samples: dict[Purpose, dict[Point, Sample]] = {kind: {} for kind in get_args(Purpose)}
         for point, outputs in problem.warm_start:
             self.add("search", point, UNKNOWN_STREAM, outputs)
 
@@ -176,6 +186,17 @@ class History:
     def samples(self) -> list[Sample]:
         """The points with at least one successful replication, oldest first."""
         return [sample for sample in self._samples["search"].values() if sample.count]
+
+    @property
+    def every_sample(self) -> list[Sample]:
+        """The samples with a result, whatever their purpose; a point may have one of each."""
+        return [sample for samples in self._samples.values() for sample in samples.values() if sample.count]
+
+    def pooled(self, point: Point) -> Sample:
+        """The search's replications at `point` with the confirming ones, whose streams are numbered apart."""
+        fresh = self.sample("confirm", point)
+        fresh = fresh if fresh.attempts else self.sample("baseline", point)
+        return self[point].joined(fresh) if fresh.attempts else self[point]
 
     @property
     def failed_points(self) -> list[Point]:

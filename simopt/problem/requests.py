@@ -1,12 +1,15 @@
 """What a method gives the engine: requests while it runs, and an answer at the end."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from simopt.problem.space import Point
+from simopt.problem.variables import Array
 
-Purpose = Literal["search", "confirm", "score", "check"]
+Purpose = Literal["search", "confirm", "baseline", "score", "check"]
+Predictor = Callable[[Sequence[Point]], Mapping[str, tuple[Array, Array]]]
+"""For points, by the text of each measure that it models: the predicted value and its standard error."""
 
 
 class Request(NamedTuple):
@@ -36,6 +39,12 @@ class Answer:
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     """Rows of tidy tables, each written as NAME.csv."""
     warnings: list[str] = field(default_factory=list)
+    closest: Point | None = None
+    """If no point meets the limits, the one that comes nearest. By default it is taken from the history."""
+    predictor: Predictor | None = None
+    """The method's own model of the measures, for the answer's neighbours. By default they are kriged."""
+    alpha: float = 0.05
+    """The one-sided error rate at which each limit is judged: less, if several points had their chance."""
 
 
 _T = TypeVar("_T")

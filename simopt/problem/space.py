@@ -13,7 +13,7 @@ from simopt.containers import by_name
 from simopt.errors import InputError, located, unknown
 from simopt.problem.decimals import DecimalFloat
 from simopt.problem.expressions import Condition, compared_texts
-from simopt.problem.variables import Array, Categorical, Value, Variable, as_variable, describe
+from simopt.problem.variables import Array, Categorical, Value, Variable, as_variable, describe, unbounded
 
 Point = tuple[Value, ...]
 InputConstraint = str | Callable[[dict[str, Any]], bool]
@@ -100,6 +100,13 @@ class Space:
 
     def point(self, x: Mapping[str, Any]) -> Point:
         """The point for a user's settings, which must lie within the bounds."""
+        return self._point(x, lambda variable, value: variable.coerce(value))
+
+    def any_point(self, x: Mapping[str, Any]) -> Point:
+        """The point for settings that may lie beyond the bounds, off the steps or among other choices."""
+        return self._point(x, unbounded)
+
+    def _point(self, x: Mapping[str, Any], read: Callable[[Variable, Any], Value]) -> Point:
         if (named := by_name(x)) is None:
             raise InputError(f"Give a value for each of {', '.join(self.names)} by name, not {x!r}.")
         x = named
@@ -110,7 +117,7 @@ class Space:
             if name not in x:
                 raise InputError(f"The variable {name!r} has no value. Give one for every variable.")
             with located(name):
-                values.append(variable.coerce(x[name]))
+                values.append(read(variable, x[name]))
         return tuple(values)
 
     def as_dict(self, point: Point) -> dict[str, Any]:

@@ -209,6 +209,16 @@ class Categorical:
 Variable = Real | Categorical
 
 
+def unbounded(variable: Variable, value: Any) -> Value:
+    """A value of the variable's kind, which need not be one of its own."""
+    try:
+        return variable.coerce(value)
+    except InputError:
+        if isinstance(variable, Categorical):
+            return Categorical([value]).choices[0]
+        return variable._plain("The value", value)
+
+
 def as_variable(given: Any) -> Variable:
     """A variable from itself, a (low, high) pair, or the table that `describe` returns."""
     if isinstance(given, Real | Categorical):

@@ -7,8 +7,8 @@ from typing import Any
 from simopt.report import diagnostics, runs, surfaces
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
 from simopt.report.model_view import ModelView
-from simopt.runs.answer import settings_text
 from simopt.runs.result import Result
+from simopt.runs.wording import settings_text
 
 _MOST_CROSS_SECTIONS = 4
 _MOST_SOBOL_VARIABLES = 30
@@ -45,9 +45,10 @@ def fit_facts(result: Result) -> Iterator[tuple[str, str]]:
 def _facts(result: Result) -> Iterator[tuple[str, str]]:
     summary = result.summary
     width = result.interval[1] - result.interval[0] if result.interval else 0.0
+    is_mean = summary.get("objective", {}).get("statistic", "mean") == "mean"
     if result.mean is not None:
-        yield f"{'' if summary['deterministic'] else 'mean '}{summary['output']}", rounded(result.mean, width)
-    if result.interval and not summary["deterministic"]:
+        yield f"{'mean ' if width and is_mean else ''}{summary['output']}", rounded(result.mean, width)
+    if result.interval and width:
         yield "95% interval", " to ".join(rounded(end, width) for end in result.interval)
     if summary["study"] == "emulate":
         yield from fit_facts(result)
@@ -80,7 +81,7 @@ def _settings(result: Result) -> Iterator[Table]:
             (
                 c["constraint"],
                 text(c["mean"], 3),
-                " to ".join(text(end, 3) for end in c["interval"]),
+                " to ".join("open" if end is None else text(end, 3) for end in c["interval"]),
                 text(c["certain"]),
             )
             for c in checks

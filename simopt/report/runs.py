@@ -45,7 +45,7 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _answer(ax: Axes, result: Result) -> Any:
-    if result.interval:
+    if result.interval and np.isfinite(result.interval).all():
         ax.vlines(result.replications_used, *result.interval, color=style.ORANGE, linewidth=2, zorder=4)
     return style.dots(ax, result.replications_used, result.mean, color=style.ORANGE, markersize=6, zorder=4)
 

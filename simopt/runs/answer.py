@@ -1,142 +1,162 @@
-"""The estimate, interval and warnings for a method's answer, and the sentence that reports it."""
+"""What may be claimed for a method's answer: its estimate, its limits, its gain, and the warnings."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from simopt.analysis.intervals import mean_interval
+from simopt.errors import InputError
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Real
+from simopt.problem.variables import Categorical
+from simopt.runs.closest import closest_point, remedies, sides_reached
+from simopt.runs.evidence import Evidence
+from simopt.runs.neighbors import Neighborhood
+from simopt.runs.wording import label_of, setting_text, settling_text, unit_of, with_interval
 
 NO_FEASIBLE_POINT = "no feasible point"
 UNFINISHED = ("interrupted", "terminated", "unfinished")
 
-_NEAR_A_BOUND = 0.002
-_REASONS = {
-    "budget": "the budget was spent",
-    "target": "the target was reached",
-    "converged": "the search had converged",
-    "space exhausted": "every point had been simulated",
-    NO_FEASIBLE_POINT: "no feasible point was found",
-    "selected": "one scenario had been selected",
-    "all scenarios run": "every scenario had been run",
-    "model evaluations spent": "its search on the model had ended",
-    "too few results": "too few of them gave a result",
-    "max points": "it had reached max_points",
-    "interrupted": "it was interrupted",
-    "terminated": "it was terminated",
-    "failed": "every one of them failed",
-}
+
+@dataclass
+class Claims:
+    """The core of a run's summary, with the tables and warnings that go with it."""
+
+    summary: dict[str, Any]
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
-def summarize_answer(history: History, answer: Answer, goal: str) -> tuple[dict[str, Any], list[str]]:
-    """The core of a run's summary, and its warnings."""
-    summary: dict[str, Any] = {"replications_used": history.spent, "stop_reason": answer.stop_reason}
+def summarize_answer(history: History, answer: Answer, goal: str) -> Claims:
     if goal != "optimize":
-        return summary, []
-    if answer.point is None:
-        return summary | {"best": None}, []
-    fresh = history.sample("confirm", answer.point)
-    best = _estimate(history, answer, answer.point, fresh)
-    if not history.problem.output_constraints:
-        return summary | {"best": best}, _on_bounds(history.problem.space, answer.point)
-    evidence = fresh if fresh.count else history[answer.point]
-    best["output_constraints"], doubts, broken = _check_limits(history, evidence)
-    if broken:
-        return summary | {"best": None, "stop_reason": NO_FEASIBLE_POINT, "rejected": best}, doubts
-    return summary | {"best": best}, doubts + _on_bounds(history.problem.space, answer.point)
+        return Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason})
+    evidence, point = Evidence(history, answer.alpha), answer.point
+    claims = judge_answer(evidence, answer)
+    claims.summary["objective"] = _objective(evidence)
+    if claims.summary["best"] is None:
+        point = answer.closest or point or closest_point(evidence)
+    baseline = _baseline(evidence, claims, point, finished=answer.stop_reason not in (*UNFINISHED, "failed"))
+    if point is not None:
+        claims.summary["outputs"] = claims.tables["outputs"] = evidence.outputs(
+            evidence.sample(point), baseline
+        )
+        _surroundings(evidence, answer, point, claims)
+    return claims
 
 
-def _estimate(history: History, answer: Answer, point: Point, fresh: Sample) -> dict[str, Any]:
-    searched = history[point]
-    mean: float | None
-    interval: tuple[float, float] | None
-    if fresh.count:
-        mean, interval = fresh.mean, mean_interval(fresh.values) if fresh.count > 1 else None
-    elif history.problem.deterministic and searched.count:
-        mean, interval = searched.mean, (searched.mean, searched.mean)
-    else:
-        mean = searched.mean if answer.estimate is None and searched.count else answer.estimate
-        interval = answer.interval
-    x = history.problem.space.as_dict(point)
-    return {"x": x, "mean": mean, "interval": interval, "confirmations": fresh.count}
+def judge_answer(evidence: Evidence, answer: Answer) -> Claims:
+    """The estimate at the answer, unless its replications show that it breaks a limit."""
+    history = evidence.history
+    claims = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason, "best": None})
+    if (point := answer.point) is not None:
+        best = _best(evidence, answer, point)
+        checks = best.get("output_constraints", [])
+        claims.warnings += [_doubt(check) for check in checks if check["verdict"] != "met"]
+        if any(check["verdict"] == "broken" for check in checks):
+            claims.summary |= {"stop_reason": NO_FEASIBLE_POINT, "rejected": best}
+        else:
+            claims.summary["best"] = best
+            claims.warnings += _on_bounds(history.problem.space, point)
+    return claims
 
 
-def _check_limits(history: History, sample: Sample) -> tuple[list[dict[str, Any]], list[str], bool]:
-    rows, doubts, broken = [], [], False
-    for limit in history.problem.output_constraints if sample.count else ():
-        values = sample.output(limit.output)
-        mean = float(values.mean())
-        interval = mean_interval(values) if sample.count > 1 else (mean, mean)
-        least, most = sorted(map(limit.excess, interval))
-        rows.append({"constraint": str(limit), "mean": mean, "interval": interval, "certain": most <= 0})
-        evidence = f"the mean of {limit.output} there is {with_interval(mean, interval)}"
-        if least > 0:
-            broken = True
-            doubts.append(
-                f"The most promising point breaks {limit}: {evidence}. Loosen the limit or raise budget."
-            )
-        elif most > 0:
-            doubts.append(f"It is not certain that the answer meets {limit}: {evidence}.")
-    return rows, doubts, broken
+def _objective(evidence: Evidence) -> dict[str, Any]:
+    measure, problem = evidence.objective.measure, evidence.problem
+    values = sorted(sample.loss for sample in evidence.history.samples)
+    return {
+        "measure": measure.text,
+        "statistic": measure.statistic,
+        "label": label_of(measure, problem) or "output",
+        "unit": unit_of(measure, problem),
+        # A thousandth of the way from the best to the typical point is a difference that matters.
+        "resolution": (values[len(values) // 2] - values[0]) / 1000 if values else None,
+    }
 
 
-def _on_bounds(space: Space, point: Point) -> list[str]:
+def _best(evidence: Evidence, answer: Answer, point: Point) -> dict[str, Any]:
+    confirmations = evidence.history.sample("confirm", point).count
+    best = evidence.describe(evidence.sample(point)) | {"confirmations": confirmations}
+    if not confirmations and not (best["exact"] and best["mean"] is not None):
+        # The replications that chose a point flatter it, so only the method can give an interval.
+        best["mean"] = best["mean"] if answer.estimate is None else answer.estimate
+        best["interval"], best["exact"] = answer.interval, False
+    return best
+
+
+def _doubt(check: dict[str, Any]) -> str:
+    limit, measure = check["constraint"], check["measure"]
+    name = measure if measure.startswith(("P(", "quantile(")) or check["exact"] else f"the mean of {measure}"
+    evidence = f"{name} there is {with_interval(check['mean'], check['interval'], check['unit'])}"
+    if check["verdict"] == "broken":
+        return f"The most promising point breaks {limit}: {evidence}. Loosen the limit or raise budget."
+    return f"It is not certain that the answer meets {limit}: {evidence}. {settling_text(check['to_settle'])}"
+
+
+def _baseline(evidence: Evidence, claims: Claims, point: Point | None, finished: bool) -> Sample | None:
+    """Add the baseline and the gain over it to `claims`. Returns its replications, if there are any."""
+    history, objective = evidence.history, evidence.objective
+    if (baseline := evidence.problem.baseline) is None:
+        return None
+    sample = evidence.sample(baseline) if point == baseline else history.sample("baseline", baseline)
+    claims.summary |= {"baseline": evidence.describe(sample), "improvement": None}
+    claims.warnings += _unlisted_choices(evidence.problem.space, baseline)
+    if point is None or claims.summary["best"] is None:
+        return sample if sample.count else None
+    if sample.count or objective.measure.known:
+        ours = evidence.sample(point)
+        moved = evidence.change(sample, ours, objective.measure)
+        low, high = sorted(-objective.sign * end + 0.0 for end in moved.interval)
+        if not math.isnan(moved.mean):
+            gain = {"mean": -objective.sign * moved.mean + 0.0, "interval": (low, high), "shown": low > 0}
+            claims.summary["improvement"] = gain | {"pairs": min(sample.count, ours.count)}
+    if not sample.count and finished:
+        why = (
+            "Every replication of it failed."
+            if sample.failures
+            else "The budget left none for it. Raise budget."
+        )
+        claims.warnings.append(f"The baseline has no simulated result. {why}")
+    return sample if sample.count else None
+
+
+def _unlisted_choices(space: Space, baseline: Point) -> list[str]:
     warnings = []
-    for (name, variable), value, unit in zip(
-        space.variables.items(), point, space.to_unit([point])[0], strict=True
-    ):
-        if not isinstance(variable, Real) or variable.size <= 2:
-            continue
-        first, last = variable.to_unit(variable.from_unit(np.array([0.0, 1.0])))
-        if min(unit - first, last - unit) <= (_NEAR_A_BOUND if variable.step is None else 1e-12):
-            side = "lower" if unit - first < last - unit else "upper"
-            warnings.append(f"{name} = {value:.6g} is on its {side} bound: a better value may lie beyond it.")
+    for (name, variable), value in zip(space.variables.items(), baseline, strict=True):
+        try:
+            if isinstance(variable, Categorical):
+                variable.coerce(value)
+        except InputError as error:
+            warnings.append(f"The baseline was run as given, though its {name} is not in the space. {error}")
     return warnings
 
 
-def with_interval(mean: float, interval: tuple[float, float] | None) -> str:
-    """As many decimals as the interval's width gives meaning to."""
-    if interval is None or not 0 < interval[1] - interval[0] < math.inf:
-        return f"{mean:.6g}"
-    decimals = max(0, 1 - math.floor(math.log10(interval[1] - interval[0])))
-    form = f".{decimals}f" if decimals < 8 and abs(mean) < 1e12 else ".6g"
-    return f"{mean:{form}} (95% interval {interval[0]:{form}} to {interval[1]:{form}})"
+def _surroundings(evidence: Evidence, answer: Answer, point: Point, claims: Claims) -> None:
+    """Add the neighbours, and from them a cheaper plan or the remedies for having no plan."""
+    summary, around = claims.summary, None
+    if answer.stop_reason not in (*UNFINISHED, "failed"):
+        around = Neighborhood(evidence, point, answer.predictor)
+        claims.tables["neighbors"] = around.table()
+    if summary["best"] is None:
+        closest = evidence.describe(evidence.sample(point))
+        closest.setdefault("output_constraints", [])
+        summary["closest"] = closest | {"remedies": remedies(evidence, point, closest, around)}
+        return
+    seems_feasible = not any(check["miss"] for check in summary["best"].get("output_constraints", ()))
+    if around and seems_feasible and (plan := around.alternative()):
+        summary["alternative"] = {
+            "x": evidence.problem.space.as_dict(plan.point),
+            "mean": plan.estimates[evidence.objective.measure].mean,
+            "gain": plan.gain,
+            "source": plan.source,
+            "to_settle": plan.to_settle,
+        }
 
 
-def settings_text(x: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in x.items()
-    )
-
-
-def headline(summary: Mapping[str, Any]) -> str:
-    reason, output, best = summary["stop_reason"], summary["output"] or "output", summary.get("best")
-    used = f"{summary['replications_used']:,} of {summary['budget']:,} replications"
-    if reason == "unfinished":
-        effort = f"The run is unfinished, with {used} stored."
-    elif not summary["budget"]:
-        effort = "Nothing was simulated: this rests on the given table alone."
-    elif reason in _REASONS:
-        effort = f"The run used {used} and stopped because {_REASONS[reason]}."
-    else:
-        effort = f"The run used {used} and stopped ({reason})."
-    if summary["study"] != "optimize":
-        mse = summary["details"].get("estimated_mse", math.nan)
-        quality = f", with an estimated error of {mse**0.5:.2g} (root mean square)" if mse >= 0 else ""
-        return f"Modelled the mean {output} from {summary['points']:,} points{quality}. {effort}"
-    if best is None:
-        return f"There are no settings to recommend. {effort}"
-    opening = "Best settings so far" if reason in UNFINISHED else "Best settings"
-    if best["mean"] is None:
-        return f"{opening}: {settings_text(best['x'])}, not confirmed by simulation. {effort}"
-    estimate = with_interval(best["mean"], best["interval"]) + (
-        "" if best["interval"] else " (not confirmed)"
-    )
-    measure = output if summary["deterministic"] else f"mean {output}"
-    return f"{opening}: {settings_text(best['x'])}, with {measure} {estimate}. {effort}"
+def _on_bounds(space: Space, point: Point) -> list[str]:
+    x, tables = space.as_dict(point), space.describe()
+    return [
+        f"{name} = {setting_text(x[name], tables[name])} is on its {side} bound: "
+        "a better value may lie beyond it."
+        for name, side in sides_reached(space, point).items()
+        if space.variables[name].size > 2
+    ]

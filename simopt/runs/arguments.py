@@ -7,7 +7,7 @@ from typing import Any
 
 from simopt.engine.streams import generator
 from simopt.errors import InputError, located, unknown
-from simopt.methods.base import Goal, Method
+from simopt.methods.base import Goal, Method, baseline_calls
 from simopt.plugins.registry import registry
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem, whole_number
@@ -46,6 +46,7 @@ class RunArguments:
     common_random_numbers: bool | None = None
     timeout: float | None = None
     retries: int = 0
+    baseline: Mapping[str, Any] | None = None
     labels: Mapping[str, str] | None = None
     units: Mapping[str, str] | None = None
 
@@ -74,6 +75,7 @@ class RunArguments:
             ),
             deterministic=_flag("deterministic", self.deterministic, defaults.deterministic),
             parameters=formula_parameters(self.simulator),
+            baseline=self._baseline(space),
             labels=_wording("label", space, defaults.labels, self.labels),
             units=_wording("unit", space, defaults.units, self.units),
         )
@@ -100,11 +102,17 @@ class RunArguments:
         if budget is None:
             if (needed := method.default_budget(problem)) is None:
                 raise InputError(f"budget is missing. Say how many simulator calls {method.name} may spend.")
+            if calls := baseline_calls(sized := replace(problem, budget=needed)):
+                needed = max(needed, method.minimum_budget(sized) + calls)
             budget = needed * (1 + retries)
         problem = replace(problem, budget=whole_number("budget", budget, 0, MAX_BUDGET))
         method.check(problem)
         seed = whole_number("seed", self.seed, 0, MAX_SEED)
         return Plan(self.simulator, problem, method, seed, retries, timeout, tuple(warnings))
+
+    def _baseline(self, space: Space) -> Point | None:
+        with located("baseline"):
+            return None if self.baseline is None else space.any_point(self.baseline)
 
     def _start(self, space: Space) -> Point | None:
         if self.start is None:

@@ -5,15 +5,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simopt.engine.loop import Run
 from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.engine.streams import Streams
 from simopt.errors import InputError
 from simopt.methods.base import Method
+from simopt.methods.pairing import with_baseline
 from simopt.plugins.fingerprint import describe, digest, file_digest
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.requests import Answer, Steps
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Space
 
@@ -42,7 +47,11 @@ class Plan:
 
     def begin(self, store: Store | None = None, seed_check: SeedCheck | None = None) -> Run:
         streams = Streams(self._stream_seed(), self.macro, self.problem.common_random_numbers)
-        return Run(self.problem, self.method.run, streams, store, self.retries, seed_check)
+        return Run(self.problem, self._steps, streams, store, self.retries, seed_check)
+
+    def _steps(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
+        steps = self.method.run(problem, history, rng)
+        return steps if problem.baseline is None else with_baseline(steps, history)
 
     def _stream_seed(self) -> int:
         """The seed, mixed with any warm start: that may come from a run with the same random numbers."""
@@ -69,6 +78,8 @@ class Plan:
                 {k: v for k, v in options.items() if k in self.method.model_fields_set}
             ),
             "budget": self.problem.budget,
+            # Only if there is one, so that stored runs without it keep their identity.
+            **({} if self.problem.baseline is None else {"baseline": describe(self.problem.baseline)}),
         }
 
 
@@ -79,6 +90,7 @@ def describe_question(problem: Problem) -> dict[str, Any]:
     return {
         "output_constraints": [str(limit) for limit in problem.output_constraints],
         "formula_parameters": used,
+        **({} if problem.baseline is None else {"baseline": {"x": problem.space.as_dict(problem.baseline)}}),
         "labels": dict(problem.labels),
         "units": dict(problem.units),
     }
@@ -90,6 +102,7 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
         Space(setting["variables"]),
         setting["budget"],
         parameters=setting.get("formula_parameters", {}),
+        baseline=tuple(setting["baseline"]["x"].values()) if "baseline" in setting else None,
         labels=setting.get("labels", {}),
         units=setting.get("units", {}),
         **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},

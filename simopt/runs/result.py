@@ -1,11 +1,13 @@
 """What a study returns, fresh or from its folder."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simopt.analysis.estimates import Estimate
 from simopt.engine.store import FILE_NAME, Store
 from simopt.runs.replications import replication_table
 
@@ -33,14 +35,45 @@ class Result:
 
     @property
     def mean(self) -> float | None:
-        """The estimated mean output at `x`; None if there is no `x`."""
+        """The estimated objective at `x`: a mean, a probability or a quantile. None if there is no `x`."""
         return self._best("mean")
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """A 95% interval for the true mean at `x`, from replications that played no part in choosing it."""
+        """A 95% interval for the objective at `x`, from replications that played no part in choosing it.
+
+        An end is infinite where they are too few to give one.
+        """
         ends = self._best("interval")
-        return None if ends is None else (ends[0], ends[1])
+        return None if ends is None else _ends(*ends)
+
+    @property
+    def improvement(self) -> Estimate | None:
+        """By how much the objective at `x` is better than at the baseline; None without either."""
+        gain = self.summary.get("improvement")
+        return Estimate(gain["mean"], *_ends(*gain["interval"])) if gain else None
+
+    @property
+    def outputs(self) -> "pd.DataFrame":
+        """A row for the objective, each limit and each output at `x`, or without one at `closest`.
+
+        It has `mean`, `low` and `high`; a baseline adds `baseline`, `change`, `change_low` and `change_high`.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame(self.summary.get("outputs") or {"output": [], "mean": [], "low": [], "high": []})
+        for name in table.columns.difference(["output", "statistic", "exact", "label", "unit"]):
+            missing = -math.inf if name.endswith("low") else math.inf if name.endswith("high") else math.nan
+            table[name] = table[name].astype(float).fillna(missing)
+        return table.set_axis(table["output"].tolist())
+
+    @property
+    def closest(self) -> dict[str, Any] | None:
+        """When there is no `x`, the settings that come nearest to meeting the limits.
+
+        `summary["closest"]` says by how much they miss, and what to loosen.
+        """
+        return (self.summary.get("closest") or {}).get("x")
 
     @property
     def replications_used(self) -> int:
@@ -85,3 +118,8 @@ class Result:
         if self.tables:
             parts.append(f"<p>Tables: {escape(', '.join(self.tables))}</p>")
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _ends(low: float | None, high: float | None) -> tuple[float, float]:
+    """JSON has null for an open end."""
+    return -math.inf if low is None else low, math.inf if high is None else high

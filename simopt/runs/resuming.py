@@ -22,7 +22,7 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
     identity = json.loads(json.dumps(plan.identity()))
     del identity["budget"]
     stored = store.meta("identity") or identity
-    changed = [key for key in stored if identity.get(key) != stored[key]]
+    changed = [key for key in {"baseline": None} | stored if identity.get(key) != stored.get(key)]
     if not store.any_succeeded() and not (store.handed_out() and set(changed) - {"output"}):
         # A store with only failures most likely comes from a bug that has been fixed, so start afresh.
         store.forget_failures()
@@ -94,7 +94,7 @@ def _setting(plan: Plan) -> dict[str, Any]:
 
 def _explain(store: Store, stored: dict[str, Any], identity: dict[str, Any], changed: list[str]) -> str:
     def change(key: str) -> str:
-        before, now = json.dumps(stored[key]), json.dumps(identity.get(key))
+        before, now = json.dumps(stored.get(key)), json.dumps(identity.get(key))
         readable = key not in (SOURCE, "warm_start") and max(len(before), len(now)) <= _SHOWN
         return f"{key} (was {before}, now {now})" if readable else key
 

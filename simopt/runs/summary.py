@@ -1,19 +1,21 @@
 """The `Result` of one optimisation or emulation, finished or not."""
 
 from collections import Counter
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from simopt.engine.loop import recall
 from simopt.engine.store import Store
-from simopt.errors import InputError
+from simopt.errors import InputError, suggest
 from simopt.kriging import Kriging
 from simopt.kriging.cross_validation import residuals
 from simopt.kriging.model import fit_of
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
-from simopt.runs.answer import headline, summarize_answer
+from simopt.runs.answer import summarize_answer
+from simopt.runs.headline import sentences
 from simopt.runs.plan import stored_problem
 from simopt.runs.result import Result
 from simopt.runs.seeding import not_repeated, seed_ignored
@@ -29,9 +31,9 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
     import pandas as pd
 
     setting = store.meta("setting")
-    core, doubts = summarize_answer(history, answer, setting["study"])
+    claims = summarize_answer(history, answer, setting["study"])
     model = answer.model or default_model(history)
-    summary = setting | core
+    summary = setting | claims.summary
     summary |= {
         "output": history.output,
         "points": len(history.samples),
@@ -45,7 +47,8 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
     warnings = [
         *(seeding or seed_ignored(history)),
         *answer.warnings,
-        *doubts,
+        *claims.warnings,
+        *_unused_wording(history),
         *_failure_warnings(store, faults),
     ]
     if (fit := summary["cross_validation"]) and _is_poor(fit, setting["study"]):
@@ -53,13 +56,15 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
             f"The model cross-validates poorly (leave-one-out R² {fit['r2']:.2f}): trust its surface only "
             "near simulated points, or raise budget."
         )
-    tables = {name: pd.DataFrame(rows) for name, rows in answer.tables.items() if rows}
+    tables = {name: pd.DataFrame(rows) for name, rows in (claims.tables | answer.tables).items() if rows}
     if history.incumbents:
         rows = [(spent, estimate, *point) for spent, point, estimate in history.incumbents]
         names = history.problem.space.names
         ours = unused_names(["replications_used", "estimate"], names)
         tables["progress"] = pd.DataFrame(rows, columns=[*ours, *names])
-    return Result({"headline": headline(summary), **summary, "warnings": warnings}, tables, model)
+    parts = sentences(summary)
+    summary = {"headline": " ".join(parts.values()), "sentences": parts, **summary, "warnings": warnings}
+    return Result(summary, tables, model)
 
 
 def unfinished_result(store: Store, stop_reason: str, live: History | None = None) -> Result:
@@ -124,6 +129,17 @@ def _is_poor(fit: dict[str, float], study: str) -> bool:
     # error is the points' own noise.
     serves_a_search = fit["rank_correlation"] >= _POOR_RANKING or fit["noise_share"] >= 0.5
     return fit["r2"] < POOR_R2 and not (study == "optimize" and serves_a_search)
+
+
+def _unused_wording(history: History) -> list[str]:
+    problem = history.problem
+    names = {name for sample in history.samples for name in sample.output_names}
+    valid = [*problem.space.names, *sorted(names), *problem.measures]
+    return [
+        f"There is a label or unit for {name!r}, which nothing is called. {suggest(name, valid)}"
+        for name in {**problem.labels, **problem.units}
+        if names and name not in valid and get_close_matches(name, valid, cutoff=0.75)
+    ]
 
 
 def _failure_warnings(store: Store, faults: Counter[str]) -> list[str]:

@@ -95,6 +95,8 @@ class ObjectiveTable(Options):
     """Conditions on the variables, like "a + b <= 7". No point that breaks one is simulated."""
     output_constraints: tuple[str, ...] = ()
     """Limits on outputs, formulas or statistics, like "wait <= 2" or "P(wait > 4) <= 0.1"."""
+    baseline: dict[str, Any] | None = None
+    """Today's settings, to measure the answer against. They may break the limits or lie outside the space."""
 
     @model_validator(mode="after")
     def _one_output(self) -> Self:
@@ -160,6 +162,7 @@ class ProblemTables(Options):
             output_constraints=objective.output_constraints,
             timeout=table.timeout if table else None,
             retries=table.retries if table else 0,
+            baseline=objective.baseline,
             labels=self.labels,
             units=self.units,
         )

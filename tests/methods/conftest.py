@@ -2,11 +2,12 @@ import pytest
 
 from simopt.engine.drive import Resources, drive
 from simopt.problem.simulator import Simulator
-from simopt.runs.answer import summarize_answer
+from simopt.runs.answer import judge_answer
 from simopt.runs.arguments import (
     RunArguments,
     make_method,
 )
+from simopt.runs.evidence import Evidence
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
 RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
@@ -37,4 +38,4 @@ def run():
 class Outcome:
     def __init__(self, run, calls):
         self.answer, self.history, self.calls = run.answer, run.history, calls
-        self.best = summarize_answer(run.history, run.answer, "optimize")[0]["best"]
+        self.best = judge_answer(Evidence(run.history, run.answer.alpha), run.answer).summary["best"]

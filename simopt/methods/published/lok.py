@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
+from simopt.analysis.intervals import mean_interval
 from simopt.designs import named_design
 from simopt.errors import InputError, RunError
 from simopt.kriging.kernels import kernel_named
@@ -14,7 +15,7 @@ from simopt.methods.base import top_up
 from simopt.methods.published.lok_grid import SearchGrid
 from simopt.methods.published.lok_models import Estimator, GivenVariogram, Models
 from simopt.methods.replicated import Evaluator, Replicated
-from simopt.methods.selection.scenarios import describe, settings
+from simopt.methods.selection.scenarios import settings
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
@@ -224,4 +225,14 @@ class _Validation:
 
     def row(self, point: Point, name: str = "lok") -> dict[str, Any]:
         row = settings(self.problem.space, point) | {"predicted": self._predicted(point, name)}
-        return row | describe(self._values(point), self.problem.deterministic) if self.problem.budget else row
+        return (
+            row | _describe(self._values(point), self.problem.deterministic) if self.problem.budget else row
+        )
+
+
+def _describe(values: Array, exact: bool) -> dict[str, Any]:
+    mean = float(values.mean()) if len(values) else np.nan
+    variance, low, high = (0.0, mean, mean) if exact and len(values) else (np.nan,) * 3
+    if len(values) > 1:
+        variance, (low, high) = float(values.var(ddof=1)), mean_interval(values)
+    return {"replications": len(values), "mean": mean, "variance": variance, "low": low, "high": high}

@@ -8,29 +8,34 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from simopt.analysis.intervals import mean_interval, t_interval
+from simopt.analysis.estimates import Variation, change, estimate_at
+from simopt.analysis.intervals import t_interval
 from simopt.analysis.selection import welch_interval
-from simopt.methods.base import EVERY_NEED, top_up
+from simopt.analysis.verdicts import ALPHA
+from simopt.methods.base import EVERY_NEED, confirm, top_up
+from simopt.methods.selection.feasibility import verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
+from simopt.problem.measures import Measure
 from simopt.problem.requests import Answer, Steps
 
 _DEFAULT_REPLICATIONS = 10
 _ALL_PAIRS_UP_TO = 20
+_FEWEST_TO_PAIR = 4
 
 
 class Evaluate(OverScenarios):
     """Run given scenarios or a design, with intervals for every output and paired differences."""
 
     name = "evaluate"
-    handles = EVERY_NEED
+    handles = EVERY_NEED | {"a quantile objective"}
 
     replications: int | None = Field(None, ge=1)
     """Replications of each scenario. By default the budget shared evenly, or 10 if there is no budget."""
 
     def default_budget(self, problem: Problem) -> int:
-        return self.scenario_count(problem) * self._each(problem, _DEFAULT_REPLICATIONS)
+        return _shares(problem, self.scenario_count(problem)) * self._each(problem, _DEFAULT_REPLICATIONS)
 
     def minimum_budget(self, problem: Problem) -> int:
         return self.scenario_count(problem) * self._each(problem, 1)
@@ -40,41 +45,74 @@ class Evaluate(OverScenarios):
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         scenarios = self.listed(problem, rng)
-        each = self._each(problem, problem.budget // len(scenarios))
+        each = self._each(problem, max(problem.budget // _shares(problem, len(scenarios)), 1))
         if history.remaining:
             yield from top_up(history, scenarios.values(), each)
         complete = all(history[point].attempts >= each for point in scenarios.values())
         samples = {label: history[point] for label, point in scenarios.items() if history[point].count}
         feasible = [label for label, sample in samples.items() if sample.excess == 0]
+        if not feasible:
+            found = verdicts(history, list(samples.values()), ALPHA)
+            unsettled = [label for label, verdict in zip(samples, found, strict=True) if verdict != "broken"]
+            feasible = sorted(unsettled, key=lambda label: samples[label].excess)[:1]
         best = min(feasible, key=lambda label: samples[label].loss, default=None)
         answer = Answer(None, "no feasible point", warnings=unusable(history, scenarios))
-        answer.tables = {"scenarios": list(_outputs(history, scenarios))}
-        if differences := list(_differences(problem, samples, best)):
+        measures = _measures(history)
+        answer.tables = {"scenarios": list(_outputs(history, scenarios, measures))}
+        if differences := list(_differences(problem, samples, best, measures)):
             answer.tables["differences"] = differences
         if best is None:
             return answer
         winner = samples[best]
-        answer.point, answer.estimate = winner.point, winner.mean
+        answer.point, answer.estimate = winner.point, winner.estimate
         answer.stop_reason = "all scenarios run" if complete else "budget"
         answer.details = {"scenario": best, "scenarios": len(scenarios)}
         if winner.count > 1 and not problem.deterministic:
             # The winner was picked on these same replications. Intervals that hold for all scenarios at once
             # hold for whichever is picked.
-            answer.interval = mean_interval(winner.values, 1 - 0.05 / len(samples))
-        history.recommend(winner.point, winner.mean)
+            objective = history.problem.objectives[0].measure
+            found_there = estimate_at(winner, objective, measures[objective], 1 - 0.05 / len(samples))
+            answer.interval, answer.alpha = found_there.interval, ALPHA / len(samples)
+        history.recommend(winner.point, winner.estimate)
+        if problem.baseline not in (None, winner.point) and history.remaining >= _FEWEST_TO_PAIR:
+            yield from confirm(history, winner.point, max(2 * each, _FEWEST_TO_PAIR))
+            answer.alpha = ALPHA
         return answer
 
 
-def _outputs(history: History, scenarios: Scenarios) -> Iterator[dict[str, Any]]:
+def _shares(problem: Problem, scenarios: int) -> int:
+    """A baseline is compared with the winner on fresh replications, which takes two shares more."""
+    return scenarios + 2 * (problem.baseline is not None and not problem.deterministic)
+
+
+def _measures(history: History) -> dict[Measure, Variation]:
+    """Every output, then each objective and limit that is not one."""
+    problem = history.problem
+    names = [name for sample in history.samples for name in sample.output_names]
+    stated = [problem.objectives[0].measure, *(limit.measure for limit in problem.output_constraints)]
+    measures = dict.fromkeys([*map(Measure.of_output, dict.fromkeys(names)), *stated])
+    return {measure: Variation.of(history, measure) for measure in measures}
+
+
+def _outputs(
+    history: History, scenarios: Scenarios, measures: dict[Measure, Variation]
+) -> Iterator[dict[str, Any]]:
     problem = history.problem
     for label, point in scenarios.items():
         sample = history[point]
         row = {"scenario": label, **settings(problem.space, point), "failures": sample.failures}
-        for name in sample.output_names or [history.output or ""]:
-            yield row | {"output": name} | describe(sample.output(name), problem.deterministic)
+        for measure in _given(sample, measures) or [problem.objectives[0].measure]:
+            yield row | {"output": measure.text} | describe(sample, measure, measures[measure])
 
 
-def _differences(problem: Problem, samples: dict[str, Sample], best: str | None) -> Iterator[dict[str, Any]]:
+def _given(sample: Sample, measures: dict[Measure, Variation]) -> list[Measure]:
+    names = set(sample.output_names)
+    return [measure for measure in measures if names and names.issuperset(measure.formula.outputs)]
+
+
+def _differences(
+    problem: Problem, samples: dict[str, Sample], best: str | None, measures: dict[Measure, Variation]
+) -> Iterator[dict[str, Any]]:
     """Each later scenario minus each earlier one; among many, each minus the first and minus the best."""
     if len(samples) <= _ALL_PAIRS_UP_TO:
         pairs = list(itertools.combinations(samples, 2))
@@ -84,13 +122,15 @@ def _differences(problem: Problem, samples: dict[str, Sample], best: str | None)
         if best is not None and best != first:
             pairs += [(best, label) for label in samples if label not in (first, best)]
     for versus, label in pairs:
-        for name in samples[label].output_names:
-            if row := _difference(problem, samples[label], samples[versus], name):
-                yield {"scenario": label, "versus": versus, "output": name} | row
+        for measure in _given(samples[label], measures):
+            if row := _difference(problem, samples[label], samples[versus], measure, measures[measure]):
+                yield {"scenario": label, "versus": versus, "output": measure.text} | row
 
 
-def _difference(problem: Problem, sample: Sample, versus: Sample, name: str) -> dict[str, Any]:
-    ours, theirs = sample.output(name), versus.output(name)
+def _difference(
+    problem: Problem, sample: Sample, versus: Sample, measure: Measure, variation: Variation
+) -> dict[str, Any]:
+    ours, theirs = sample.measure(measure), versus.measure(measure)
     our_streams, their_streams = sample.streams[np.isfinite(ours)], versus.streams[np.isfinite(theirs)]
     ours, theirs = ours[np.isfinite(ours)], theirs[np.isfinite(theirs)]
     if not len(ours) or not len(theirs):
@@ -106,4 +146,7 @@ def _difference(problem: Problem, sample: Sample, versus: Sample, name: str) -> 
             mean, interval = float(differences.mean()), t_interval(differences)
         else:
             interval = welch_interval(ours, theirs)
+        if measure.level or variation.kind == "share" or interval[0] == interval[1]:
+            found = change(versus, sample, measure, variation)
+            mean, interval, paired = found.mean, found.interval, paired and not measure.level
     return {"mean": mean, "low": interval[0], "high": interval[1], "paired": paired}

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from simopt.analysis.intervals import mean_interval
+from simopt.analysis.estimates import Variation, estimate_at
 from simopt.designs import DesignName, named_design
 from simopt.errors import InputError, located
 from simopt.methods.base import Method
 from simopt.problem.definition import Problem
-from simopt.problem.history import History
+from simopt.problem.history import History, Sample
+from simopt.problem.measures import Measure
 from simopt.problem.options import ExistingPath
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Array, Categorical
+from simopt.problem.variables import Categorical
 from simopt.tables.choices import as_choices
 from simopt.tables.columns import folded
 
@@ -148,14 +149,15 @@ def _given(rows: list[dict[str, Any]], space: Space) -> Scenarios:
     return found
 
 
-def describe(values: Array, exact: bool) -> dict[str, Any]:
-    """The mean of the values that are there, with their variance and its 95% interval."""
+def describe(sample: Sample, measure: Measure, variation: Variation) -> dict[str, Any]:
+    """The estimate from the values that are there, with their variance and its 95% interval."""
+    values = sample.measure(measure)
     values = values[np.isfinite(values)]
-    mean = float(values.mean()) if len(values) else math.nan
-    if len(values) < 2:
-        variance, low, high = (0.0, mean, mean) if exact and len(values) else (math.nan,) * 3
+    mean, low, high = estimate_at(sample, measure, variation)
+    if len(values) > 1:
+        variance = float(values.var(ddof=1))
     else:
-        variance, (low, high) = float(values.var(ddof=1)), mean_interval(values)
+        variance, low, high = (0.0, low, high) if low == high else (math.nan,) * 3
     return {"replications": len(values), "mean": mean, "variance": variance, "low": low, "high": high}
 
 

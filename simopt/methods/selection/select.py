@@ -6,16 +6,20 @@ import numpy as np
 from pydantic import Field
 
 from simopt.analysis import selection
+from simopt.analysis.estimates import Variation
 from simopt.errors import InputError
 from simopt.methods.base import EVERY_NEED, confirm, top_up
 from simopt.methods.replicated import Confirming
+from simopt.methods.selection.feasibility import screen, verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
+from simopt.problem.question import fewest_to_show
 from simopt.problem.requests import Answer, Request, Steps
 
 _MOST_SCREENED = 2_000
 """Kim and Nelson's procedure holds a variance for every pair of scenarios."""
+_TO_SHOW_A_MEAN = 100
 
 
 class Select(Confirming, OverScenarios):
@@ -23,7 +27,7 @@ class Select(Confirming, OverScenarios):
 
     name = "select"
     seed_check = "early"
-    handles = EVERY_NEED - {"output constraints"}
+    handles = EVERY_NEED
 
     indifference: float | None = Field(None, gt=0)
     """The smallest difference in the objective worth detecting.
@@ -56,17 +60,37 @@ class Select(Confirming, OverScenarios):
     def _first_stage(self, problem: Problem) -> int:
         return 1 if problem.deterministic else self.replications
 
+    def _reserve(self, problem: Problem, spare: int) -> int:
+        """The confirming replications. They alone show a limit, and a baseline takes half of them."""
+        reserve = self.planned_confirmations(problem, spare)
+        if self.confirmations or problem.deterministic:
+            return reserve
+        sides = 1 if problem.baseline is None else 2
+        wanted = max(
+            (max(2 * fewest_to_show(each), _TO_SHOW_A_MEAN) for each in problem.output_constraints), default=0
+        )
+        return int(min(max(sides * reserve, min(sides * wanted, problem.budget // 4)), spare))
+
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         scenarios = self.listed(problem, rng)
         first_stage = self._first_stage(problem)
-        reserve = self.planned_confirmations(problem, problem.budget - first_stage * len(scenarios))
+        reserve = self._reserve(problem, problem.budget - first_stage * len(scenarios))
         if history.remaining:
             yield from top_up(history, scenarios.values(), first_stage)
         samples = [history[point] for point in scenarios.values() if history[point].count]
+        objective = history.problem.objectives[0].measure
+        variation = Variation.of(history, objective)
+        exact = variation.kind == "exact" and bool(problem.output_constraints or objective.known)
+        if problem.output_constraints:
+            # An objective without noise needs no replications of its own.
+            spare = (history.remaining - reserve) // (1 if exact else 2)
+            samples = yield from screen(history, samples, spare)
         if not samples:
             answer = Answer(None, "no feasible point")
         elif problem.deterministic or len(samples) == 1:
             answer = Answer(_leader(history, samples).point, "all scenarios run")
+        elif exact:
+            answer = Answer(_leader(history, samples).point, "selected")
         elif self.indifference:
             answer = yield from self._kim_nelson(history, samples, self.indifference, reserve)
         else:
@@ -145,9 +169,14 @@ def _leader(history: History, samples: list[Sample]) -> Sample:
 
 def _table(history: History, scenarios: Scenarios, answer: Answer) -> list[dict[str, Any]]:
     problem = history.problem
-    return [
+    objective, samples = problem.objectives[0].measure, [history[point] for point in scenarios.values()]
+    variation = Variation.of(history, objective)
+    rows = [
         {"scenario": label, **settings(problem.space, point), "failures": history[point].failures}
-        | describe(history[point].values, problem.deterministic)
+        | describe(history[point], objective, variation)
         | {"selected": point == answer.point}
         for label, point in scenarios.items()
     ]
+    if not problem.output_constraints:
+        return rows
+    return [row | {"limits": found} for row, found in zip(rows, verdicts(history, samples), strict=True)]

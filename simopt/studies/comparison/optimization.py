@@ -9,7 +9,8 @@ import numpy as np
 
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
-from simopt.runs.answer import summarize_answer
+from simopt.runs.answer import judge_answer
+from simopt.runs.evidence import Evidence
 from simopt.runs.plan import Plan
 from simopt.studies.comparison.monitor import RunMonitor
 from simopt.studies.tasks import Row
@@ -83,7 +84,7 @@ class OptimizationMonitor(RunMonitor):
             spent = [row["replications"] for _, row in self._recommended]
             latest = np.searchsorted(spent, np.linspace(spent[0], spent[-1], _CHECKPOINTS), side="right") - 1
             self._recommended = [self._recommended[i] for i in np.unique(latest)]
-        summary, _ = summarize_answer(self.history, answer, "optimize")
+        summary = judge_answer(Evidence(self.history, answer.alpha), answer).summary
         run: Row = {"stop_reason": summary["stop_reason"], "feasible": 0}
         if (best := summary["best"]) and answer.point is not None:
             self._note(self.history.spent, answer.point, best["mean"])

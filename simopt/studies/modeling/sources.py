@@ -119,8 +119,9 @@ class SourceTables(ProblemTables):
     def source(self) -> Source:
         if (self.simulator is None) == (self.data is None):
             raise InputError("Give either [simulator] or [data].")
-        if self.objective.output_constraints:
-            raise InputError("objective.output_constraints has no meaning for a model. Remove it.")
+        for key in ("output_constraints", "baseline"):
+            if getattr(self.objective, key):
+                raise InputError(f"objective.{key} has no meaning for a model. Remove it.")
         if self.data is not None:
             if self.model_fields_set & {"variables", "objective"}:
                 raise InputError(

@@ -1,0 +1,157 @@
+"""The estimate of a measure at a point, and of its change between two points, with a suitable interval."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simopt.analysis.intervals import (
+    cautious_interval,
+    paired_share_interval,
+    quantile_interval,
+    share_interval,
+)
+from simopt.problem.expressions import ROUNDING
+from simopt.problem.history import History, Sample
+from simopt.problem.measures import Measure
+from simopt.problem.variables import Array
+
+_REPEATS_THAT_SHOW_NO_NOISE = 4
+
+
+class Estimate(NamedTuple):
+    """A value with the ends of its interval. An end is infinite where the replications are too few."""
+
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """`low` and `high`."""
+        return self.low, self.high
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What a whole run shows of a measure's noise, which one point's replications may not."""
+
+    kind: Literal["exact", "share", "noisy"]
+    reach: float = math.inf
+    """The largest difference seen between two replications of one point."""
+    least: float = -math.inf
+    most: float = math.inf
+    """With `least`, the range of the numbers at all points, less the terms that are known exactly."""
+
+    @classmethod
+    def of_values(cls, measure: Measure, values: Array) -> "Variation":
+        """What these replications show by themselves."""
+        return cls("exact" if measure.known else "share" if _is_binary(values) else "noisy")
+
+    @classmethod
+    def of(cls, history: History, measure: Measure) -> "Variation":
+        """What every replication of the run shows."""
+        if measure.known or history.problem.deterministic:
+            return cls("exact")
+        if not (samples := history.every_sample):
+            return cls("noisy")
+        names = measure.formula.outputs
+        if all(_is_noise_free([_finite(sample.output(name)) for sample in samples]) for name in names):
+            return cls("exact")
+        columns = [_finite(sample.measure(measure)) for sample in samples]
+        if measure.statistic == "probability" or (measure.level is None and all(map(_is_binary, columns))):
+            return cls("share")
+        if not (reach := max(float(np.ptp(column)) for column in columns if len(column))):
+            return cls("noisy")
+        known = measure.exact([sample.point for sample in samples])
+        rest = np.concatenate([column - part for column, part in zip(columns, known, strict=True)])
+        return cls("noisy", reach, float(rest.min()), float(rest.max()))
+
+
+def _finite(values: Array) -> Array:
+    return values[np.isfinite(values)]
+
+
+def _is_binary(values: Array) -> bool:
+    return bool(np.all((values == 0) | (values == 1)))
+
+
+def _is_noise_free(columns: list[Array]) -> bool:
+    """Whether an output has been repeated often enough, and has never changed at any point."""
+    columns = [column for column in columns if len(column)]
+    if sum(len(column) - 1 for column in columns) < _REPEATS_THAT_SHOW_NO_NOISE:
+        return False
+    # Zeros and ones may be events that are rare at some points and usual at others.
+    return all(column.min() == column.max() for column in columns) and not all(map(_is_binary, columns))
+
+
+def estimate(
+    measure: Measure, values: Array, level: float = 0.95, variation: Variation | None = None, known: float = 0
+) -> Estimate:
+    """From the numbers that the replications of one point gave. `known` is `measure.exact` there."""
+    if not len(values := _finite(values)):
+        return Estimate(math.nan, -math.inf, math.inf)
+    variation = variation or Variation.of_values(measure, values)
+    if variation.kind == "exact":
+        return Estimate(*[float(values[0])] * 3)
+    value = measure.estimate(values)
+    if measure.level is not None:
+        low, high = quantile_interval(values, measure.level, level)
+        if low < high:
+            return Estimate(value, low, high)
+        # Ties are usual in counts. The interval is valid as it is, but must not read as certainty.
+        below, above = values[values < low], values[values > high]
+        if len(below) or len(above):
+            low, high = below.max() if len(below) else low, above.min() if len(above) else high
+            return Estimate(value, float(low), float(high))
+    elif variation.kind == "share":
+        return Estimate(value, *share_interval(float(values.sum()), len(values), level))
+    if values.min() < values.max():
+        return Estimate(value, *cautious_interval(values, level))
+    if len(values) == 1:
+        return Estimate(value, -math.inf, math.inf)
+    # Another value may still come, as often as a binomial interval allows, and as far off as seen elsewhere.
+    chance = share_interval(0, len(values), level)[1] if measure.level is None else 1.0
+    down = min(variation.reach, max(values[0] - known - variation.least, 0))
+    up = min(variation.reach, max(variation.most - values[0] + known, 0))
+    return Estimate(float(values[0]), float(values[0] - chance * down), float(values[0] + chance * up))
+
+
+def estimate_at(sample: Sample, measure: Measure, variation: Variation, level: float = 0.95) -> Estimate:
+    """`estimate` from a sample. A known measure needs no replications."""
+    known = float(measure.exact([sample.point])[0])
+    if measure.known:
+        return Estimate(known, known, known)
+    return estimate(measure, sample.measure(measure), level, variation, known)
+
+
+def change(
+    before: Sample, after: Sample, measure: Measure, variation: Variation, level: float = 0.95
+) -> Estimate:
+    """The measure at `after` less that at `before`, paired on the streams that both have a result for."""
+    if variation.kind == "exact" or measure.level is not None:
+        return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
+    streams, here, there = np.intersect1d(before.streams, after.streams, return_indices=True)
+    ours, theirs = after.measure(measure)[there][streams >= 0], before.measure(measure)[here][streams >= 0]
+    differences = _finite(ours - theirs)
+    if not len(differences):
+        return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
+    if variation.kind == "share":
+        return Estimate(float(differences.mean()), *paired_share_interval(differences, level))
+    if np.ptp(differences) <= ROUNDING * np.abs(_finite(ours)).max():
+        differences = np.full(len(differences), differences.mean())
+        if len(np.unique(ours)) > max(len(ours) / 2, 2):  # There was noise in plenty, and it cancelled.
+            return Estimate(*[float(differences[0])] * 3)
+    return estimate(Measure.of_output(""), differences, level, Variation("noisy", variation.reach))
+
+
+def _combined(before: Estimate, after: Estimate) -> Estimate:
+    """The difference, by Zou and Donner's recovery of variances from the two intervals.
+
+    It takes the two for independent, which errs on the wide side under common random numbers.
+    """
+    difference = after.mean - before.mean
+    down = math.hypot(after.mean - after.low, before.high - before.mean)
+    up = math.hypot(after.high - after.mean, before.mean - before.low)
+    return Estimate(difference, difference - down, difference + up)

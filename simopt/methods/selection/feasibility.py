@@ -1,0 +1,64 @@
+"""Finds which scenarios meet the limits, spending replications only where that could change the choice."""
+
+import math
+
+from scipy.special import ndtr
+
+from simopt.analysis.estimates import Variation
+from simopt.analysis.verdicts import ALPHA, Verdict, overall, verdict
+from simopt.problem.history import History, Sample
+from simopt.problem.requests import Request, Steps
+
+_SCREENING_ALPHA = 0.01
+"""Stricter than the final verdict, since each scenario is looked at again and again."""
+_MOST_AT_ONCE = 3
+_GROWTH = 0.5
+
+
+def verdicts(history: History, samples: list[Sample], alpha: float = ALPHA) -> list[Verdict]:
+    """For each sample, the verdict on all the limits together."""
+    found: list[list[Verdict]] = [[] for _ in samples]
+    for limit in history.problem.output_constraints:
+        variation = Variation.of(history, limit.averaged)
+        known = limit.averaged.exact([sample.point for sample in samples])
+        for row, sample, part in zip(found, samples, known, strict=True):
+            row.append(verdict(limit, sample.output(limit.output), alpha, variation, part))
+    return list(map(overall, found))
+
+
+def screen(history: History, samples: list[Sample], spare: int) -> Steps[list[Sample]]:
+    """The scenarios to choose among: those shown to meet the limits, or else the likeliest to."""
+    last = history.spent + spare
+    while True:
+        found = verdicts(history, samples, _SCREENING_ALPHA)
+        met = [sample for sample, each in zip(samples, found, strict=True) if each == "met"]
+        samples = [sample for sample, each in zip(samples, found, strict=True) if each != "broken"]
+        to_beat = min((sample.loss for sample in met), default=math.inf)
+        open_ = [sample for sample in samples if sample not in met and _hope(sample) < to_beat]
+        if not open_ or history.spent >= last:
+            break
+        to_beat = to_beat if met else max(sample.loss for sample in samples)
+        open_.sort(key=lambda sample: -_worth(history, sample, to_beat))
+        chosen = open_[: min(_MOST_AT_ONCE, last - history.spent)]
+        most = (last - history.spent) // len(chosen)
+        yield [Request(s.point, min(math.ceil(_GROWTH * s.attempts), most)) for s in chosen]
+    likely = [sample for sample in samples if sample.excess == 0]
+    return met or likely or sorted(samples, key=lambda sample: sample.excess)[:1]
+
+
+def _worth(history: History, sample: Sample, to_beat: float) -> float:
+    """The gain that showing the sample feasible would bring, against the replications that it has had.
+
+    Its chance counts twice, since one that is only just feasible takes long to show.
+    """
+    chance = 1.0
+    for limit in history.problem.output_constraints:
+        values = sample.output(limit.output)
+        excess, error = limit.excess(values.mean()), values.std() / math.sqrt(len(values))
+        chance *= float(ndtr(-excess / error)) if error else float(excess <= 0)
+    return chance**2 * (to_beat - _hope(sample)) / math.sqrt(sample.attempts)
+
+
+def _hope(sample: Sample) -> float:
+    """The loss, less two standard errors."""
+    return sample.loss - 2 * math.sqrt(sample.variance / sample.count) if sample.count > 1 else sample.loss

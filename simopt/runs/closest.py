@@ -1,0 +1,88 @@
+"""When no settings meet the limits: those that come nearest, and what to loosen."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simopt.problem.space import Point, Space
+from simopt.problem.variables import Real
+from simopt.runs.evidence import Evidence
+from simopt.runs.neighbors import Neighbor, Neighborhood
+from simopt.runs.wording import limit_text, number, setting_text, with_unit
+
+_NEAR_A_BOUND = 0.002
+
+
+def closest_point(evidence: Evidence) -> Point | None:
+    """The simulated point that misses the limits least, each miss counted as a share of its limit."""
+    samples = [evidence.history.pooled(sample.point) for sample in evidence.history.samples]
+    if not samples or not evidence.limits:
+        return None
+    total = np.zeros(len(samples))
+    for limit in evidence.limits:
+        columns = [sample.measure(limit.measure) for sample in samples]
+        misses = np.array([limit.miss(limit.measure.estimate(column)) for column in columns])
+        # The least of many misses is partly luck, so a point with few replications is held to more.
+        spreads = [column.std(ddof=1) for column in columns if len(column) > 1] or [0.0]
+        if evidence.variation(limit.measure).kind == "share":
+            spreads = [np.concatenate(columns).std()]
+        doubts = np.median(spreads) / np.sqrt([len(column) for column in columns])
+        total += np.maximum(misses + doubts, 0) / (abs(limit.bound) or np.abs(misses).mean() or 1.0)
+    return samples[min(range(len(samples)), key=lambda i: (total[i], samples[i].loss))].point
+
+
+def sides_reached(space: Space, point: Point) -> dict[str, str]:
+    """Each variable that is on a bound at `point`, with "lower" or "upper"."""
+    sides = {}
+    for (name, variable), unit in zip(space.variables.items(), space.to_unit([point])[0], strict=True):
+        if isinstance(variable, Real) and variable.size > 1:
+            first, last = variable.to_unit(variable.from_unit(np.array([0.0, 1.0])))
+            if min(unit - first, last - unit) <= (_NEAR_A_BOUND if variable.step is None else 1e-12):
+                sides[name] = "lower" if unit - first < last - unit else "upper"
+    return sides
+
+
+def remedies(
+    evidence: Evidence, point: Point, closest: dict[str, Any], around: Neighborhood | None
+) -> list[str]:
+    """Sentences on the limits, bounds and constraints that stand in the way."""
+    missed = [check for check in closest["output_constraints"] if check["miss"] > 0]
+    if not missed or around is None:
+        return []
+    found = [f"To accept them, loosen {' and '.join(map(_loosened, missed))}."]
+    problem, tables = evidence.problem, evidence.problem.space.describe()
+    widen = []
+    for name, side in sides_reached(problem.space, point).items():
+        if any(_is_worse(plan, missed) for variable, plan in around.steps if variable == name):
+            bound = setting_text(tables[name]["low" if side == "lower" else "high"], tables[name])
+            direction = "below" if side == "lower" else "above"
+            widen.append(f"{problem.labels.get(name, name)} {direction} its {side} bound of {bound}")
+    if widen:
+        found.append(f"Or allow {', or '.join(widen)}.")
+    blocked = [name for name, plan in around.steps if plan.source == "breaks a constraint" or plan.swapped]
+    if blocked:
+        names = ", ".join(problem.labels.get(name, name) for name in dict.fromkeys(blocked))
+        found.append(f"A constraint on the variables also stops a step in {names}.")
+    if all(check["verdict"] != "broken" for check in missed):
+        found.append("They are not shown to break a limit, so a larger budget may be enough.")
+    return found
+
+
+def _loosened(check: dict[str, Any]) -> str:
+    """The limit, and the bound at which these replications would show it to be met."""
+    end = check["one_sided"][check["upper"]]
+    end = end if math.isfinite(end) else check["mean"]
+    step = 10.0 ** (math.floor(math.log10(abs(end - check["bound"]) or 1)) - 1)
+    rounded = step * (math.ceil if check["upper"] else math.floor)(round(end / step, 9))
+    return f"{limit_text(check)} to {with_unit(number(rounded, step), check['unit'])}"
+
+
+def _is_worse(plan: Neighbor, missed: list[dict[str, Any]]) -> bool:
+    """Whether this step from the bound misses a limit by more, as far as anything is known of it."""
+    changes = {measure.text: change for measure, change in plan.changes.items()}
+    for check in missed:
+        further = changes.get(check["measure"], math.nan) * (1 if check["upper"] else -1)
+        if not further <= 0.01 * check["miss"]:
+            return True
+    return False

@@ -1,0 +1,158 @@
+"""The sentences that report a run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from simopt.runs.answer import NO_FEASIBLE_POINT, UNFINISHED
+from simopt.runs.wording import (
+    limit_text,
+    number,
+    settings_text,
+    settling_text,
+    to_width,
+    with_interval,
+    with_unit,
+)
+
+Summary = Mapping[str, Any]
+
+_REASONS = {
+    "budget": "the budget was spent",
+    "target": "the target was reached",
+    "converged": "the search had converged",
+    "space exhausted": "every point had been simulated",
+    NO_FEASIBLE_POINT: "no feasible point was found",
+    "selected": "one scenario had been selected",
+    "all scenarios run": "every scenario had been run",
+    "model evaluations spent": "its search on the model had ended",
+    "too few results": "too few of them gave a result",
+    "max points": "it had reached max_points",
+    "interrupted": "it was interrupted",
+    "terminated": "it was terminated",
+    "failed": "every one of them failed",
+}
+
+
+def sentences(summary: Summary) -> dict[str, str]:
+    """The parts of the headline, in order; those with nothing to say are left out."""
+    if summary["study"] != "optimize":
+        parts = {"answer": _modelled(summary)}
+    elif (best := summary["best"]) is None:
+        parts = {"answer": "There are no settings to recommend.", "closest": _closest(summary)}
+    else:
+        parts = {
+            "answer": _recommendation(summary, best),
+            "limits": " ".join(map(_limit, best.get("output_constraints", ()))),
+            "improvement": _improvement(summary),
+            "alternative": _alternative(summary),
+        }
+    return {name: text for name, text in (parts | {"effort": _effort(summary)}).items() if text}
+
+
+def _effort(summary: Summary) -> str:
+    reason = summary["stop_reason"]
+    used = f"{summary['replications_used']:,} of {summary['budget']:,} replications"
+    if reason == "unfinished":
+        return f"The run is unfinished, with {used} stored."
+    if not summary["budget"]:
+        return "Nothing was simulated: this rests on the given table alone."
+    if reason in _REASONS:
+        return f"The run used {used} and stopped because {_REASONS[reason]}."
+    return f"The run used {used} and stopped ({reason})."
+
+
+def _modelled(summary: Summary) -> str:
+    output = summary["output"] or "output"
+    mse = summary["details"].get("estimated_mse", math.nan)
+    quality = f", with an estimated error of {mse**0.5:.2g} (root mean square)" if mse >= 0 else ""
+    label = summary.get("labels", {}).get(output, output)
+    return f"Modelled the mean {label} from {summary['points']:,} points{quality}."
+
+
+def _recommendation(summary: Summary, best: Summary) -> str:
+    so_far = " so far" if summary["stop_reason"] in UNFINISHED else ""
+    opening = f"Best settings{so_far}"
+    if any(check["miss"] > 0 for check in best.get("output_constraints", ())):
+        opening = f"Most promising settings{so_far}, though they seem to miss a limit"
+    opening += f": {settings_text(best['x'], summary)}"
+    if best["mean"] is None:
+        return f"{opening}, not confirmed by simulation."
+    return f"{opening}, with {_objective(summary, best)}{'' if best['interval'] else ' (not confirmed)'}."
+
+
+def _objective(summary: Summary, plan: Summary) -> str:
+    objective = summary["objective"]
+    label, unit = objective["label"], objective["unit"]
+    if plan["exact"]:
+        value = with_unit(number(plan["mean"], objective["resolution"] or math.inf), unit)
+        equals = "" if label.replace(" ", "").isidentifier() else "= "
+        return f"{label} {equals}{value}{'' if summary['deterministic'] else ' exactly'}"
+    says_mean = objective["statistic"] != "mean" or label.casefold().startswith(("mean", "average"))
+    equals = "" if label.replace(" ", "").isidentifier() else "= "
+    return (
+        f"{'' if says_mean else 'mean '}{label} {equals}{with_interval(plan['mean'], plan['interval'], unit)}"
+    )
+
+
+def _limit(check: Summary) -> str:
+    opening = f"The limit {limit_text(check)} is {check['verdict']}"
+    if check["exact"]:
+        return f"{opening}, at {number(check['mean'], abs(check['mean'] - check['bound']))}."
+    end = check["one_sided"][check["upper"]]
+    if check["verdict"] != "met" or not math.isfinite(end):
+        return f"{opening}, at {with_interval(check['mean'], check['interval'])}."
+    interval = (
+        check["interval"] if all(map(math.isfinite, check["interval"])) else sorted([check["mean"], end])
+    )
+    return (
+        f"{opening}, at {to_width(check['mean'], interval)} ({'at most' if check['upper'] else 'at least'} "
+        f"{to_width(end, interval)} with {100 * (1 - max(check['alpha'], 1e-4)):.4g}% confidence)."
+    )
+
+
+def _improvement(summary: Summary) -> str:
+    if not (gain := summary.get("improvement")):
+        return ""
+    baseline, unit = summary["baseline"], summary["objective"]["unit"]
+    if baseline["x"] == summary["best"]["x"]:
+        return "These are the baseline's own settings, so there is no gain."
+    low, high = gain["interval"]
+    amount = with_interval(gain["mean"], (low, high), unit)
+    if low > 0:
+        text = f"That is better than the baseline by {amount}."
+    elif high < 0:
+        loss = with_interval(-gain["mean"], (-high, -low), unit)
+        text = f"There is no gain: that is worse than the baseline by {loss}."
+    else:
+        text = f"No gain over the baseline is shown: the improvement is {amount}."
+    broken = [check for check in baseline.get("output_constraints", ()) if check["verdict"] == "broken"]
+    return f"{text} The baseline breaks {' and '.join(map(limit_text, broken))}." if broken else text
+
+
+def _alternative(summary: Summary) -> str:
+    if not (other := summary.get("alternative")):
+        return ""
+    best, objective = summary["best"]["x"], summary["objective"]
+    changed = {name: value for name, value in other["x"].items() if value != best[name]}
+    kind, direction = ("better", "more") if summary["maximize"] else ("cheaper", "less")
+    gain = number(other["gain"], digits=6 if summary["best"]["exact"] else 2)
+    return (
+        f"A {kind} plan may also do: with {settings_text(changed, summary)}, the objective is "
+        f"{'' if summary['best']['exact'] else 'about '}{with_unit(gain, objective['unit'])} {direction}. "
+        + settling_text(other["to_settle"])
+    )
+
+
+def _closest(summary: Summary) -> str:
+    if not (closest := summary.get("closest")):
+        return ""
+    misses = [
+        f"{limit_text(check)} by {with_unit(number(check['miss'], digits=3), check['unit'])}"
+        for check in closest["output_constraints"]
+        if check["miss"] > 0
+    ]
+    missing = f", which miss {' and '.join(misses)}" if misses else ", which are not shown to meet the limits"
+    return " ".join(
+        [f"The closest are {settings_text(closest['x'], summary)}{missing}.", *closest["remedies"]]
+    )

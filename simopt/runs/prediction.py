@@ -1,0 +1,102 @@
+"""Predicts the measures of a run near its answer, where they were not simulated."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.kriging import Kriging
+from simopt.problem.history import Sample
+from simopt.problem.measures import Measure
+from simopt.problem.requests import Predictor
+from simopt.problem.space import Point
+from simopt.problem.variables import Array
+from simopt.runs.evidence import Evidence
+
+Prediction = tuple[Array, Array]
+"""The value at each point, and its standard error."""
+
+_MOST_POINTS = 80
+
+
+def predict(
+    evidence: Evidence, center: Point, points: Sequence[Point], predictor: Predictor | None
+) -> dict[Measure, Prediction]:
+    """Each measure that can be predicted: exactly, by the method's own model, or by kriging near `center`."""
+    given = predictor(points) if predictor else {}
+    found: dict[Measure, Prediction] = {}
+    for measure in evidence.measures:
+        if measure.known:
+            found[measure] = measure.exact(points), np.zeros(len(points))
+        elif measure.text in given:
+            found[measure] = given[measure.text]
+        elif kriged := _kriged(evidence, center, points, measure):
+            found[measure] = kriged
+    return found
+
+
+def _kriged(
+    evidence: Evidence, center: Point, points: Sequence[Point], measure: Measure
+) -> Prediction | None:
+    space, history = evidence.problem.space, evidence.history
+    samples = [history.pooled(sample.point) for sample in history.samples]
+    if len(samples) < max(4, min(space.dimension, _MOST_POINTS) // 2):
+        return None
+    distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)
+    samples = [samples[i] for i in np.argsort(distances, kind="stable")[:_MOST_POINTS]]
+    simulated = [sample.point for sample in samples]
+    columns = [s.measure(measure) - part for s, part in zip(samples, measure.exact(simulated), strict=True)]
+    exact, is_share = evidence.is_exact(measure), evidence.variation(measure).kind == "share"
+    means = np.array([column.mean() for column in columns])
+    noise = None if exact else _noise(columns, is_share)
+    model = Kriging(
+        nugget=0.0 if exact else None, transform="auto" if means.min() > 0 and not is_share else None
+    )
+    try:
+        model.fit(space.encode(simulated), means, noise_variance=noise)
+    except InputError:
+        return None
+    mean, std = model.predict(space.encode([center, *points]), return_std=True)
+    if min(column.min() for column in columns) >= 0:
+        mean = np.clip(mean, 0, 1 if is_share else None)
+    if not exact:
+        std = np.hypot(std, _shared_error(evidence, samples[0], columns[0]))
+        if measure.level is not None:
+            mean, std = _as_quantile(evidence, measure, samples[0], columns[0], mean, std)
+    return mean[1:] + measure.exact(points), std[1:]
+
+
+def _noise(columns: list[Array], is_share: bool) -> Array | None:
+    """The variance of each mean; None if no point was replicated, so that the model must estimate it."""
+    counts = np.array([len(column) for column in columns])
+    if is_share:
+        shares = np.array([column.sum() + 0.5 for column in columns]) / (counts + 1)
+        return shares * (1 - shares) / counts
+    if counts.max() < 2:
+        return None
+    variances = np.array([column.var() for column in columns]) * counts / np.maximum(counts - 1, 1)
+    # A few replications say little of a variance, so each leans on that of points with a like mean.
+    ranks = np.argsort(np.argsort([column.mean() for column in columns]))
+    weights = np.minimum(counts - 1, 10) / (1 + (np.subtract.outer(ranks, ranks) / 3) ** 4)
+    return weights @ variances / weights.sum(axis=1) / counts
+
+
+def _shared_error(evidence: Evidence, nearest: Sample, values: Array) -> float:
+    """The error that common random numbers give all points alike, which kriging takes for signal."""
+    if not evidence.problem.common_random_numbers or nearest.count < 2:
+        return 0.0
+    return float(values.std(ddof=1)) / math.sqrt(nearest.count)
+
+
+def _as_quantile(
+    evidence: Evidence, measure: Measure, nearest: Sample, values: Array, mean: Array, std: Array
+) -> Prediction:
+    """Most points have too few replications for a quantile, so it keeps its place relative to the mean."""
+    assert measure.level
+    quantile, found = measure.estimate(values), evidence.estimate(nearest, measure, 0.68)
+    sides = [side for side in (found.mean - found.low, found.high - found.mean) if math.isfinite(side)]
+    error = max(sides, default=math.inf)
+    if values.min() >= 0 and mean[0] > 0:
+        return quantile * mean / mean[0], np.hypot(quantile * std, error * mean) / mean[0]
+    return quantile + mean - mean[0], np.hypot(std, error)

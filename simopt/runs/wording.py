@@ -1,0 +1,97 @@
+"""Names, units and numbers as a reader should see them."""
+
+import ast
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simopt.problem.definition import Problem
+from simopt.problem.measures import Measure
+
+
+def label_of(measure: Measure, problem: Problem) -> str:
+    """The user's label, one made from that of the output under a quantile, or else the text."""
+    if measure.text in problem.labels:
+        return problem.labels[measure.text]
+    if measure.level and (label := problem.labels.get(_sole_name(measure))):
+        return f"the {100 * measure.level:g}% quantile of {label}"
+    return measure.text
+
+
+def unit_of(measure: Measure, problem: Problem) -> str:
+    return problem.units.get(measure.text) or problem.units.get(_sole_name(measure), "")
+
+
+def _sole_name(measure: Measure) -> str:
+    return tree.id if isinstance(tree := measure.formula.tree, ast.Name) else ""
+
+
+def number(value: float, resolution: float = math.inf, digits: int = 6) -> str:
+    """`value` to `digits` significant ones, or as many more as show a difference of `resolution`."""
+    if value and math.isfinite(value) and 0 < resolution < math.inf:
+        needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(resolution)) + 1
+        digits = min(max(digits, needed), 15)
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def to_width(value: float, interval: Sequence[float]) -> str:
+    """`value` with as many decimals as the interval's width gives meaning to."""
+    if not 0 < (width := interval[1] - interval[0]) < math.inf:
+        return number(value, digits=6 if width == 0 else 4)
+    decimals = max(0, 1 - math.floor(math.log10(width)))
+    if decimals < 8 and abs(value) < 1e12:
+        return f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return number(value, width / 10, 2)
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} {unit}" if unit else text
+
+
+def with_interval(mean: float, interval: Sequence[float] | None, unit: str = "") -> str:
+    """The value, and its interval unless that is a single number."""
+    if interval is None or interval[0] == interval[1]:
+        return with_unit(number(mean), unit)
+    value, low, high = (to_width(each, interval) for each in (mean, *interval))
+    extent = {
+        (True, True): f"95% interval {low} to {high}",
+        (True, False): f"95% interval from {low}; too few replications for an upper end",
+        (False, True): f"95% interval up to {high}; too few replications for a lower end",
+        (False, False): "too few replications for an interval",
+    }[math.isfinite(interval[0]), math.isfinite(interval[1])]
+    return f"{with_unit(value, unit)} ({extent})"
+
+
+def setting_text(value: Any, variable: Mapping[str, Any] | None = None) -> str:
+    """A variable's value, to a ten-thousandth of its range. `variable` is its table in the summary."""
+    if not isinstance(value, float):
+        return str(value)
+    if variable is None:
+        return number(value, digits=5)
+    if "low" not in variable or variable.get("step"):
+        return f"{value:.15g}"
+    return number(value, (variable["high"] - variable["low"]) / 1e4, 5)
+
+
+def settings_text(x: Mapping[str, Any], summary: Mapping[str, Any] | None = None) -> str:
+    """With a run's `summary`, in its labels and units and to the digits that matter."""
+    labels, units, variables = ((summary or {}).get(key, {}) for key in ("labels", "units", "variables"))
+    values = {name: setting_text(value, variables.get(name)) for name, value in x.items()}
+    return ", ".join(f"{labels.get(k, k)} = {with_unit(v, units.get(k, ''))}" for k, v in values.items())
+
+
+def limit_text(check: Mapping[str, Any]) -> str:
+    """A row of `output_constraints` as its limit."""
+    if check["label"] == check["measure"] and not check["unit"]:
+        return check["constraint"]
+    return with_unit(
+        f"{check['label']} {'<=' if check['upper'] else '>='} {check['bound']:.15g}", check["unit"]
+    )
+
+
+def settling_text(count: float) -> str:
+    """The sentence on how many more replications would settle a doubt."""
+    if not math.isfinite(count):
+        return "It is too close to call with any budget."
+    rounded = int(float(f"{count:.2g}"))
+    return f"About {rounded:,} more replication{'s' * (rounded > 1)} there would settle it."
