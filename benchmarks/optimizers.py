@@ -22,11 +22,12 @@ from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
 from simopt.methods.auto import Auto
-from simopt.runs.answer import summarize_answer
+from simopt.runs.answer import judge_answer
 from simopt.runs.arguments import (
     RunArguments,
     as_simulator,
 )
+from simopt.runs.evidence import Evidence
 
 RESULTS = Path(__file__).parent / "results" / "optimizers.csv"
 COLUMNS = [
@@ -150,7 +151,8 @@ def measure(case, method, seed):
 
 
 def score(simulator, run, optimum):
-    problem, best = run.problem, summarize_answer(run.history, run.answer, "optimize")[0]["best"]
+    problem = run.problem
+    best = judge_answer(Evidence(run.history, run.answer.alpha), run.answer).summary["best"]
     if run.answer.point is None:
         return {"feasible": 0}
     truth = simulator.true_mean(problem.space.as_dict(run.answer.point), **simulator.parameters)

@@ -73,7 +73,7 @@ class SeedCheck:
             return []
         if self._reserved:
             return self._take()
-        kinds = {(purpose, point) for purpose, _, point in window}
+        kinds = {(purpose, point) for purpose, _, point in window if purpose != "baseline"}
         confirming = self._timing == "late" and len(kinds) == 1 and window[0][0] == "confirm"
         if confirming and _LEAST_CONFIRMATIONS <= len(window) == self._history.remaining:
             window.pop()
