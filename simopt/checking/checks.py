@@ -1,7 +1,9 @@
 """Tries a simulator on a few replications before a long run depends on it."""
 
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from simopt.checking.probe import Prober, ProbeResult, run_probes
 from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
 from simopt.engine.streams import Streams
+from simopt.engine.workers.model_log import ModelLog
 from simopt.errors import InputError
 from simopt.problem.definition import Problem, whole_number
 from simopt.problem.feasible import feasible_sample
@@ -60,7 +63,22 @@ def run_checks(
     """
     if replications is not None:
         replications = whole_number("replications", replications, _FEWEST, 100_000)
-    prober, resources = Prober(simulator, ResultReader.of(problem)), Resources(isolate=isolate)
+    with tempfile.TemporaryDirectory(prefix="simopt-", ignore_cleanup_errors=True) as folder:
+        log = Path(folder, "printed")
+        resources = Resources(isolate=isolate, log=log if isolate else None)
+        found = _check(simulator, problem, resources, seed, replications, timeout)
+        return CheckReport(tuple(filter(None, [*found, findings.printed(ModelLog(log).take())])))
+
+
+def _check(
+    simulator: Simulator,
+    problem: Problem,
+    resources: Resources,
+    seed: int,
+    replications: int | None,
+    timeout: float | None,
+) -> list[Finding | None]:
+    prober = Prober(simulator, ResultReader.of(problem))
     streams = Streams(seed)
     space, rng = problem.space, streams.for_method()
     points = _spread(problem, _candidates(simulator, space, rng))
@@ -69,7 +87,7 @@ def run_checks(
         spread = run_probes(workers, [(point, seeds[:1]) for point in points])
         working = [probe for probe in spread if probe.outcome.outputs is not None]
         if not working:
-            return CheckReport((findings.failures(spread, problem),))
+            return [findings.failures(spread, problem)]
         base = working[0].point
         seeds = seeds[: replications or _affordable(working, problem)]
         more = run_probes(workers, [(probe.point, seeds[1:2]) for probe in working[1:]])
@@ -80,11 +98,11 @@ def run_checks(
         again = run_probes(workers, [(base, [each]) for each in seeds[:_REPEATS]])
         batch = run_probes(workers, [(base, seeds)]) if simulator.vectorized else []
     elsewhere = None
-    if isolate:
+    if resources.isolate:
         with resources.workers(prober.observe, timeout) as workers:
             (elsewhere,) = run_probes(workers, [(spread[0].point, seeds[:1])])
     probes = [*spread, *more, *here[1:], *near]
-    found = [
+    return [
         findings.failures(probes, problem),
         findings.outputs(probes, problem),
         lines_read(probes, problem),
@@ -98,7 +116,6 @@ def run_checks(
         findings.limits(problem),
         findings.time(batch or probes[1:], problem.budget, timeout),
     ]
-    return CheckReport(tuple(filter(None, found)))
 
 
 def _affordable(probes: list[ProbeResult], problem: Problem) -> int:

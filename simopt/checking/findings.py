@@ -216,3 +216,10 @@ def _duration(seconds: float) -> str:
         if seconds >= size:
             return f"{_rounded(seconds / size)} {unit}"
     return f"{seconds * 1e3:.2g} ms"
+
+
+def printed(output: bytes) -> Finding | None:
+    if not (lines := output.decode(errors="replace").splitlines()):
+        return None
+    message = "The simulator prints. A run keeps that in model.log in its folder. It ended with:"
+    return Finding("printed", "ok", message, "\n".join(f"    {line[:200]}" for line in lines[-10:]))

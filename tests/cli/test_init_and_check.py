@@ -102,3 +102,12 @@ def test_the_new_plugin_installs_and_runs_beside_a_broken_and_a_duplicate_one(cl
 
     its_test = Path("Help Desk/tests/test_simulator.py").read_text()
     python("-c", f"{its_test}\ntest_the_installed_simulator_keeps_the_contract()")
+
+
+def test_a_check_shows_only_the_end_of_what_a_model_prints(cli, write):
+    write("talker.py", "def cost(x, rng):\n    print('arrival')\n    return x['a'] + rng.normal()\n")
+    write(
+        "e.toml",
+        'simulator.python = "talker.py:cost"\nvariables.a = { low = 0, high = 1 }\nmethod.budget = 20',
+    )
+    assert cli("check", "e.toml").stdout.count("arrival") == 10

@@ -73,11 +73,11 @@ class ModelLog:
             warnings.warn(message, SimoptWarning, stacklevel=1)
 
     def close(self) -> None:
-        """Point to the log if it has grown, and leave no empty file."""
+        """Point to a run's log if it has grown, and leave no empty file."""
         if self.path and not self._size():
             with suppress(OSError):
                 self.path.unlink()
-        elif self._size() != self._size_at_start:
+        elif self.path and self.path.name == LOG_NAME and self._size() != self._size_at_start:
             logging.getLogger("simopt").warning(f"What the model printed is in {self.path}.")
 
 
