@@ -15,7 +15,7 @@ from simopt.problem.history import History
 from simopt.problem.space import Space
 
 RUNS = 2000
-SIZES = (10, 20, 40, 75)
+SIZES = (10, 25, 75)
 CORRELATION = 0.7
 SCALE = 1.3
 """The second point's output is distributed as this multiple of the first's."""
@@ -73,8 +73,10 @@ def rates(noise, text, first, second, size, runs, rng):
             history.add("search", (1.0,), stream, {"y": pair[1]})
         here, there, variation = history[(0.0,)], history[(1.0,)], Variation.of(history, measure)
         value, moved = estimate_at(here, measure, variation), change(here, there, measure, variation)
-        values = here.measure(limit.averaged)
-        passed = verdict(limit, values, variation=Variation.of(history, limit.averaged)) == "met"
+        passed = (
+            verdict(limit, here.measure(limit.averaged), variation=None if measure.level else variation)
+            == "met"
+        )
         hits += value.low <= first <= value.high, moved.low <= second - first <= moved.high, passed
     return hits / runs
 

@@ -11,6 +11,7 @@ from simopt.analysis.intervals import (
     paired_share_interval,
     quantile_interval,
     share_interval,
+    t_interval,
 )
 from simopt.problem.expressions import ROUNDING
 from simopt.problem.history import History, Sample
@@ -18,6 +19,8 @@ from simopt.problem.measures import Measure
 from simopt.problem.variables import Array
 
 _REPEATS_THAT_SHOW_NO_NOISE = 4
+_FEW_EVENTS = 2
+"""So few values that differ from the usual one say next to nothing of how far they can differ."""
 
 
 class Estimate(NamedTuple):
@@ -43,6 +46,8 @@ class Variation:
     least: float = -math.inf
     most: float = math.inf
     """With `least`, the range of the numbers at all points, less the terms that are known exactly."""
+    cancels: bool = False
+    """Whether the noise is the same at every point of the search, so that none is left in a difference."""
 
     @classmethod
     def of_values(cls, measure: Measure, values: Array) -> "Variation":
@@ -66,7 +71,26 @@ class Variation:
             return cls("noisy")
         known = measure.exact([sample.point for sample in samples])
         rest = np.concatenate([column - part for column, part in zip(columns, known, strict=True)])
-        return cls("noisy", reach, float(rest.min()), float(rest.max()))
+        return cls("noisy", reach, float(rest.min()), float(rest.max()), _cancels(history, measure))
+
+
+def _cancels(history: History, measure: Measure) -> bool:
+    repeated = sorted((s for s in history.samples if s.count > 1), key=lambda sample: -sample.count)
+    return all(_is_constant(*_pairs(repeated[0], sample, measure)) for sample in repeated[1:])
+
+
+def _pairs(before: Sample, after: Sample, measure: Measure) -> tuple[Array, Array]:
+    """The numbers at `after`, and their differences from `before`, on the streams that both have."""
+    streams, here, there = np.intersect1d(before.streams, after.streams, return_indices=True)
+    ours = after.measure(measure)[there]
+    differences = ours - before.measure(measure)[here]
+    usable = (streams >= 0) & np.isfinite(differences)
+    return ours[usable], differences[usable]
+
+
+def _is_constant(values: Array, differences: Array) -> bool:
+    """Whether `differences` vary by no more than the rounding of `values`."""
+    return not len(values) or bool(np.ptp(differences) <= ROUNDING * np.abs([values, differences]).max())
 
 
 def _finite(values: Array) -> Array:
@@ -107,15 +131,26 @@ def estimate(
             return Estimate(value, float(low), float(high))
     elif variation.kind == "share":
         return Estimate(value, *share_interval(float(values.sum()), len(values), level))
-    if values.min() < values.max():
-        return Estimate(value, *cautious_interval(values, level))
     if len(values) == 1:
         return Estimate(value, -math.inf, math.inf)
-    # Another value may still come, as often as a binomial interval allows, and as far off as seen elsewhere.
-    chance = share_interval(0, len(values), level)[1] if measure.level is None else 1.0
-    down = min(variation.reach, max(values[0] - known - variation.least, 0))
-    up = min(variation.reach, max(variation.most - values[0] + known, 0))
-    return Estimate(float(values[0]), float(values[0] - chance * down), float(values[0] + chance * up))
+    if values.min() == values.max():
+        return _with_unseen(
+            float(values[0]), len(values), level if measure.level is None else 1, variation, known
+        )
+    low, high = cautious_interval(values, level)
+    events = np.count_nonzero(values != np.median(values))
+    if events <= min(_FEW_EVENTS, len(values) / 3) and math.isfinite(variation.reach):
+        unseen = _with_unseen(value, len(values), level, variation, known)
+        low, high = min(low, unseen.low), max(high, unseen.high)
+    return Estimate(value, low, high)
+
+
+def _with_unseen(mean: float, count: int, level: float, variation: Variation, known: float) -> Estimate:
+    """Allows for a value not yet seen: as often as a binomial interval would, and as far off as elsewhere."""
+    chance = share_interval(0, count, level)[1]
+    down = min(variation.reach, max(mean - known - variation.least, 0))
+    up = min(variation.reach, max(variation.most - mean + known, 0))
+    return Estimate(mean, mean - chance * down, mean + chance * up)
 
 
 def estimate_at(sample: Sample, measure: Measure, variation: Variation, level: float = 0.95) -> Estimate:
@@ -132,18 +167,24 @@ def change(
     """The measure at `after` less that at `before`, paired on the streams that both have a result for."""
     if variation.kind == "exact" or measure.level is not None:
         return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
-    streams, here, there = np.intersect1d(before.streams, after.streams, return_indices=True)
-    ours, theirs = after.measure(measure)[there][streams >= 0], before.measure(measure)[here][streams >= 0]
-    differences = _finite(ours - theirs)
+    ours, differences = _pairs(before, after, measure)
     if not len(differences):
         return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
     if variation.kind == "share":
         return Estimate(float(differences.mean()), *paired_share_interval(differences, level))
-    if np.ptp(differences) <= ROUNDING * np.abs(_finite(ours)).max():
+    reach = variation.reach
+    if _is_constant(ours, differences):
         differences = np.full(len(differences), differences.mean())
         if len(np.unique(ours)) > max(len(ours) / 2, 2):  # There was noise in plenty, and it cancelled.
-            return Estimate(*[float(differences[0])] * 3)
-    return estimate(Measure.of_output(""), differences, level, Variation("noisy", variation.reach))
+            reach = 0.0 if variation.cancels else float(np.ptp(ours))
+    found = estimate(Measure.of_output(""), differences, level, Variation("noisy", reach))
+    offsets = differences - (usual := np.median(differences))
+    if not len(offsets) / 3 <= np.count_nonzero(offsets == 0) < len(offsets):
+        return found
+    # Many ties mean few events. As for shares, one more event each way allows for those that were missed.
+    padded = np.append(differences, usual + np.abs(offsets).max() * np.array([-1, 1]))
+    low, high = t_interval(padded, level)
+    return Estimate(found.mean, min(found.low, low), max(found.high, high))
 
 
 def _combined(before: Estimate, after: Estimate) -> Estimate:

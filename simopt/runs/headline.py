@@ -96,17 +96,19 @@ def _objective(summary: Summary, plan: Summary) -> str:
 
 
 def _limit(check: Summary) -> str:
-    opening = f"The limit {limit_text(check)} is {check['verdict']}"
+    opening = f"The limit {limit_text(check)} is {check['verdict']}, "
+    has_two_formulas = not check["constraint"].startswith(check["measure"]) and check["bound"] == 0
+    opening += "the left side less the right being" if has_two_formulas else "at"
     if check["exact"]:
-        return f"{opening}, at {number(check['mean'], abs(check['mean'] - check['bound']))}."
+        return f"{opening} {number(check['mean'], abs(check['mean'] - check['bound']))}."
     end = check["one_sided"][check["upper"]]
     if check["verdict"] != "met" or not math.isfinite(end):
-        return f"{opening}, at {with_interval(check['mean'], check['interval'])}."
+        return f"{opening} {with_interval(check['mean'], check['interval'])}."
     interval = (
         check["interval"] if all(map(math.isfinite, check["interval"])) else sorted([check["mean"], end])
     )
     return (
-        f"{opening}, at {to_width(check['mean'], interval)} ({'at most' if check['upper'] else 'at least'} "
+        f"{opening} {to_width(check['mean'], interval)} ({'at most' if check['upper'] else 'at least'} "
         f"{to_width(end, interval)} with {100 * (1 - max(check['alpha'], 1e-4)):.4g}% confidence)."
     )
 
