@@ -32,7 +32,7 @@ def read_warm_start(
     if isinstance(given, str | Path) and Path(given).is_dir():
         given = load(given)
     space, earlier = problem.space, _earlier_run(given)
-    table = _table(given, space)
+    table = _table(given, space, earlier)
     inputs = _variable_columns(table, space, earlier)
     output = problem.output or earlier.get("output") or _only_output(table, list(inputs.values()))
     problem = replace(problem, output=output)
@@ -117,11 +117,15 @@ def _variable_columns(table: pd.DataFrame, space: Space, earlier: dict[str, Any]
     return {name: find_column(table, name) for name in space.names}
 
 
-def _table(given: Any, space: Space) -> pd.DataFrame:
+def _table(given: Any, space: Space, earlier: dict[str, Any]) -> pd.DataFrame:
     if isinstance(given, Result):
         return given.history
     if isinstance(given, str | Path):
         choices = {name: v.choices for name, v in space.variables.items() if isinstance(v, Categorical)}
+        # A choice that has since been dropped must not pass for a misspelling of one that remains.
+        for name, variable in earlier.get("variables", {}).items():
+            if name in choices:
+                choices[name] = tuple(dict.fromkeys([*choices[name], *variable.get("choices", ())]))
         file = TableFile(Path(given), keep_text=bool(choices))
         by_column = {find_column(file.outline(), name): listed for name, listed in choices.items()}
         return final_results(file.values(choices=by_column), space.names)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.tables.columns import folded
+
 
 def as_choices(
     choices: Sequence[Any], texts: NDArray[Any], read_values: Callable[[], NDArray[Any]]
@@ -17,7 +19,7 @@ def as_choices(
     `texts` are the cells as typed, and decide first, as they tell "1.10" from "1.1". But a spreadsheet may
     have saved true as TRUE, and 2.5 as 2,50: only then are the cells read as numbers.
     """
-    exact, loose = _spellings(choices, lambda choice: str(choice).strip()), _spellings(choices, _loosely)
+    exact, loose = _spellings(choices, lambda choice: str(choice).strip()), _spellings(choices, loosely)
     numbers = {choice: choice for choice in choices if not isinstance(choice, str)}
     values = cache(read_values)
 
@@ -26,13 +28,14 @@ def as_choices(
             return exact[text or ""]
         if numbers and isinstance(value := values()[row], Real) and value in numbers:
             return numbers[value]
-        return text and loose.get(_loosely(text), text)
+        return text and loose.get(loosely(text), text)
 
     return np.array([choice_in(row, text) for row, text in enumerate(texts)], dtype=object)
 
 
-def _loosely(choice: Any) -> str:
-    return str(choice).strip().strip('"').casefold()
+def loosely(choice: Any) -> str:
+    """Without what a slip or an export may change: letter case, spacing, quotation marks and a full stop."""
+    return folded(choice).strip('" ').rstrip(".")
 
 
 def _spellings(choices: Sequence[Any], spell: Callable[[Any], str]) -> dict[str, Any]:

@@ -93,6 +93,10 @@ class TestWithoutThePage:
         table = csv(cli("fit", "run/replications.csv", "--nugget", 0, "--predict", "new.csv"))
         np.testing.assert_allclose(table["mean"], [22, 17], atol=0.01)
 
+    def test_categories_that_are_spelled_nearly_alike_are_named(self, cli, write):
+        write("t.csv", RULES.replace("fifo,0,", "FIFO.,0,"))
+        assert "'FIFO.' and 'fifo' count as two" in cli("fit", "t.csv", "--output", "y", "--trend", 0).stderr
+
     def test_an_unseen_category_is_refused(self, cli, write):
         write("t.csv", RULES)
         write("new.csv", "x,rule\n1,fifo\n1,fifa\n")

@@ -120,6 +120,18 @@ def test_a_run_reads_back_its_own_choices(tmp_path, choices):
     assert {repr(point[0]) for point, _ in rows} == set(map(repr, choices))
 
 
+def test_a_dropped_choice_is_not_taken_for_one_that_is_spelled_like_it(tmp_path):
+    first = simopt.optimize(depot, {"kind": simopt.Categorical(["m", "M"]), **SPACE}, out=tmp_path, **QUICK)
+    rows, said = start(tmp_path / "replications.csv", depot, {"kind": simopt.Categorical(["M"]), **SPACE})
+    assert len(rows) == (first.history.kind == "M").sum() < len(first.history)
+    assert "outside the space" in said
+
+
+def test_a_space_that_does_not_break_is_a_space(write):
+    rows, _ = start(write("t.csv", "k,cost\n2\xa0shifts,1\n"), None, {"k": simopt.Categorical(["2 shifts"])})
+    assert rows[0][0] == ("2 shifts",)
+
+
 def test_choices_survive_a_spreadsheet(write):
     space = {"on": simopt.Categorical([True, False]), "size": simopt.Categorical([2, 2.5])}
     rows, said = start(write("t.csv", "On;size;cost\nTRUE;2,00;1\nfalse;2,50;2\nmaybe;2;3\n"), None, space)

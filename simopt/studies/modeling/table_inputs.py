@@ -13,7 +13,8 @@ from simopt.errors import InputError, SimoptWarning, suggest
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical, Real, Value, Variable
 from simopt.tables import find_column, numeric_columns
-from simopt.tables.columns import folded, holds_numbers, locate, source
+from simopt.tables.choices import loosely
+from simopt.tables.columns import holds_numbers, locate, source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +101,7 @@ def _categories(table: pd.DataFrame, name: str) -> list[Value]:
         )
     spellings: dict[str, Value] = {}
     for category in found:
-        if (alike := spellings.setdefault(folded(category), category)) != category:
+        if (alike := spellings.setdefault(loosely(category), category)) != category:
             warnings.warn(
                 f"{source(table)}, column {name!r}: {alike!r} and {category!r} count as two categories. "
                 "If they are one, spell them alike.",
