@@ -115,7 +115,7 @@ def page() -> str:
     lines = ["\n## Studies", *section("Every study", Study, shown)]
     for name, kind in KINDS.items():
         lines += section(f'`study = "{name}"`', kind, shown)
-    for goal, title in (("optimize", "optimise"), ("emulate", "emulate")):
+    for goal, title in (("optimize", "optimise"), ("emulate", "emulate"), ("pareto", "find a trade-off")):
         lines += [f"\n## Options of the methods that {title}\n", *method_options(goal, shown)]
     return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 

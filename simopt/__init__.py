@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from simopt.api.ask_tell import Optimizer as Optimizer
     from simopt.api.functions import emulate as emulate, optimize as optimize, run as run
+    from simopt.api.tradeoff import pareto as pareto
     from simopt.errors import (
         InputError as InputError,
         RunError as RunError,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.ask_tell": ["Optimizer"],
     "api.functions": ["emulate", "optimize", "run"],
+    "api.tradeoff": ["pareto"],
     "errors": ["InputError", "RunError", "SimoptError", "SimoptWarning"],
     "kriging": ["Kriging"],
     "methods.base": ["Method"],

@@ -157,3 +157,30 @@ PROMISE_DECAY = 0.1  # The expected gain falls to no less than this share of its
 REAL_GAIN, POLISHING_GAIN, NO_GAIN = 1e-4, 1e-3, 1e-9  # To keep the turn; to let another basin start; to end.
 CATCHING_UP = 0.02  # The share of its lag behind the best point that a step must gain, or expect to.
 MOST_FAILURES = ByDimension(4, 2)  # Steps in a row without improvement.
+
+# Trade-offs. A table by the number of objectives keeps the work of a hypervolume in bounds.
+FRONT_PLANS = 12  # The most plans on a front, unless the user says.
+FRONT_SHARE, MOST_FRONT_SHARE = 0.24, 0.4  # Of the budget, to confirm them: usually, and if it is small.
+FEWEST_FRONT_CONFIRMATIONS = 5  # For each plan. A budget too small for that gets a shorter front.
+REFERENCE_MARGIN = 0.1  # The reference point lies this share of the front's extent beyond its worst values.
+SWAP_ROUNDS = 4  # The most times that each chosen plan is offered a replacement.
+FRONT_OBSERVATIONS = (3.0, 0.5)  # The search makes about √budget (3 + d/2) observations.
+FRONT_POINTS = 300  # The most observations in a surrogate.
+FRONT_DESIGN_SHARE, FRONT_DESIGN_REPLICATIONS = 0.25, 0.5  # Of the search's calls; of its usual replications.
+FRONT_BLOCK, FRONT_BATCH_GROWTH = 6, 12  # Points on one block of seeds, or one for each 12 observations.
+EXACT_FRONT_BATCH_GROWTH = 25  # The same growth without noise, from one point.
+FRONT_REFIT_GROWTH = 1.2  # Hyperparameters are fitted again when the data have grown by this factor.
+FRONT_SAMPLE, FRONT_MOVES = 400, 400  # Rows drawn anywhere, and near the front.
+FRONT_MOVE_SCALES = (0.01, 0.3)  # The shortest and longest moves.
+FRONT_CANDIDATES, FRONT_RIVALS = 250, 150  # The best of those rows, and the ones whose regret is counted.
+DENSE_FRONT = {2: 30, 3: 20, 4: 12}  # The points that stand for the whole front in a noisy search.
+DENSE_EXACT_FRONT = {2: 100, 3: 40, 4: 16}  # The same without noise.
+QUADRATURE_NODES = 12  # Of the Gauss-Hermite rule for an expected gain.
+FRONT_EXPLORATION = 1.0  # The factor on the models' uncertainty.
+FRONT_SEARCH_CAUTION, FRONT_CAUTION = (
+    0.3,
+    0.3,
+)  # Standard deviations added: in the search, and to choose plans.
+FRONT_MARGIN, FRONT_KEPT_MARGIN = 1.8, 1.0  # By which a plan meets each limit, before and after confirming.
+FRONT_ROUNDS = 6  # Of moves that refine the plans on the models.
+FRONT_INTERVAL = 2.0  # The half-width of a model's interval, in standard deviations.

@@ -58,10 +58,15 @@ class FutureNoise:
 
 
 class Contrasts:
-    """One output's posterior at the candidates, less that at the incumbent or less a constraint's limit."""
+    """One output's posterior at the candidates, less that at the incumbent or less a constraint's limit.
 
-    def __init__(self, whole: MeasureModel, unit: Array) -> None:
+    `bases` has the row of each candidate's incumbent, which by default is the first.
+    """
+
+    def __init__(self, whole: MeasureModel, unit: Array, bases: NDArray[np.intp] | None = None) -> None:
         assert whole.kriged
+        self._bases = bases = np.zeros(len(unit), np.intp) if bases is None else bases
+        self._leading = leading = np.arange(bases.max() + 1)
         self.model = model = whole.kriged
         self.unit, self.x, self._is_limit = unit, model.inputs(unit), np.isfinite(model.limit)
         self.mean, variance, self.whitened = model.process.whitened(self.x)
@@ -71,9 +76,10 @@ class Contrasts:
         if self._is_limit:
             self.gain = model.warp(model.limit) - mean
         else:
-            with_first, own = self._prior(self.x[:1])[0] - self.whitened[:, 0] @ self.whitened, self._stretch
-            variance = own**2 * variance + own[0] ** 2 * variance[0] - 2 * own[0] * own * with_first
-            self.gain = mean[0] - mean
+            joint = self._prior(self.x[leading]) - self.whitened[:, leading].T @ self.whitened
+            with_base, own = joint[bases, np.arange(len(unit))], self._stretch
+            variance = own**2 * variance + (own**2 * variance)[bases] - 2 * own[bases] * own * with_base
+            self.gain = mean[bases] - mean
         self.std = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
 
     def prepare(self, rivals: NDArray[np.intp], block: int, count: int) -> None:
@@ -84,10 +90,11 @@ class Contrasts:
         )
         explained = np.einsum("ij,ij->j", self._observed, self._observed)
         self._variance = np.maximum(self._prior_variance + noise.common - explained, 0) + noise.own
-        rows = np.r_[0, rivals]
+        rows = np.r_[self._leading, rivals]
         cross = self._prior(self.x[rows]) - self.whitened[:, rows].T @ self._observed
         cross *= self._stretch[rows, None]
-        self._cross = (cross[1:] if self._is_limit else cross[1:] - cross[0]) / self.std[rivals, None]
+        own = cross[len(self._leading) :]
+        self._cross = (own if self._is_limit else own - cross[self._bases[rivals]]) / self.std[rivals, None]
         self._updates: list[Array] = []
 
     def shares(self) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from simopt.engine.replicate import ResultReader, storable
 from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
-from simopt.methods.base import Goal, Method
+from simopt.methods.base import GOALS, Goal, Method
+from simopt.problem.objectives import Formulas, stated_objectives
 from simopt.problem.space import InputConstraint, Point
 from simopt.runs.arguments import RunArguments, make_method, shared_keywords
 from simopt.runs.result import Result
@@ -41,8 +42,9 @@ class Trial:
 class Optimizer:
     """`optimize` turned inside out: you run the replications. With `study="emulate"`, `emulate` likewise.
 
-    The arguments are those of `optimize`. With `out`, everything told is stored at once, and the same
-    arguments pick the run up again in another process, days later.
+    The arguments are those of `optimize`, or with several objectives in `minimize` and `maximize` those of
+    `pareto`. With `out`, everything told is stored at once, and the same arguments pick the run up again in
+    another process, days later.
     """
 
     def __init__(
@@ -53,7 +55,8 @@ class Optimizer:
         seed: int = 0,
         method: str | type[Method] = "auto",
         study: Goal = "optimize",
-        maximize: bool = False,
+        minimize: Formulas = (),
+        maximize: bool | Formulas = False,
         deterministic: bool = False,
         output: str | None = None,
         constraints: Iterable[InputConstraint] = (),
@@ -68,14 +71,21 @@ class Optimizer:
         out: str | Path | None = None,
         **method_options: Any,
     ) -> None:
-        if study not in ("optimize", "emulate"):
-            raise unknown("study", study, ["optimize", "emulate"])
+        if study not in GOALS:
+            raise unknown("study", study, GOALS)
+        listed = isinstance(maximize, str | list | tuple | Mapping)
+        objectives = stated_objectives(minimize, maximize if listed else ())
+        if objectives and (output or (maximize and not listed)):
+            raise InputError("Name the objectives in minimize and maximize, without output or maximize=True.")
+        if study == "optimize" and len(objectives) > 1:
+            study = "pareto"
         arguments = RunArguments(
             None,
             space,
             budget=budget,
             seed=seed,
-            maximize=maximize,
+            objectives=objectives,
+            maximize=None if listed else cast(bool, maximize),
             deterministic=deterministic,
             output=output,
             constraints=constraints,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt.errors import SimoptWarning
-from simopt.methods.base import Method
+from simopt.methods.base import GOALS, Method
 from simopt.problem.space import InputConstraint
 from simopt.runs.arguments import (
     AnySimulator,
@@ -100,7 +100,7 @@ def optimize(
         make_method(method, "optimize", method_options, keywords=signature(optimize).parameters)
     )
     execution = Execution(n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source)
-    return finalize(_execute(plan, out, execution))
+    return finalize(execute_in(plan, out, execution))
 
 
 def emulate(
@@ -154,7 +154,7 @@ def emulate(
         make_method(method, "emulate", method_options, keywords=signature(emulate).parameters)
     )
     execution = Execution(n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source)
-    return finalize(_execute(plan, out, execution))
+    return finalize(execute_in(plan, out, execution))
 
 
 def run(
@@ -178,7 +178,7 @@ def run(
     return finalize(run_experiment(load_experiment(experiment, quick, seed), out, execution))
 
 
-def _execute(plan: Plan, out: str | Path | None, execution: Execution) -> Result:
+def execute_in(plan: Plan, out: str | Path | None, execution: Execution) -> Result:
     plan.require_simulator()
     with Workspace(out, {"study": plan.method.goal}, execution, plan.method.name) as workspace:
         return execute(plan, workspace)
@@ -191,9 +191,7 @@ def finalize(result: Result) -> Result:
 
         _ = result.history
         write_report(result)
-    if result.summary["study"] in ("optimize", "emulate") and (
-        failures := sum(result.summary["failures"].values())
-    ):
+    if result.summary["study"] in GOALS and (failures := sum(result.summary["failures"].values())):
         message = f"{failures} of the replications failed: see the result's warnings and history."
         warnings.warn(message, SimoptWarning, stacklevel=3)
     return result

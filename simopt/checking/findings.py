@@ -61,6 +61,8 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
             seen[name].append(kind)
     listed = ", ".join(f"{name} ({' or '.join(dict.fromkeys(kinds))})" for name, kinds in seen.items())
     message = f"{listed}. The objective is {problem.output or _needed(good[0], problem)[0]}."
+    if len(problem.objectives) > 1:
+        message = f"{listed}. The objectives are {'; '.join(o.measure.text for o in problem.objectives)}."
     if patchy := [name for name, kinds in seen.items() if len(kinds) < len(good)]:
         return Finding("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
     return Finding("outputs", "ok", message)

@@ -14,9 +14,9 @@ def list_() -> None:
         "Simulators",
         [(name, origin, item.description) for name, (item, origin) in sorted(found.simulators.items())],
     )
-    for goal, title in (("optimize", "Methods that optimise"), ("emulate", "Methods that emulate")):
+    for goal, aim in (("optimize", "optimise"), ("emulate", "emulate"), ("pareto", "find a trade-off")):
         methods = sorted((name, entry) for (kind, name), entry in found.methods.items() if kind == goal)
-        _show(title, [(name, origin, item.__doc__ or "") for name, (item, origin) in methods])
+        _show(f"Methods that {aim}", [(name, origin, item.__doc__ or "") for name, (item, origin) in methods])
     files = {name: parse(path.read_text("utf-8")) for name, path in packaged_experiments().items()}
     _show("Experiments", [(name, DISTRIBUTION, keys.get("description", "")) for name, keys in files.items()])
     for problem in found.problems:

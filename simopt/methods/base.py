@@ -1,7 +1,7 @@
 """The base class of methods, and the steps that they share."""
 
 from collections.abc import Iterable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from simopt.problem.options import Options
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
 
-Goal = Literal["optimize", "emulate"]
+Goal = Literal["optimize", "emulate", "pareto"]
+GOALS: tuple[Goal, ...] = get_args(Goal)
 Need = Literal[
     "discrete variables",
     "categorical variables",
@@ -20,13 +21,12 @@ Need = Literal[
     "output constraints",
     "a start",
     "a quantile objective",
-    "several objectives",
 ]
 
 EVERY_NEED: frozenset[Need] = frozenset(
     {"discrete variables", "categorical variables", "constraints", "output constraints", "a start"}
 )
-"""All that a method copes with by way of means. A quantile objective and several objectives take more."""
+"""All that a method copes with by way of means. A quantile objective takes more."""
 RUN_KEYS = ("name", "budget", "common_random_numbers", "start", "warm_start")
 MAX_MODELED_CHOICES = 2_000
 
@@ -41,7 +41,7 @@ class Method(Options):
     name: ClassVar[str]
     """What users give as `method`."""
     goal: ClassVar[Goal] = "optimize"
-    """Whether the method optimises or emulates."""
+    """Whether the method optimises, emulates, or finds the Pareto front of several objectives."""
     handles: ClassVar[frozenset[Need]] = frozenset()
     """The features of a problem that the method supports; `check` refuses the others."""
     prefers_common_random_numbers: ClassVar[bool] = True
@@ -69,8 +69,18 @@ class Method(Options):
 
     def check(self, problem: Problem) -> None:
         """Raise InputError, before any simulation, if this method cannot solve `problem`."""
+        if self.goal == "pareto" and len(problem.objectives) < 2:
+            raise InputError(
+                "A trade-off needs two to four objectives in minimize and maximize. "
+                'For one, call simopt.optimize, or set study = "optimize".'
+            )
+        if self.goal != "pareto" and len(problem.objectives) > 1:
+            raise InputError(
+                f"The method {self.name} is there to {self.goal} one objective. "
+                'For several, call simopt.pareto, or set study = "pareto".'
+            )
         if unmet := sorted(_needs(problem) - self.handles):
-            remedy = "Use auto, which can." if self.goal == "optimize" else "Leave that out of an emulation."
+            remedy = "Leave that out of an emulation." if self.goal == "emulate" else "Use auto, which can."
             raise InputError(f"The method {self.name} cannot handle {' or '.join(unmet)}. {remedy}")
         if problem.baseline is not None and self.goal == "emulate":
             raise InputError(
@@ -97,7 +107,6 @@ def _needs(problem: Problem) -> set[Need]:
         "output constraints": problem.output_constraints,
         "a start": problem.start,
         "a quantile objective": any(each.measure.level for each in problem.objectives),
-        "several objectives": len(problem.objectives) > 1,
     }
     return {need for need, found in present.items() if found}
 

@@ -4,6 +4,7 @@ from simopt.methods.auto import Auto
 from simopt.methods.base import Method
 from simopt.methods.baselines import Evolution, ParticleSwarm, RandomSearch, SimulatedAnnealing
 from simopt.methods.emulation.auto import AutoEmulation
+from simopt.methods.pareto import AutoPareto, ParetoDesign
 from simopt.methods.published.kleijnen import Bootstrap, Jackknife, QuasiRandom
 from simopt.methods.published.lok import LognormalKriging
 from simopt.methods.published.soakea import Soakea
@@ -32,4 +33,6 @@ def simopt_methods() -> list[type[Method]]:
         Bootstrap,
         Jackknife,
         QuasiRandom,
+        AutoPareto,
+        ParetoDesign,
     ]

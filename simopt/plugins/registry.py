@@ -15,6 +15,7 @@ from simopt.problem.simulator import Simulator
 
 DISTRIBUTION = "simopt-kriging"
 
+_AIMS = {"optimize": "optimize", "emulate": "emulate", "pareto": "trade several objectives off"}
 _T = TypeVar("_T")
 
 
@@ -40,7 +41,7 @@ class Registry:
             return self.methods[goal, name].item
         if others := self.goals_of(name):
             raise InputError(
-                f"The method {name} is there to {others[0]}, not to {goal}. "
+                f"The method {name} is there to {_AIMS[others[0]]}, not to {_AIMS[goal]}. "
                 f'Call simopt.{others[0]}, or set study = "{others[0]}".'
             )
         raise self._unknown("method", name, [known for _, known in self.methods])

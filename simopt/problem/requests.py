@@ -27,7 +27,7 @@ class Answer:
     """What `Method.run` returns: the best point or a model, and why the method stopped."""
 
     point: Point | None
-    """The best settings; None for an emulation, or when no feasible point was found."""
+    """The best settings; None for an emulation or a trade-off, or when no feasible point was found."""
     stop_reason: str
     model: Any = None
     """A fitted `Metamodel`, if the method has one."""
@@ -45,6 +45,8 @@ class Answer:
     """The method's own model of the measures, for the answer's neighbours. By default they are kriged."""
     alpha: float = 0.05
     """The one-sided error rate at which each limit is judged: less, if several points had their chance."""
+    front: dict[Point, Sequence[tuple[float, float, float]] | None] = field(default_factory=dict)
+    """The plans of a trade-off, each with None or a model's (estimate, low, high) for every objective."""
 
 
 _T = TypeVar("_T")

@@ -15,6 +15,9 @@ _MOST_PROBLEMS_DRAWN = 16
 _MEASURES = {
     "gap": "gap",
     "aise": "AISE",
+    "missed_hypervolume": "hypervolume missed",
+    "plans": "plans",
+    "plans_feasible": "plans feasible",
     "success": "success",
     "replications_to_tolerance": "replications to tolerance",
     "covered": "interval covers",
@@ -24,7 +27,7 @@ _MEASURES = {
     "points": "points",
     "seconds": "CPU seconds",
 }
-_SHARES = ("success", "covered", "band_coverage", "feasible")
+_SHARES = ("success", "covered", "band_coverage", "feasible", "plans_feasible")
 _BAND = "The mean over runs, with a 95% band."
 
 
@@ -54,6 +57,8 @@ def comparison_contents(result: Result) -> Contents:
 
 def _has_progress(result: Result) -> bool:
     """Whether there is progress to draw: not if every run reports once, after the same replications."""
+    if result.summary["goal"] == "pareto":
+        return False
     return "progress" in result.tables and result.tables["progress"]["replications"].nunique() > 1
 
 
@@ -83,7 +88,7 @@ def _pictures(result: Result, label: Any) -> Iterator[Picture]:
     stopped = measure == "replications_to_tolerance"
     caption = f"Every {'successful ' * stopped}run, and the mean with its 95% interval."
     final = picture("scores", "Effort" if stopped else "Final answers", caption, scores, measure)
-    if result.summary["goal"] == "optimize":
+    if result.summary["goal"] != "emulate":
         if _has_progress(result):
             yield picture("progress", "Progress", _BAND, curves)
         yield final

@@ -10,19 +10,21 @@ from simopt.problem.variables import Array
 from simopt.report import style
 from simopt.report.style import Axes
 from simopt.runs.result import Result
+from simopt.studies.comparison.ranking import MEASURES
 
 _SOURCE = "a compare study"
 _GRID, _RESAMPLES = 80, 400
 _LABELS = {
     "gap": "gap to the optimum",
     "aise": "true mean squared error (AISE)",
+    "missed_hypervolume": "share of the true hypervolume missed",
     "estimated_mse": "estimated mean squared error",
 }
 
 
 def main_measure(result: Result) -> str:
     style.table_of(result, "runs", _SOURCE)
-    return "aise" if result.summary.get("goal") == "emulate" else "gap"
+    return MEASURES[result.summary.get("goal", "optimize")]
 
 
 def _label(measure: str) -> str:

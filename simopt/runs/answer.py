@@ -99,7 +99,7 @@ def _baseline(evidence: Evidence, claims: Claims, point: Point | None, finished:
         return None
     sample = evidence.sample(baseline) if point == baseline else history.sample("baseline", baseline)
     claims.summary |= {"baseline": evidence.describe(sample), "improvement": None}
-    claims.warnings += _unlisted_choices(evidence.problem.space, baseline)
+    claims.warnings += unlisted_choices(evidence.problem.space, baseline)
     if point is None or claims.summary["best"] is None:
         return sample if sample.count else None
     if sample.count or objective.measure.known:
@@ -119,7 +119,7 @@ def _baseline(evidence: Evidence, claims: Claims, point: Point | None, finished:
     return sample if sample.count else None
 
 
-def _unlisted_choices(space: Space, baseline: Point) -> list[str]:
+def unlisted_choices(space: Space, baseline: Point) -> list[str]:
     warnings = []
     for (name, variable), value in zip(space.variables.items(), baseline, strict=True):
         try:

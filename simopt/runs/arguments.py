@@ -12,6 +12,7 @@ from simopt.plugins.registry import registry
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem, whole_number
 from simopt.problem.feasible import feasible_sample
+from simopt.problem.objectives import StatedObjective, parse_objectives
 from simopt.problem.options import validated
 from simopt.problem.question import checked_texts, formula_parameters
 from simopt.problem.simulator import Simulator
@@ -39,6 +40,8 @@ class RunArguments:
     maximize: bool | None = None
     deterministic: bool | None = None
     output: str | None = None
+    objectives: tuple[StatedObjective, ...] = ()
+    """In place of `output` and `maximize`."""
     constraints: Iterable[InputConstraint] = ()
     output_constraints: Iterable[str] = ()
     start: Mapping[str, Any] | None = None
@@ -55,6 +58,11 @@ class RunArguments:
         return _with_feasible_points(self._question())
 
     def _question(self) -> Problem:
+        if len(self.objectives) == 1:
+            ((label, text, maximize),) = self.objectives
+            given = checked_texts("labels", self.labels or {})
+            labels = given if label == text else {text: label} | given
+            return replace(self, objectives=(), output=text, maximize=maximize, labels=labels)._question()
         defaults, output = self.simulator or Simulator(print), self.output
         if not self.space and not defaults.variables:
             raise InputError(
@@ -79,6 +87,8 @@ class RunArguments:
             labels=_wording("label", space, defaults.labels, self.labels),
             units=_wording("unit", space, defaults.units, self.units),
         )
+        if self.objectives:
+            problem = replace(problem, objectives=parse_objectives(self.objectives, problem.scope, space))
         texts = [limits] if isinstance(limits, str) else limits
         parsed = [limit for text in texts for limit in parse_limits(text, problem.scope)]
         return replace(problem, output_constraints=tuple(parsed))

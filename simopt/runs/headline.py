@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simopt.runs.answer import NO_FEASIBLE_POINT, UNFINISHED
+from simopt.runs.front_headline import front_sentences
 from simopt.runs.wording import (
     limit_text,
     number,
@@ -36,7 +37,9 @@ _REASONS = {
 
 def sentences(summary: Summary) -> dict[str, str]:
     """The parts of the headline, in order; those with nothing to say are left out."""
-    if summary["study"] != "optimize":
+    if summary.get("front"):
+        parts = front_sentences(summary)
+    elif summary["study"] == "emulate":
         parts = {"answer": _modelled(summary)}
     elif (best := summary["best"]) is None:
         parts = {"answer": "There are no settings to recommend.", "closest": _closest(summary)}

@@ -18,6 +18,7 @@ from simopt.plugins.fingerprint import describe, digest, file_digest
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
+from simopt.problem.objectives import StatedObjective, parse_objectives
 from simopt.problem.requests import Answer, Steps
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Space
@@ -85,9 +86,13 @@ class Plan:
 
 def describe_question(problem: Problem) -> dict[str, Any]:
     """The part of a run's stored setting that says what is asked, beside the objective."""
-    texts = " ".join([problem.output or "", *map(str, problem.output_constraints)])
+    objectives = [
+        {"label": o.label, "text": o.measure.text, "maximize": o.maximize} for o in problem.objectives
+    ]
+    texts = " ".join([*(o.measure.text for o in problem.objectives), *map(str, problem.output_constraints)])
     used = {k: v for k, v in problem.parameters.items() if k in texts and isinstance(v, str | int | float)}
     return {
+        **({"objectives": objectives} if len(objectives) > 1 else {}),
         "output_constraints": [str(limit) for limit in problem.output_constraints],
         "formula_parameters": used,
         **({} if problem.baseline is None else {"baseline": {"x": problem.space.as_dict(problem.baseline)}}),
@@ -107,6 +112,8 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
         units=setting.get("units", {}),
         **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
     )
+    if stated := [StatedObjective(**each) for each in setting.get("objectives", ())]:
+        problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
     limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
     return replace(problem, output_constraints=tuple(limits))
 
@@ -125,12 +132,13 @@ def simulator_identity(simulator: Simulator | None) -> dict[str, Any]:
 
 def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:
     """JSON of what is simulated."""
+    aims = [[each.measure.text, each.maximize] for each in problem.objectives]
     return {
         **simulator_identity(simulator),
         "variables": [[name, table] for name, table in problem.space.describe().items()],
         "constraints": [getattr(c, "text", None) or digest(describe(c)) for c in problem.space.constraints],
         "output_constraints": [str(constraint) for constraint in problem.output_constraints],
-        "output": problem.output,
+        "output": aims if len(aims) > 1 else problem.output,
         "maximize": problem.maximize,
         "deterministic": problem.deterministic,
         "common_random_numbers": problem.common_random_numbers,

@@ -9,10 +9,29 @@ from typing import TYPE_CHECKING, Any
 
 from simopt.analysis.estimates import Estimate
 from simopt.engine.store import FILE_NAME, Store
+from simopt.methods.base import GOALS
+from simopt.problem.objectives import front_columns
 from simopt.runs.replications import replication_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHORT = "{:.5g}".format
+
+
+def front_table(summary: dict[str, Any]) -> "pd.DataFrame":
+    """An end of an interval that is not known is NaN."""
+    import pandas as pd
+
+    names, labels = list(summary["variables"]), [each["label"] for each in summary["objectives"]]
+    rows = []
+    for plan in summary["front"]:
+        figures = [
+            (each["mean"], *(each["interval"] or (None, None))) for each in plan["objectives"].values()
+        ]
+        rows.append([*plan["x"].values(), *(number for triple in figures for number in triple)])
+    columns = front_columns(names, labels)
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[len(names) :], float))
 
 
 @dataclass(repr=False, eq=False)
@@ -76,6 +95,14 @@ class Result:
         return (self.summary.get("closest") or {}).get("x")
 
     @property
+    def front(self) -> "pd.DataFrame | None":
+        """A row for each plan of a trade-off: x.NAME, and for each objective LABEL, LABEL.low and LABEL.high.
+
+        The best in the first objective comes first. None if the study is not a trade-off.
+        """
+        return front_table(self.summary) if "front" in self.summary else None
+
+    @property
     def replications_used(self) -> int:
         """The number of simulator calls that the study has made."""
         return self.summary["replications_used"]
@@ -95,7 +122,7 @@ class Result:
         """A row for each replication; empty for a study that is not a single run."""
         import pandas as pd
 
-        if self.folder is None or self.summary["study"] not in ("optimize", "emulate"):
+        if self.folder is None or self.summary["study"] not in GOALS:
             return pd.DataFrame()
         with Store(self.folder / FILE_NAME, create=False) as store:
             return replication_table(store, list(self.summary["variables"]))
@@ -104,7 +131,10 @@ class Result:
         return (self.summary.get("best") or {}).get(key)
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary["headline"], *(f"Warning: {warning}" for warning in self.warnings)])
+        plans = (
+            [front_table(self.summary).to_string(float_format=_SHORT)] if self.summary.get("front") else []
+        )
+        return "\n".join([self.summary["headline"], *plans, *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
         # The classes keep a notebook from reading dollar signs in names as mathematics.
@@ -115,6 +145,8 @@ class Result:
                 f"<tr><th>{escape(k)}</th><td>{escape(str(v))}</td></tr>" for k, v in self.x.items()
             )
             parts.append(f"<table>{rows}</table>")
+        if self.summary.get("front"):
+            parts.append(front_table(self.summary).to_html(float_format=_SHORT))
         if self.tables:
             parts.append(f"<p>Tables: {escape(', '.join(self.tables))}</p>")
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -15,6 +15,7 @@ from simopt.kriging.model import fit_of
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
 from simopt.runs.answer import summarize_answer
+from simopt.runs.front import summarize_front
 from simopt.runs.headline import sentences
 from simopt.runs.plan import stored_problem
 from simopt.runs.result import Result
@@ -31,8 +32,13 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
     import pandas as pd
 
     setting = store.meta("setting")
-    claims = summarize_answer(history, answer, setting["study"])
-    model = answer.model or default_model(history)
+    if setting["study"] == "pareto":
+        claims, model = summarize_front(history, answer), answer.model
+    else:
+        claims, model = (
+            summarize_answer(history, answer, setting["study"]),
+            answer.model or default_model(history),
+        )
     summary = setting | claims.summary
     summary |= {
         "output": history.output,
@@ -134,7 +140,12 @@ def _is_poor(fit: dict[str, float], study: str) -> bool:
 def _unused_wording(history: History) -> list[str]:
     problem = history.problem
     names = {name for sample in history.samples for name in sample.output_names}
-    valid = [*problem.space.names, *sorted(names), *problem.measures]
+    valid = [
+        *problem.space.names,
+        *sorted(names),
+        *problem.measures,
+        *(each.label for each in problem.objectives),
+    ]
     return [
         f"There is a label or unit for {name!r}, which nothing is called. {suggest(name, valid)}"
         for name in {**problem.labels, **problem.units}

@@ -12,6 +12,7 @@ from simopt.errors import InputError, located, suggest, unknown
 from simopt.plugins.registry import registry
 from simopt.problem.options import merged, validated
 from simopt.studies.kinds import KINDS
+from simopt.studies.schema import has_several_objectives
 from simopt.studies.study import Study
 from simopt.tables.text import read_text
 
@@ -88,6 +89,8 @@ def _find(file_or_name: str | Path) -> Path:
 
 
 def _usual_kind(keys: Mapping[str, Any]) -> str:
+    if has_several_objectives(keys.get("objective")):
+        return "pareto"
     method = keys.get("method")
     name = method.get("name", "auto") if isinstance(method, dict) else "auto"
     return "emulate" if registry().goals_of(name) == ["emulate"] else "optimize"

@@ -3,12 +3,13 @@
 from simopt.studies.comparison.study import Comparison
 from simopt.studies.modeling.model_comparison import ModelComparison
 from simopt.studies.modeling.sensitivity import Sensitivity
-from simopt.studies.single import Emulation, Optimization
+from simopt.studies.single import Emulation, Optimization, ParetoStudy
 from simopt.studies.study import Study
 
 KINDS: dict[str, type[Study]] = {
     "optimize": Optimization,
     "emulate": Emulation,
+    "pareto": ParetoStudy,
     "compare": Comparison,
     "models": ModelComparison,
     "sensitivity": Sensitivity,

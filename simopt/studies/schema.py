@@ -13,6 +13,7 @@ from simopt.plugins.program_keys import ProgramKeys
 from simopt.plugins.program_output.reading import Wanted
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
+from simopt.problem.objectives import stated_objectives
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
@@ -85,10 +86,11 @@ class SimulatorTable(FileTable, ProgramKeys):
 
 
 class ObjectiveTable(Options):
-    minimize: str | None = None
-    """What is to be least: an output, a formula, or a statistic like "quantile(cost, 0.9)"."""
-    maximize: str | None = None
-    """What is to be greatest."""
+    minimize: str | list[str] | dict[str, str] | None = None
+    """What is to be least: an output, a formula, or a statistic like "quantile(cost, 0.9)". For a trade-off,
+    a list of them, or a table from labels to them."""
+    maximize: str | list[str] | dict[str, str] | None = None
+    """What is to be greatest, likewise."""
     output: str | None = None
     """The output to model, in a study that does not optimise."""
     constraints: tuple[str, ...] = ()
@@ -100,9 +102,15 @@ class ObjectiveTable(Options):
 
     @model_validator(mode="after")
     def _one_output(self) -> Self:
-        if sum(name is not None for name in (self.minimize, self.maximize, self.output)) > 1:
-            raise InputError("Give only one of minimize, maximize and output.")
+        if self.output is not None and (self.minimize or self.maximize):
+            raise InputError("Give either output, or minimize and maximize.")
         return self
+
+
+def has_several_objectives(table: Any) -> bool:
+    """Whether an [objective], not yet validated, asks for a trade-off."""
+    aims = [table.get(key) for key in ("minimize", "maximize")] if isinstance(table, dict) else []
+    return sum(len(aim) if isinstance(aim, list | dict) else bool(aim) for aim in aims) > 1
 
 
 class MethodTable(FileTable):
@@ -156,8 +164,8 @@ class ProblemTables(Options):
         arguments = RunArguments(
             simulator,
             self.variables,
-            output=objective.minimize or objective.maximize or objective.output,
-            maximize=True if objective.maximize else False if objective.minimize else None,
+            output=objective.output,
+            objectives=stated_objectives(objective.minimize or None, objective.maximize or None),
             constraints=objective.constraints,
             output_constraints=objective.output_constraints,
             timeout=table.timeout if table else None,

@@ -32,3 +32,9 @@ class Emulation(Optimization):
     """Build a model that is accurate over the whole space."""
 
     goal: ClassVar[Goal] = "emulate"
+
+
+class ParetoStudy(Optimization):
+    """Find the plans that trade two to four objectives off best."""
+
+    goal: ClassVar[Goal] = "pareto"

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from simopt.engine.streams import generator
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
@@ -15,7 +18,7 @@ from simopt.problem.outputs import read_outputs
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Categorical, Real, Variable
+from simopt.problem.variables import Array, Categorical, Real, Variable
 from simopt.runs.sampler import Sampler
 
 
@@ -47,15 +50,25 @@ class Truth:
 
     def at(self, points: Sequence[Point], common_random_numbers: bool = True) -> list[Score]:
         """All runs are scored on the same streams, so the scores' own noise largely cancels between them."""
-        scores = {point: self._by_formula(point) for point in dict.fromkeys(points)}
-        if rest := [point for point, score in scores.items() if score is None]:
+        return [self._score(sample) for sample in self._samples(points, common_random_numbers)]
+
+    def objectives_at(self, points: Sequence[Point]) -> tuple[Array, NDArray[np.bool_]]:
+        """A row of the true objectives for each point, and whether it meets the limits."""
+        samples, measures = self._samples(points, True), [each.measure for each in self.problem.objectives]
+        values = [[each.estimate(sample.measure(each)) for each in measures] for sample in samples]
+        return np.reshape(values, (-1, len(measures))), np.array([s.excess == 0 for s in samples], dtype=bool)
+
+    def _samples(self, points: Sequence[Point], common_random_numbers: bool) -> list[Sample]:
+        found = {point: self._by_formula(point) for point in dict.fromkeys(points)}
+        if rest := [point for point, sample in found.items() if sample is None]:
             problem = replace(self.problem, common_random_numbers=common_random_numbers)
             count = 1 if problem.deterministic else self.replications
             samples = Sampler(self.simulator, problem, self.timeout).simulate(rest, count, self.seed)
-            scores |= {point: self._by_sample(sample) for point, sample in zip(rest, samples, strict=True)}
-        return [score for point in points if (score := scores[point])]
+            found |= dict(zip(rest, samples, strict=True))
+        return [sample for point in points if (sample := found[point])]
 
-    def _by_formula(self, point: Point) -> Score | None:
+    def _by_formula(self, point: Point) -> Sample | None:
+        """The true means, as if one replication had given them."""
         simulator, problem = self.simulator, self.problem
         if simulator.true_mean is None:
             return None
@@ -71,10 +84,9 @@ class Truth:
             # The means of the outputs settle the mean of a linear formula, and nothing else.
             if measure.level or not measure.formula.is_linear or not {*measure.formula.outputs} <= {*means}:
                 return None
-        sample = history.sample("score", point)
-        return Score(sample.mean, 0.0, sample.excess == 0)
+        return history.sample("score", point)
 
-    def _by_sample(self, sample: Sample) -> Score:
+    def _score(self, sample: Sample) -> Score:
         if not sample.count:
             return Score(math.nan, math.nan, False)
         variance = sample.variance / sample.count if sample.count > 1 else 0.0

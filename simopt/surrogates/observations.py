@@ -140,6 +140,12 @@ class SeedBlocks:
             self.in_block |= dict.fromkeys(points, replications)
             self.record(points)
 
+    def points(self, rows: Array) -> list[Point]:
+        """The points at `rows`. One simulated before keeps its exact values, which rounding might change."""
+        known = {unit.tobytes(): point for point, unit in self.tried.items()}
+        pairs = zip(rows, self.problem.space.from_unit(rows), strict=True)
+        return list(dict.fromkeys(known.get(row.tobytes(), point) for row, point in pairs))
+
     def record(self, points: Sequence[Point]) -> None:
         """Read the history at these points again."""
         space, points = self.problem.space, [point for point in points if point in self.history]

@@ -79,10 +79,7 @@ class NoisySearch:
         return chosen
 
     def points(self, rows: Array) -> list[Point]:
-        """The points at `rows`. One simulated before keeps its exact values, which rounding might change."""
-        known = {unit.tobytes(): point for point, unit in self.blocks.tried.items()}
-        pairs = zip(rows, self.space.from_unit(rows), strict=True)
-        return list(dict.fromkeys(known.get(row.tobytes(), point) for row, point in pairs))
+        return self.blocks.points(rows)
 
     def update(self, refit: bool = False) -> None:
         """Bring the models and the incumbent up to date."""

@@ -8,8 +8,8 @@ from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.finalists import select
 from simopt.methods.auto.noisy import NoisySearch
-from simopt.methods.auto.working_region import extend_working_region
 from simopt.methods.base import confirm
+from simopt.methods.initial_design import initial_design
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
 from simopt.problem.space import Point
@@ -78,19 +78,7 @@ class Stages:
         return list(dict.fromkeys(ranked))[:count]
 
     def _design(self, size: int, replications: int, reserve: int) -> Steps[None]:
-        """The start, then points in the gaps up to `size`, and further ones until some work."""
-        history, start = self.history, self.problem.start
-        first = [start] if start and start not in history else []
-        size = self.design_points or size
-        while (room := history.remaining - (reserve if history.samples else 0)) > 0:
-            missing = min(size - len(history.samples), max(room // replications, 1))
-            taken = [sample.point for sample in history.samples] + history.failed_points
-            rest = self.candidates.gaps(missing - len(first), taken)
-            points, first = list(dict.fromkeys(first + rest)), []
-            yield from self.blocks.simulate(points, min(replications, room))
-            if not points or history.samples:
-                break
-        yield from extend_working_region(self.candidates, self.blocks, size, replications, reserve)
+        return initial_design(self.candidates, self.blocks, self.design_points or size, replications, reserve)
 
     def _look_for_noise(self, reserve: int) -> Steps[None]:
         """Repeat the best point on new seeds, unless the noise has already shown itself."""

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-_NAMES = {"gap": "gap", "aise": "AISE"}
+MEASURES = {"optimize": "gap", "emulate": "aise", "pareto": "missed_hypervolume"}
+"""What the methods of each goal are ranked by."""
+
+_NAMES = {"gap": "gap", "aise": "AISE", "missed_hypervolume": "missed share of the hypervolume"}
 
 
 def headline(tables: Mapping[str, pd.DataFrame], measure: str) -> str:

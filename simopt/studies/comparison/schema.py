@@ -34,7 +34,7 @@ class ProblemKeys(Options):
     macro_replications: int = Field(default=20, ge=1, le=100_000)
     """How often each method solves each problem, with new random numbers each time."""
     tolerance: float | None = Field(default=None, ge=0)
-    """A run succeeds if its gap, or for an emulation its true mean squared error, is at most this."""
+    """A run succeeds if its gap, mean squared error or missed share of the hypervolume is at most this."""
     optimum: float | None = None
     """The best mean there is. By default the simulator's, or else the best that any run found."""
 
@@ -69,6 +69,8 @@ class Benchmark:
         goal = self.any_plan.method.goal
         if goal == "emulate" and self.optimum is not None:
             raise InputError("optimum has no meaning for an emulation. Remove it.")
+        if goal == "pareto" and (self.optimum is not None or self.stop_at_tolerance):
+            raise InputError("optimum and stop_at_tolerance have no meaning for a trade-off. Remove them.")
         if self.stop_at_tolerance and self.tolerance is None:
             raise InputError("stop_at_tolerance needs a tolerance. Give one.")
         if (

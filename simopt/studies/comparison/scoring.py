@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simopt.errors import RunError
+from simopt.runs.plan import problem_identity
 from simopt.studies.comparison.emulation import EmulationMonitor, TestSet, test_set_points
 from simopt.studies.comparison.optimization import OptimizationMonitor
 from simopt.studies.comparison.schema import Benchmark
+from simopt.studies.comparison.tradeoff import FrontMonitor, true_front
 from simopt.studies.tasks import Row, Task, TaskRunner
 
 # The default number of test points, and how many a task holds: fewer of both where they must be simulated.
 _FORMULA_SIZES, _SIMULATED_SIZES = (1024, 128), (128, 4)
 
-Target = TestSet | float | None
-"""What a run is scored against: test points for an emulation, else the optimum if it is known."""
+Target = TestSet | list[list[float]] | float | None
+"""What a run is scored against: test points for an emulation, else the front or optimum if it is known."""
 
 
 class ScoredRun(NamedTuple):
@@ -40,13 +42,22 @@ def score_runs(
 ) -> list[ScoredRun]:
     runs: list[tuple[Benchmark, str, int, Target]] = []
     for each in benchmarks:
-        emulates = each.any_plan.method.goal == "emulate"
-        target = _test_set(runner, each, test_points) if emulates else each.known_optimum
+        target = _target(runner, each, test_points)
         runs += [
             (each, method, m + 1, target) for method in each.plans for m in range(each.macro_replications)
         ]
     results = runner.compute([Task(_key(*run), _score_run, run) for run in runs])
     return [ScoredRun(*run, result) for run, result in zip(runs, results, strict=True)]
+
+
+def _target(runner: TaskRunner, benchmark: Benchmark, test_points: int | None) -> Target:
+    goal, truth = benchmark.any_plan.method.goal, benchmark.truth
+    if goal == "pareto" and truth.has_formula:
+        key = ["front", benchmark.truth_identity, problem_identity(truth.simulator, truth.problem)]
+        return runner.compute([Task(key, true_front, (truth,))])[0]
+    if goal == "emulate":
+        return _test_set(runner, benchmark, test_points)
+    return benchmark.known_optimum if goal == "optimize" else None
 
 
 def _key(benchmark: Benchmark, method: str, macro: int, target: Target) -> list[Any]:
@@ -60,6 +71,8 @@ def _score_run(benchmark: Benchmark, method: str, macro: int, target: Target) ->
     plan, label = replace(benchmark.plans[method], macro=macro), f"{method} on {benchmark.label}"
     if isinstance(target, TestSet):
         return EmulationMonitor(plan, benchmark.stop_within, target).execute(label)
+    if plan.method.goal == "pareto" or isinstance(target, list):
+        return FrontMonitor(plan, benchmark.truth).execute(label)
     return OptimizationMonitor(plan, benchmark.stop_within, benchmark.truth, target).execute(label)
 
 

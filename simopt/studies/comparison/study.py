@@ -14,7 +14,7 @@ from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.studies.comparison.schema import Benchmark, Keys, ProblemKeys
 from simopt.studies.comparison.scoring import score_runs
-from simopt.studies.schema import FileTable, MethodTable, ProblemTables
+from simopt.studies.schema import FileTable, MethodTable, ProblemTables, has_several_objectives
 from simopt.studies.study import TaskStudy
 from simopt.studies.tasks import TaskRunner
 from simopt.studies.truth import Truth
@@ -31,7 +31,8 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
     problems: dict[str, ProblemKeys] = Field(default_factory=dict)
     """A label for each problem, with the keys that differ from those at the top of the file."""
     goal: Goal | None = None
-    """What the methods are to do. By default optimize, unless one of them only emulates."""
+    """What the methods are to do. By default pareto for several objectives, emulate if one of them only
+    emulates, and else optimize."""
     stop_at_tolerance: bool = False
     """End each run as soon as it is within the tolerance."""
     scoring_replications: int = Field(200, ge=2, le=1_000_000)
@@ -48,6 +49,11 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
         return comparison_result(score_runs(runner, self.benchmarks(), self.test_points), self._goal())
 
     def _goal(self) -> Goal:
+        tables = [
+            self._problem_keys(label, own) for label, own in self.problems.items() if label not in self.skip
+        ]
+        if any(map(has_several_objectives, [keys["objective"] for keys in tables] or [self.objective])):
+            return self.goal or "pareto"
         names = [self._method_keys(label, ProblemKeys())["name"] for label in self.methods]
         only_emulates = any(registry().goals_of(str(name)) == ["emulate"] for name in names)
         return self.goal or ("emulate" if only_emulates else "optimize")

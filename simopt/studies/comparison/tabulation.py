@@ -12,16 +12,17 @@ from scipy.special import stdtrit
 from simopt.methods.base import Goal
 from simopt.runs.result import Result
 from simopt.runs.seeding import ABOUT_SEEDS
-from simopt.studies.comparison.ranking import headline
+from simopt.studies.comparison.ranking import MEASURES, headline
 from simopt.studies.comparison.schema import Benchmark
 from simopt.studies.comparison.scoring import ScoredRun
+from simopt.studies.comparison.tradeoff import MISSED, add_missed
 from simopt.studies.tasks import Row
 
 KEYS = ["problem", "method", "macro"]
 OWN_TABLES = ("means", "paired", "runs", "differences", "progress", "problems", "surfaces")
 
 _LEADING = [
-    *("stop_reason", "replications", "points", "gap", "aise", "success"),
+    *("stop_reason", "replications", "points", "gap", "aise", MISSED, "plans", "success"),
     *("replications_to_tolerance", "points_to_tolerance", "added_to_tolerance", "aise_at_tolerance"),
     *("true_mean", "estimate", "low", "high", "covered", "feasible"),
     *("estimated_mse", "band_coverage", "added_points", "failures", "seconds"),
@@ -34,7 +35,7 @@ _MOST_WARNINGS = 8
 
 
 def comparison_result(scored: Sequence[ScoredRun], goal: Goal) -> Result:
-    measure = "aise" if goal == "emulate" else "gap"
+    measure = MEASURES[goal]
     problems: list[Row] = []
     surfaces: list[Row] = []
     for _, group in itertools.groupby(scored, lambda run: run.benchmark.label):
@@ -42,6 +43,8 @@ def comparison_result(scored: Sequence[ScoredRun], goal: Goal) -> Result:
         problems.append(_describe(benchmark := runs[0].benchmark))
         if goal == "emulate":
             surfaces += _surface_rows(runs)
+        elif goal == "pareto":
+            problems[-1] |= add_missed([run.result for run in runs], runs[0].target, benchmark.truth)
         else:
             problems[-1] |= _add_gaps(runs, benchmark.known_optimum, benchmark.truth.problem.sign)
         if benchmark.tolerance is not None:

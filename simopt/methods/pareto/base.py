@@ -1,0 +1,82 @@
+"""What the Pareto methods share: the length of the front, its confirmation, and the front of a sample."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from simopt import tuning
+from simopt.acquisition.hypervolume import best_subset, reference_point
+from simopt.methods.base import EVERY_NEED, Goal, Method
+from simopt.problem.definition import Problem
+from simopt.problem.history import History, Sample
+from simopt.problem.requests import Purpose, Request, Steps
+from simopt.problem.space import Point
+from simopt.problem.variables import Array
+
+
+class ParetoMethod(Method):
+    goal: ClassVar[Goal] = "pareto"
+    seed_check = "early"
+    handles = EVERY_NEED | {"a quantile objective"}
+
+    plans: int | None = Field(None, ge=1, le=100)
+    """The most plans on the front; by default 12, or fewer if the budget cannot confirm so many."""
+    confirmations: int | None = Field(None, ge=2)
+    """The fresh replications behind each plan's intervals; by default a quarter of the budget in all."""
+
+    def front_size(self, problem: Problem) -> int:
+        if self.plans or problem.deterministic:
+            return self.plans or tuning.FRONT_PLANS
+        share = 1 if problem.warm_start else tuning.MOST_FRONT_SHARE
+        affordable = int(share * problem.budget) // (self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS)
+        if problem.warm_start and not problem.budget:
+            return tuning.FRONT_PLANS
+        return min(max(affordable - (problem.baseline is not None), 2), tuning.FRONT_PLANS)
+
+    def reserve(self, problem: Problem) -> int:
+        """The calls that the search leaves for confirming."""
+        if problem.deterministic:
+            return 0
+        points = self.front_size(problem) + (problem.baseline is not None)
+        usual = max(round(tuning.FRONT_SHARE * problem.budget / points), tuning.FEWEST_FRONT_CONFIRMATIONS)
+        return points * (self.confirmations or usual)
+
+    def minimum_budget(self, problem: Problem) -> int:
+        """Enough points to see a slope in each variable, and to confirm the shortest front."""
+        if problem.warm_start:
+            return 0
+        points = int(min(problem.space.dimension + 2, problem.space.size))
+        if problem.deterministic:
+            return points
+        return 2 * points + (self.plans or 2) * (self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS)
+
+
+def confirm_front(history: History, points: Sequence[Point], most: int | None = None) -> Steps[None]:
+    """Bring the plans and the baseline up to the same fresh seeds, as many as the budget pays for."""
+    problem = history.problem
+    if problem.deterministic or not points:
+        return
+    jobs: list[tuple[Purpose, Point]] = [("confirm", point) for point in points]
+    jobs += [] if problem.baseline is None else [("baseline", problem.baseline)]
+    had = np.array([history.sample(*job).next_stream for job in jobs])
+    # The level to which the budget fills them all, counting what an earlier leg of the run has confirmed.
+    level = int(((history.remaining + np.cumsum(np.sort(had))) // np.arange(1, len(had) + 1)).min())
+    level = min(level, most or level)
+    yield [
+        Request(point, level - n, purpose, n) for (purpose, point), n in zip(jobs, had.tolist(), strict=True)
+    ]
+
+
+def losses(problem: Problem, sample: Sample) -> Array:
+    """The sample's estimate of each objective, signed so that less is better."""
+    return np.array([o.sign * o.measure.estimate(sample.measure(o.measure)) for o in problem.objectives])
+
+
+def sample_front(history: History, size: int) -> list[Point]:
+    """The undominated points by their own replications. With noise, some are there by luck."""
+    if not (samples := [sample for sample in history.samples if sample.excess == 0]):
+        return []
+    values = np.array([losses(history.problem, sample) for sample in samples])
+    return [samples[i].point for i in best_subset(values, size, reference_point(values))]

@@ -1,0 +1,115 @@
+"""The search of a noisy trade-off: blocks of common seeds, spent where the front is most in doubt."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from simopt import tuning
+from simopt.acquisition.front_regret import FrontRegretReduction, LogHypervolumeImprovement
+from simopt.acquisition.hypervolume import nondominated
+from simopt.methods.pareto.models import FrontModels, PredictedFront
+from simopt.problem.requests import Steps
+from simopt.problem.space import Point
+from simopt.problem.variables import Array
+from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks, signed_outputs
+
+
+def usual_replications(calls: int, dimension: int) -> int:
+    """Of one observation, in a search of so many calls. A larger budget buys more, and more points."""
+    observations = min(
+        math.sqrt(max(calls, 1)) * np.dot(tuning.FRONT_OBSERVATIONS, [1, dimension]), tuning.FRONT_POINTS
+    )
+    return max(round(calls / observations), 2)
+
+
+class NoisyFrontSearch:
+    def __init__(self, models: FrontModels, blocks: SeedBlocks, plans: int, batch_size: int) -> None:
+        self.models, self.blocks, self.plans, self.batch_size = models, blocks, plans, batch_size
+        self.candidates, self.space = models.candidates, models.candidates.space
+        self.front: PredictedFront | None = None
+
+    def run(self, reserve: int, replications: int) -> Steps[None]:
+        blocks, models = self.blocks, self.models
+        while (room := blocks.history.remaining - reserve) >= 2:
+            models.update(blocks.observations, self.front.rows if self.front else None)
+            if not any(model.kriged for model in models.models):
+                return
+            front, rows = self._predict(tuning.FRONT_SEARCH_CAUTION, 0.0)
+            dense = front.thinned(tuning.DENSE_FRONT[models.count])
+            plans = dense.thinned(self.plans).rows
+            promise = LogHypervolumeImprovement(models.models, dense.values, dense.reference)(rows)
+            rivals = rows[np.argsort(-promise, kind="stable")[: tuning.FRONT_CANDIDATES]]
+            rows = np.vstack([plans, rivals[cdist(rivals, plans).min(axis=1) > 0]])
+            regret = FrontRegretReduction(models.models, rows, len(plans), dense.values, dense.reference)
+            count = max(
+                self.batch_size, tuning.FRONT_BLOCK, len(blocks.observations) // tuning.FRONT_BATCH_GROWTH
+            )
+            count = max(min(count, room // replications), 1)
+            blocks.open_block()
+            chosen, _ = regret.choose(np.ones(len(rows), dtype=bool), INDEPENDENT, replications, count)
+            yield from blocks.simulate(blocks.points(rows[chosen]), min(replications, room))
+
+    def _predict(self, caution: float, margin: float, rounds: int = 1) -> tuple[PredictedFront, Array]:
+        """The front among rows from everywhere and rounds of moves from the best; and the last rows."""
+        models = self.models
+        known = [each.unit for each in self.blocks.observations if each.allowed]
+        parts = [self.candidates.sample(tuning.FRONT_SAMPLE), np.reshape(known, (-1, self.space.dimension))]
+        rows = models.safe([*parts, self.front.rows] if self.front else parts)
+        front, (shortest, longest) = models.front(rows, caution, margin), tuning.FRONT_MOVE_SCALES
+        for turn in range(rounds):
+            # Later rounds refine the plans that would be chosen.
+            parents = front.thinned(self.plans if turn > 1 else tuning.DENSE_FRONT[models.count]).rows
+            moves = models.around(parents, tuning.FRONT_MOVES, (shortest, longest / 1.3**turn))
+            rows = models.safe([front.rows if turn else rows, moves])
+            front = models.front(rows, caution, margin)
+        self.front = front
+        return front, rows
+
+    def choose(self) -> PredictedFront:
+        """The plans to confirm."""
+        self.models.update(self.blocks.observations, self.front.rows if self.front else None, refit=True)
+        front, _ = self._predict(tuning.FRONT_CAUTION, tuning.FRONT_MARGIN, tuning.FRONT_ROUNDS)
+        return front.thinned(self.plans, tuning.SWAP_ROUNDS)
+
+    def reviewed(self, points: Sequence[Point]) -> dict[Point, Sequence[tuple[float, float, float]] | None]:
+        """The plans that stay feasible and undominated once the models have the confirmations too."""
+        history, models = self.blocks.history, self.models
+        fresh = [history.sample("confirm", point) for point in points]
+        points = [sample.point for sample in fresh if sample.count or not sample.failures]
+        if not points:
+            return {}
+        rows = self.space.to_unit(points)
+        added = [self._confirmation(*pair) for pair in zip(points, rows, strict=True)]
+        models.update([*self.blocks.observations, *filter(None, added)], rows, refit=True)
+        ends = (0, -tuning.FRONT_INTERVAL, tuning.FRONT_INTERVAL)
+        values, *bounds = (np.maximum(models.losses(rows, each), self._floors(points)) for each in ends)
+        feasible = np.flatnonzero(models.margin(rows) >= tuning.FRONT_KEPT_MARGIN)
+        signs = np.array([objective.sign for objective in history.problem.objectives])
+        figures = np.dstack([signs * values, np.sort(np.dstack([signs * each for each in bounds]))])
+        kept = feasible[nondominated(values[feasible])]
+        return {points[i]: [(mean, low, high) for mean, low, high in figures[i].tolist()] for i in kept}
+
+    def _floors(self, points: Sequence[Point]) -> Array:
+        """A prediction is no better than the best replication, so that no wait comes out below 0."""
+        problem, samples = self.blocks.problem, self.blocks.history.every_sample
+        floors = []
+        for each in problem.objectives:
+            measure, sign = each.measure, each.sign
+            known = measure.exact([sample.point for sample in samples])
+            rest = np.concatenate(
+                [sign * (s.measure(measure) - k) for s, k in zip(samples, known, strict=True)]
+            )
+            floors.append(np.nanmin(rest) + sign * measure.exact(points))
+        return np.column_stack(floors)
+
+    def _confirmation(self, point: Point, unit: Array) -> Observation | None:
+        problem, sample = self.blocks.problem, self.blocks.history.sample("confirm", point)
+        if not sample.count:
+            return None
+        block = self.blocks.block + 1 if problem.common_random_numbers else INDEPENDENT
+        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
+        return Observation(
+            point, unit, True, block, sample.streams, signed_outputs(problem, sample), None, margins
+        )

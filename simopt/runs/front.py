@@ -1,0 +1,149 @@
+"""What may be claimed for the plans of a trade-off: their estimates, limits and changes from the baseline."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simopt import tuning
+from simopt.acquisition.hypervolume import best_subset, reference_point
+from simopt.analysis.estimates import Estimate
+from simopt.methods.pareto.base import sample_front
+from simopt.problem.history import History, Sample
+from simopt.problem.measures import Objective
+from simopt.problem.requests import Answer
+from simopt.problem.space import Point
+from simopt.runs.answer import NO_FEASIBLE_POINT, UNFINISHED, Claims, summarize_answer, unlisted_choices
+from simopt.runs.evidence import Evidence
+from simopt.runs.result import front_table
+from simopt.runs.wording import label_of, unit_of
+from simopt.tables.columns import unused_names
+
+Row = dict[str, Any]
+
+
+def summarize_front(history: History, answer: Answer) -> Claims:
+    evidence, problem = Evidence(history, answer.alpha), history.problem
+    finished = answer.stop_reason not in (*UNFINISHED, "failed")
+    front = answer.front if finished else dict.fromkeys(sample_front(history, tuning.FRONT_PLANS))
+    claims = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason, "best": None})
+    summary, first = claims.summary, problem.objectives[0]
+    summary["objectives"] = [_objective(evidence, each) for each in problem.objectives]
+    baseline = None if problem.baseline is None else history.sample("baseline", problem.baseline)
+    plans = [_plan(evidence, point, modeled, baseline) for point, modeled in front.items()]
+    kept = [plan for plan in plans if all(c["verdict"] != "broken" for c in plan["output_constraints"])]
+    summary["front"] = sorted(kept, key=lambda plan: first.sign * plan["objectives"][first.label]["mean"])
+    if baseline is not None:
+        figures = {o.label: _figure(evidence.estimate(baseline, o.measure)) for o in problem.objectives}
+        summary["baseline"] = _described(evidence, baseline) | {"objectives": figures}
+        claims.warnings += unlisted_choices(problem.space, baseline.point)
+        if finished and kept and not baseline.count:
+            why = "Every replication of it failed." if baseline.failures else "Raise budget to leave it some."
+            claims.warnings.append(f"The baseline has no simulated result. {why}")
+    if kept:
+        summary["balanced"] = _balanced(summary["front"], problem.objectives)
+    else:
+        summary["stop_reason"] = NO_FEASIBLE_POINT if finished else answer.stop_reason
+        nothing = Answer(None, summary["stop_reason"], closest=answer.closest)
+        summary["closest"] = summarize_answer(history, nothing, "optimize").summary.get("closest")
+    claims.tables |= _tables(evidence, summary)
+    return claims
+
+
+def _balanced(plans: list[Row], objectives: Sequence[Objective]) -> int:
+    """The plan with the most hypervolume by itself."""
+    losses = np.array([[o.sign * plan["objectives"][o.label]["mean"] for o in objectives] for plan in plans])
+    return best_subset(losses, 1, reference_point(losses))[0]
+
+
+def _objective(evidence: Evidence, objective: Objective) -> Row:
+    measure, problem = objective.measure, evidence.problem
+    return {
+        "label": objective.label,
+        "text": measure.text,
+        "maximize": objective.maximize,
+        "statistic": measure.statistic,
+        "exact": evidence.is_exact(measure),
+        "title": problem.labels.get(objective.label)
+        or (label_of(measure, problem) if objective.label == measure.text else objective.label),
+        "unit": problem.units.get(objective.label) or unit_of(measure, problem),
+    }
+
+
+def _described(evidence: Evidence, sample: Sample) -> Row:
+    checks = [evidence.check(sample, limit) for limit in evidence.limits if sample.count]
+    x = evidence.problem.space.as_dict(sample.point)
+    return {"x": x, "replications": sample.count, "output_constraints": checks}
+
+
+def _plan(
+    evidence: Evidence,
+    point: Point,
+    modeled: Sequence[tuple[float, float, float]] | None,
+    baseline: Sample | None,
+) -> Row:
+    sample, objectives = evidence.sample(point), evidence.problem.objectives
+    confirmations, figures = evidence.history.sample("confirm", point).count, {}
+    for k, objective in enumerate(objectives):
+        found = evidence.estimate(sample, objective.measure)
+        if not (evidence.is_exact(objective.measure) and math.isfinite(found.mean)):
+            # The replications that chose a plan flatter it, so they give no interval.
+            found = found if confirmations else Estimate(found.mean, -math.inf, math.inf)
+            found = _joined(found, Estimate(*modeled[k])) if modeled else found
+        figures[objective.label] = _figure(found)
+    plan = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
+    if baseline is not None and baseline.count and (confirmations or evidence.problem.deterministic):
+        plan["changes"] = {each.label: _change(evidence, each, baseline, sample) for each in objectives}
+    return plan
+
+
+def _joined(fresh: Estimate, modeled: Estimate) -> Estimate:
+    """The model's estimate, which pools all the data, in an interval that spans both.
+
+    A few fresh replications may miss a long tail, and a model may be wrong. They seldom fail together.
+    """
+    ends = [end for end in (*fresh.interval, *modeled.interval) if math.isfinite(end)]
+    return Estimate(modeled.mean, min(ends), max(ends))
+
+
+def _figure(found: Estimate) -> Row:
+    interval = found.interval if any(map(math.isfinite, found.interval)) else None
+    return {"mean": found.mean, "interval": interval}
+
+
+def _change(evidence: Evidence, objective: Objective, baseline: Sample, sample: Sample) -> Row:
+    moved = evidence.change(baseline, sample, objective.measure)
+    least, most = sorted(objective.sign * end for end in moved.interval)
+    verdict = "better" if most < 0 else "worse" if least > 0 else "same" if least == most else "undecided"
+    return {"mean": moved.mean, "interval": moved.interval, "verdict": verdict}
+
+
+def _tables(evidence: Evidence, summary: Row) -> dict[str, list[Row]]:
+    """In each, `plan` is the row of the front, counted from 0."""
+    limits, changes = [], []
+    for number, plan in enumerate(summary["front"]):
+        for check in plan["output_constraints"]:
+            limits.append({"plan": number, "constraint": check["constraint"], **_cells(check)})
+        for label, change in plan.get("changes", {}).items():
+            changes.append({"plan": number, "objective": label, **_cells(change)})
+    simulated = [_simulated(evidence, sample) for sample in evidence.history.samples]
+    return {
+        "front": front_table(summary | {"variables": evidence.problem.space.names}).to_dict("records"),
+        "limits": limits,
+        "changes": changes,
+        "simulated": simulated,
+    }
+
+
+def _cells(figure: Row) -> Row:
+    low, high = figure["interval"]
+    return {"mean": figure["mean"], "low": low, "high": high, "verdict": figure["verdict"]}
+
+
+def _simulated(evidence: Evidence, sample: Sample) -> Row:
+    problem = evidence.problem
+    row = {f"x.{name}": value for name, value in problem.space.as_dict(sample.point).items()}
+    row |= {o.label: o.measure.estimate(sample.measure(o.measure)) for o in problem.objectives}
+    ours = unused_names(["replications", "feasible"], list(row))
+    return row | dict(zip(ours, (sample.count, sample.excess == 0), strict=True))
