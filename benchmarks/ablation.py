@@ -89,11 +89,12 @@ MECHANISMS = {
         ["camel, shifted", "ravine"],
     ),
     "choice of fresh seeds": (replaced(NoisySearch, "_choose", one_block), ["inventory", "stations"]),
-    "growing replications": (constants(REPLICATION_GROWTH=(1, 1)), ["routing", "levees"]),
     "gaps in a noisy search": (constants(GAP_EVERY=math.inf), ["wells", "damped cosine"]),
     "cautious incumbent": (constants(CAUTION=0), ["overload", "cliff", "queues"]),
-    "run-off": (constants(SELECTION_SHARE=0), ["overload", "wells", "inventory"]),
-    "trust regions": (replaced(DeterministicSearch, "_whose_turn", lambda *_: None), ["himmelblau, shifted"]),
+    "trust regions": (
+        replaced(DeterministicSearch, "_whose_turn", lambda *_: None),
+        ["himmelblau, shifted", "ravine", "rastrigin, shifted"],
+    ),
     "rotated local models": (replaced(surrogate, "_frame", unrotated), ["ravine"]),
     "other basins": (replaced(GlobalSearch, "other_basins", lambda self: []), ["basins"]),
     "rippled bowl": (

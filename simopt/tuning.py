@@ -88,12 +88,10 @@ RIVALS = 60  # The candidates whose regret is counted.
 INFEASIBLE_EXPLORATION = 0.1  # The weight of log uncertainty while no feasible point is known.
 
 # Sharing out a noisy run's budget
-SELECTION_SHARE = 1 / 14  # For the run-off between finalists.
 OBSERVATIONS, MOST_OBSERVATIONS = (2, 0.5), 400  # The search makes about √budget (2 + d/2) observations.
 REPLICATED_FROM = ByDimension(6, 6)  # A search with fewer calls gives each point one replication.
 DESIGN_POINTS, MOST_DESIGN_POINTS = ByDimension(4, 2), ByDimension(12, 12)
 DESIGN_SHARE, DESIGN_REPLICATIONS = 0.2, 0.35  # Of the search's calls; of its usual replications a point.
-REPLICATION_GROWTH = (0.6, 1.4)  # Replications a point at the start and the end, over the usual number.
 CONFIRMATION_SHARES = (1 / 4, 1 / 8, 1 / 40)  # Of a tiny, a small and (with 2√budget more) a large budget.
 USUAL_CONFIRMATIONS = 10  # For a budget between tiny and small, and for a simulator that showed no noise.
 SKEWED_CONFIRMATIONS, MOST_CONFIRMATION_SHARE = 15, 0.2  # Skewness γ calls for 15γ², within this share.
@@ -111,9 +109,7 @@ GAP_EVERY, GAPS_UNTIL = 6, 0.6  # Every sixth point fills the largest gap, for t
 CAUTION = 0.3  # The standard deviations added to a prediction when the incumbent is chosen.
 SAFE_MARGIN = 2.0  # The standard deviations by which the answer should meet each output constraint.
 LIMIT_PENALTY, FAILURE_PENALTY = 10.0, 1e3  # What a point loses for a smaller margin, or for likely failure.
-FINALISTS, FINALIST_REPLICATIONS = 4, 4  # The most finalists, and the fewest replications that each gets.
-FINALIST_OPTIMISM, FINALIST_SPACING = 2.0, 0.03  # Standard deviations in their favour; their least distance.
-OVERRULING_CONFIDENCE = 0.99  # Of the paired test by which the run-off overrules the model.
+FINALISTS = 4  # The best points, which the result lists.
 
 # The deterministic search
 EXACT_POINTS, ARCHIVE_POINTS = 200, 600  # The most points in a surrogate, and in the archive.

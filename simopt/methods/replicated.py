@@ -8,11 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from simopt.methods.base import Method, confirm, top_up
-from simopt.methods.run_off import RunOff
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
-from simopt.problem.requests import Answer, Steps
+from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
@@ -124,14 +123,19 @@ class Evaluator:
         return Answer(point, stop_reason)
 
     def _run_off(self, ranked: list[Sample]) -> Steps[Point]:
+        """The best of many means owes part of its lead to chance, so fresh seeds compare the best few."""
         history = self.history
         spare = min(self.runoff, history.remaining - self.confirmations)
         finalists = ranked[: max(min(_FINALISTS, spare // 2), 1)]
         if len(finalists) == 1:
             return finalists[0].point
-        run_off = RunOff(history, max(sample.next_stream for sample in finalists))
-        yield from run_off.simulate([sample.point for sample in finalists], spare)
-        least_excess = min(sample.excess for sample in finalists)
-        winner = run_off.winner([sample.point for sample in finalists if sample.excess == least_excess])
-        history.recommend(winner, history[winner].mean)
-        return winner
+        first = max(sample.next_stream for sample in finalists)
+        yield [Request(sample.point, spare // len(finalists), first_stream=first) for sample in finalists]
+
+        def fresh_merit(sample: Sample) -> tuple[float, float]:
+            values = sample.values[sample.streams >= first]
+            return (sample.excess, history.problem.sign * values.mean()) if len(values) else (math.inf, 0)
+
+        winner = min(finalists, key=fresh_merit)
+        history.recommend(winner.point, winner.mean)
+        return winner.point

@@ -10,7 +10,7 @@ from simopt.kriging.composite import conditioned, correlated
 from simopt.kriging.covariance import Covariance
 from simopt.kriging.hyperparameters import Hyperparameters, NegativeLogPosterior, Targets, rippled_bowl
 from simopt.kriging.process import GaussianProcess
-from simopt.problem.space import Point, Space
+from simopt.problem.space import Space
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.gradients import SlopeCovariance, Slopes, retuned, with_slopes
@@ -189,15 +189,6 @@ class Surrogate:
         z = self._targets(found.warp).values
         self.warp.set_strength(self.hyperparameters.warp)
         return found, conditioned(found.covariance, self._x, z, found.nugget * np.eye(len(z)))
-
-    def error_of_difference(self, one: Point, other: Point) -> float:
-        """The standard error of the difference between the latest observations at two points."""
-        latest = {each.point: i for i, each in enumerate(self.observations)}
-        if one not in latest or other not in latest:
-            return 0.0
-        pair = [latest[one], latest[other]]
-        weights = self._sigma[pair] * np.array([1, -1])
-        return float(np.sqrt(abs(weights @ self._pattern[np.ix_(pair, pair)] @ weights)))
 
 
 def fit_outputs(

@@ -1,4 +1,4 @@
-"""How the budget of a noisy run is shared among design, search, run-off and confirmation."""
+"""How the budget of a noisy run is shared among design, search and confirmation."""
 
 import math
 from collections.abc import Sequence
@@ -14,24 +14,16 @@ class Budget:
         self._blocks, self._fixed = blocks, confirmations
         total, d = blocks.problem.budget, blocks.problem.space.dimension
         self._skewness, self._measured_at = 0.0, -1
-        self.selections = max(int(tuning.SELECTION_SHARE * total), 1)
-        search = max(total - self.confirmations - self.selections, 1)
+        search = max(total - self.confirmations - 1, 1)
         # With about √budget observations, a larger budget buys both more points and more replications.
         wanted = round(math.sqrt(search) * np.dot(tuning.OBSERVATIONS, [1, d]))
         observations = max(1, min(wanted, search // 2, tuning.MOST_OBSERVATIONS))
         self.usual = max(round(search / observations), 2) if search >= tuning.REPLICATED_FROM(d) else 1
-        """The replications of an observation halfway through the search."""
-        self.design_replications = self._share_of_usual(tuning.DESIGN_REPLICATIONS)
+        """The replications of an observation."""
+        self.design_replications = max(min(self.usual, 2), round(tuning.DESIGN_REPLICATIONS * self.usual))
         affordable = int(tuning.DESIGN_SHARE * search / self.design_replications)
         generous = min(affordable, tuning.MOST_DESIGN_POINTS(d), observations // 2)
         self.design_points = min(max(tuning.DESIGN_POINTS(d), generous), 1 + search // self.usual // 2)
-
-    def _share_of_usual(self, share: float) -> int:
-        return max(min(self.usual, 2), round(share * self.usual))
-
-    def replications(self, progress: float) -> int:
-        """Few while the search looks for the basin, and more as the differences that matter get small."""
-        return self._share_of_usual(float(np.interp(progress, (0, 1), tuning.REPLICATION_GROWTH)))
 
     @property
     def confirmations(self) -> int:
@@ -48,8 +40,8 @@ class Budget:
 
     @property
     def room(self) -> int:
-        """The calls left for the search."""
-        return self._blocks.history.remaining - self.confirmations - self.selections
+        """The calls left for the search, which ends with at least one at its answer."""
+        return self._blocks.history.remaining - self.confirmations - 1
 
 
 def skewness(observations: Sequence[Observation]) -> float:

@@ -1,4 +1,4 @@
-"""The end of a noisy search: its finalists, and their run-off."""
+"""The end of a noisy search: the model's ranking of the best few points."""
 
 from typing import Any
 
@@ -6,29 +6,25 @@ import numpy as np
 
 from simopt import tuning
 from simopt.methods.auto.noisy import NoisySearch
-from simopt.methods.run_off import RunOff
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
-from simopt.problem.variables import Array
 
 
 def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[dict[str, Any]]]]:
     """The winner, or None if no point seems feasible, and a table of the finalists."""
     blocks, history, space = search.blocks, search.blocks.history, search.space
     search.update(refit=True)
-    points = search.points(_finalists(search, min(tuning.FINALISTS, budget // tuning.FINALIST_REPLICATIONS)))
+    # The incumbent may never have been simulated, and the simulator may fail there.
     blocks.open_block()
-    run_off = RunOff(history, blocks.next_stream)
-    yield from run_off.simulate(points, max(budget, 0))
-    blocks.record(points)
+    leader = search.points(search.incumbent[None])
+    yield from blocks.simulate(leader, max(budget, 0))
     search.update()
-    failed = set(history.failed_points)
-    points = [point for point in points if point not in failed] or search.points(search.known[:1])
+    points = [point for point in leader if point not in history.failed_points]
+    points = list(dict.fromkeys(points + search.points(search.known[: tuning.FINALISTS - 1])))
     points = [points[i] for i in np.argsort(-search.merit(space.to_unit(points)), kind="stable")]
-    winner = None
-    if plausible := [point for point in points if _plausible(search, run_off, point)]:
-        # A few seeds may all miss a rare loss that the search has seen, so the noise model sets a floor.
-        winner = run_off.winner(plausible, tuning.OVERRULING_CONFIDENCE, search.models[0].error_of_difference)
+    rows = space.to_unit(points)
+    feasible = np.all([np.ones(len(rows)), *(model.margin(rows) > 0 for model in search.models[1:])], axis=0)
+    winner = points[feasible.argmax()] if feasible.any() else None
     table = [
         {
             **{f"x.{name}": value for name, value in space.as_dict(point).items()},
@@ -37,24 +33,6 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
             "replications": history[point].count,
             "selected": point == winner,
         }
-        for point, row in zip(points, space.to_unit(points), strict=True)
+        for point, row in zip(points, rows, strict=True)
     ]
     return winner, table
-
-
-def _finalists(search: NoisySearch, count: int) -> Array:
-    """The incumbent, and the most promising simulated points that are not beside one already chosen."""
-    known, rows = search.known, [search.incumbent]
-    optimistic = search.merit(known) + tuning.FINALIST_OPTIMISM * search.models[0].predict(known)[1]
-    spacing = tuning.FINALIST_SPACING if search.space.continuous.any() else 0
-    for row in known[np.argsort(-optimistic, kind="stable")]:
-        if len(rows) < count and search.encoding.distances(row, np.array(rows)).min() > spacing:
-            rows.append(row)
-    return np.array(rows)
-
-
-def _plausible(search: NoisySearch, run_off: RunOff, point: Point) -> bool:
-    """Whether the model, or else the fresh replications, put the point within every output constraint."""
-    if (fresh := list(run_off.results(point).values())) and (np.mean(fresh, axis=0)[1:] <= 0).all():
-        return True
-    return all(model.margin(search.space.to_unit([point]))[0] > 0 for model in search.models[1:])

@@ -29,7 +29,7 @@ class NoisySearch:
 
     def run(self, budget: Budget) -> Steps[None]:
         blocks, history, replicated = self.blocks, self.blocks.history, budget.usual > 1
-        replications, gaps, first = 1, 0, len(blocks.observations)
+        replications, gaps, first = budget.usual, 0, len(blocks.observations)
         # One replication a point cannot tell a seed's offset from the surface, so it keeps to one block.
         longest = tuning.BLOCK_POINTS(self.space.dimension) if replicated else math.inf
         if replicated:
@@ -50,11 +50,7 @@ class NoisySearch:
             regret = RegretReduction(
                 self.models, rows, float(np.interp(progress, (0, 1), tuning.EXPLORATION))
             )
-            planned = budget.replications(progress)
-            chosen = self._choose(
-                regret, rows, replications if blocks.in_block else planned, room, replicated
-            )
-            replications = replications if blocks.in_block else planned
+            chosen = self._choose(regret, rows, replications, room, replicated)
             yield from blocks.simulate(self.points(rows[chosen]), min(replications, room))
 
     def _choose(

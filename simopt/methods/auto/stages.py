@@ -1,4 +1,4 @@
-"""The stages of a run: a design, a search, a run-off and a confirmation, within the budget."""
+"""The stages of a run: a design, a search and a confirmation, within the budget."""
 
 import numpy as np
 
