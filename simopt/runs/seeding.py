@@ -17,7 +17,7 @@ ABOUT_SEEDS = (_NOT_REPEATED, _IGNORED)
 _RANDOMNESS = "Take all randomness from rng, or seed other generators with simopt.integer_seed(rng)."
 _LIBRARIES = {
     "ciw": "Ciw has a generator of its own: call ciw.seed(simopt.integer_seed(rng)) first in the function.",
-    "salabim": "salabim sets its own seed: make the Environment(random_seed=simopt.integer_seed(rng)).",
+    "salabim": "salabim sets its own seed: call Environment(random_seed=simopt.integer_seed(rng)).",
     "mesa": "Mesa takes a seed for each model: pass rng=simopt.integer_seed(rng) on to mesa.Model.__init__.",
 }
 

@@ -199,7 +199,7 @@ def test_a_larger_budget_continues_on_new_seeds(tmp_path):
     assert nudged.summary["best"]["confirmations"] == first.summary["best"]["confirmations"] + 2
     longer = simopt.optimize(noisy_bowl, SQUARE, budget=90, out=tmp_path)
     assert longer.replications_used == 90
-    assert not longer.history.duplicated(["a", "b", "seed"]).any()
+    assert longer.history.purpose[longer.history.duplicated(["a", "b", "seed"])].tolist() == ["check"]
     assert bowl(longer.x) < 0.01
 
 

@@ -88,7 +88,7 @@ def test_the_bootstrap_design_runs_renewal_cycles_to_a_precision_and_favours_the
     result = simopt.emulate("mm1-cycles", method="bootstrap", budget=50_000, design_points=5, **options)
     assert result.stop_reason == "max points"
     assert added(result).arrival_rate.median() > 0.7
-    for rate, runs in result.history.groupby("arrival_rate"):
+    for rate, runs in result.history.query("purpose == 'search'").groupby("arrival_rate"):
         ratio = runs.total_wait.sum() / runs.customers.sum()
         error = (
             (runs.total_wait - ratio * runs.customers).std() / runs.customers.mean() / math.sqrt(len(runs))
