@@ -9,7 +9,7 @@ from simopt.kriging.composite import conditioned, correlated
 from simopt.kriging.covariance import Covariance
 from simopt.kriging.hyperparameters import Hyperparameters, NegativeLogPosterior, Targets, rippled_bowl
 from simopt.kriging.process import GaussianProcess
-from simopt.problem.space import Space
+from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.gradients import SlopeCovariance, Slopes, retuned, with_slopes
