@@ -83,7 +83,8 @@ def _pairs(before: Sample, after: Sample, measure: Measure) -> tuple[Array, Arra
     """The numbers at `after`, and their differences from `before`, on the streams that both have."""
     streams, here, there = np.intersect1d(before.streams, after.streams, return_indices=True)
     ours = after.measure(measure)[there]
-    differences = ours - before.measure(measure)[here]
+    with np.errstate(invalid="ignore"):  # An output that no limit uses may be infinite.
+        differences = ours - before.measure(measure)[here]
     usable = (streams >= 0) & np.isfinite(differences)
     return ours[usable], differences[usable]
 

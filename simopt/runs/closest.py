@@ -8,7 +8,7 @@ import numpy as np
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Real
 from simopt.runs.evidence import Evidence
-from simopt.runs.neighbors import Neighbor, Neighborhood
+from simopt.runs.neighbors import CONTINUOUS_STEP, Neighbor, Neighborhood
 from simopt.runs.wording import limit_text, number, setting_text, with_unit
 
 _NEAR_A_BOUND = 0.002
@@ -32,13 +32,13 @@ def closest_point(evidence: Evidence) -> Point | None:
     return samples[min(range(len(samples)), key=lambda i: (total[i], samples[i].loss))].point
 
 
-def sides_reached(space: Space, point: Point) -> dict[str, str]:
-    """Each variable that is on a bound at `point`, with "lower" or "upper"."""
+def sides_reached(space: Space, point: Point, near: float = _NEAR_A_BOUND) -> dict[str, str]:
+    """Each variable that is on a bound, with "lower" or "upper". `near` is a share of a continuous range."""
     sides = {}
     for (name, variable), unit in zip(space.variables.items(), space.to_unit([point])[0], strict=True):
         if isinstance(variable, Real) and variable.size > 1:
             first, last = variable.to_unit(variable.from_unit(np.array([0.0, 1.0])))
-            if min(unit - first, last - unit) <= (_NEAR_A_BOUND if variable.step is None else 1e-12):
+            if min(unit - first, last - unit) <= (near if variable.step is None else 1e-12):
                 sides[name] = "lower" if unit - first < last - unit else "upper"
     return sides
 
@@ -53,7 +53,7 @@ def remedies(
     found = [f"To accept them, loosen {' and '.join(map(_loosened, missed))}."]
     problem, tables = evidence.problem, evidence.problem.space.describe()
     widen = []
-    for name, side in sides_reached(problem.space, point).items():
+    for name, side in sides_reached(problem.space, point, CONTINUOUS_STEP).items():
         if any(_is_worse(plan, missed) for variable, plan in around.steps if variable == name):
             bound = setting_text(tables[name]["low" if side == "lower" else "high"], tables[name])
             direction = "below" if side == "lower" else "above"
@@ -73,7 +73,7 @@ def _loosened(check: dict[str, Any]) -> str:
     """The limit, and the bound at which these replications would show it to be met."""
     end = check["one_sided"][check["upper"]]
     end = end if math.isfinite(end) else check["mean"]
-    step = 10.0 ** (math.floor(math.log10(abs(end - check["bound"]) or 1)) - 1)
+    step = 10.0 ** (math.floor(math.log10(abs(end - check["bound"]) or 1)) - (2 if check["exact"] else 1))
     rounded = step * (math.ceil if check["upper"] else math.floor)(round(end / step, 9))
     return f"{limit_text(check)} to {with_unit(number(rounded, step), check['unit'])}"
 

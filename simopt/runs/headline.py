@@ -44,9 +44,12 @@ def sentences(summary: Summary) -> dict[str, str]:
     elif (best := summary["best"]) is None:
         parts = {"answer": "There are no settings to recommend.", "closest": _closest(summary)}
     else:
+        unchecked = "Every limit is undecided: nothing was simulated there." * bool(
+            summary["output_constraints"]
+        )
         parts = {
             "answer": _recommendation(summary, best),
-            "limits": " ".join(map(_limit, best.get("output_constraints", ()))),
+            "limits": " ".join(map(_limit, best.get("output_constraints", ()))) or unchecked,
             "improvement": _improvement(summary),
             "alternative": _alternative(summary),
         }

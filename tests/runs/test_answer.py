@@ -195,3 +195,9 @@ def test_a_gain_that_never_varied_is_certain_only_if_noise_cancels_everywhere():
     mean, low, high = gain(lambda n, noise: max(n + noise, 0.5 if n > 3 else n))
     assert low < mean == pytest.approx(1)
     assert mean < high
+
+
+@pytest.mark.filterwarnings("error")
+def test_outputs_that_no_limit_uses_may_be_missing_or_infinite():
+    result = solve(lambda x, rng: ward(x, rng) | {"gap": math.nan, "worst": math.inf}, baseline=TODAY)
+    assert result.outputs.loc[["gap", "worst"], ["mean", "change"]].isna().all(axis=None)
