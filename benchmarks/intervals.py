@@ -14,7 +14,7 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.space import Space
 
-RUNS = 1000
+RUNS = 2000
 SIZES = (10, 25, 75)
 CORRELATION = 0.7
 SCALE = 1.3

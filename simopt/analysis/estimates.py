@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simopt.analysis.intervals import (
     cautious_interval,
@@ -19,6 +20,7 @@ from simopt.problem.measures import Measure
 from simopt.problem.variables import Array
 
 _REPEATS_THAT_SHOW_NO_NOISE = 4
+_SHRINKAGE = 2
 _FEW_EVENTS = 2
 """So few values that differ from the usual one say next to nothing of how far they can differ."""
 
@@ -166,11 +168,13 @@ def change(
     before: Sample, after: Sample, measure: Measure, variation: Variation, level: float = 0.95
 ) -> Estimate:
     """The measure at `after` less that at `before`, paired on the streams that both have a result for."""
-    if variation.kind == "exact" or measure.level is not None:
-        return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
     ours, differences = _pairs(before, after, measure)
-    if not len(differences):
-        return _combined(*(estimate_at(sample, measure, variation, level) for sample in (before, after)))
+    if variation.kind == "exact" or measure.level is not None or not len(differences):
+        first, second = (estimate_at(sample, measure, variation, level) for sample in (before, after))
+        overlap = len(ours) / math.sqrt(before.count * after.count or 1)
+        return _combined(
+            first, second, overlap * _agreement(ours - differences > first.mean, ours > second.mean)
+        )
     if variation.kind == "share":
         return Estimate(float(differences.mean()), *paired_share_interval(differences, level))
     reach = variation.reach
@@ -188,12 +192,21 @@ def change(
     return Estimate(found.mean, min(found.low, low), max(found.high, high))
 
 
-def _combined(before: Estimate, after: Estimate) -> Estimate:
-    """The difference, by Zou and Donner's recovery of variances from the two intervals.
+def _agreement(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> float:
+    """The correlation of two sample quantiles: that of lying above each, shrunk where few pairs show it."""
+    rarer = min(count for above in (first, second) for count in (above.sum(), len(above) - above.sum()))
+    return max(float(np.corrcoef(first, second)[0, 1]), 0) * rarer / (rarer + _SHRINKAGE) if rarer else 0.0
 
-    It takes the two for independent, which errs on the wide side under common random numbers.
-    """
+
+def _combined(before: Estimate, after: Estimate, correlation: float) -> Estimate:
+    """The difference, by Zou and Donner's recovery of variances from the two intervals."""
+
+    def joint(a: float, b: float) -> float:
+        if not math.isfinite(a + b):
+            return math.inf
+        return math.sqrt((a - b) ** 2 + 2 * (1 - correlation) * a * b)
+
     difference = after.mean - before.mean
-    down = math.hypot(after.mean - after.low, before.high - before.mean)
-    up = math.hypot(after.high - after.mean, before.mean - before.low)
+    down = joint(after.mean - after.low, before.high - before.mean)
+    up = joint(after.high - after.mean, before.mean - before.low)
     return Estimate(difference, difference - down, difference + up)
