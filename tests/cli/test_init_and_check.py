@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import simopt
+
 
 def test_the_new_model_passes_every_check(cli):
     assert "simopt run experiment.toml" in cli("init").stdout
@@ -13,6 +15,16 @@ def test_the_new_model_passes_every_check(cli):
     assert checked.exit_code == 0
     assert [line.split()[0] for line in checked.stdout.splitlines()[3:] if line[0] != " "] == ["ok"] * 7
     assert "budget of 200" in " ".join(checked.stdout.split())
+
+
+def test_the_new_study_prices_a_plan_against_todays(cli):
+    cli("init")
+    assert cli("run", "experiment.toml", "--out", "out").exit_code == 0
+    result = simopt.load("out")
+    x = result.x or result.closest
+    assert result.outputs["mean"].iloc[0] == pytest.approx(x["agents"] * (12 + 8 * x["speed"] ** 2))
+    assert result.outputs["baseline"].iloc[0] == pytest.approx(6 * (12 + 8 * 1.3**2))
+    assert result.outputs["change"].iloc[0] < 0
 
 
 def test_check_fails_on_an_unseeded_generator(cli):
