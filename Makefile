@@ -5,7 +5,7 @@ LOWEST ?= .venv-lowest
 .PHONY: demo test test-lowest lint
 
 demo: .venv/.installed
-	$(BIN)/simopt run routing
+	$(BIN)/simopt run clinic
 
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto --dist worksteal

@@ -26,6 +26,13 @@ from .clinic_model import (
 from .queues import Array, arrivals_until
 
 VARIABLES = {"doctors": Integer(3, 9), "nurses": Integer(7, 18), "beds": Integer(15, 38)}
+LABELS = {
+    "cost": "daily cost",
+    "wait": "mean wait",
+    "stay": "mean stay",
+    "busy": "nurses' busy share",
+    "served": "patients home by closing",
+}
 
 
 def clinic(
@@ -102,4 +109,6 @@ CLINIC = Simulator(
     variables=VARIABLES,
     output="cost",
     check=check,
+    labels=LABELS,
+    units={"cost": "€", "wait": "min", "stay": "min", "overtime": "min"},
 )

@@ -12,6 +12,8 @@ sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 from models import call_center, many_days
 from models.questions import QUESTIONS
 
+import simopt
+
 every_question = pytest.mark.parametrize("question", QUESTIONS.values(), ids=list(QUESTIONS))
 
 
@@ -68,6 +70,17 @@ def test_the_error_of_the_truth_leaves_no_doubt_about_the_optimum(name):
     rivals = question.truth[question.truth["cost"] <= question.at(question.optimum)["cost"]]
     worst = np.max([limit.excess(rivals) / rivals[f"{limit.output}.se"] for limit in question.limits], axis=0)
     assert np.abs(worst).min() > 3
+
+
+def test_the_packaged_clinic_study_finds_a_plan_that_is_truly_better_than_todays(cli):
+    assert cli("run", "clinic", "--out", "out").exit_code == 0
+    question, result = QUESTIONS["clinic"], simopt.load("out")
+    truth = question.at(result.x)
+    saving = question.at(question.today)["cost"] - truth["cost"]
+    assert saving > 0
+    assert result.improvement.mean == pytest.approx(saving, abs=50)
+    assert question.meets_limits(truth)
+    assert truth["P(wait > 20)"] <= 0.15
 
 
 def test_callers_with_no_patience_are_lost_as_in_erlangs_formula():
