@@ -83,6 +83,18 @@ PENALTY_GAP, PLATEAU_GAP = 1e3, 20.0  # A penalty lies so many ranges above the 
 UNPENALIZED_POINTS = 4  # The fewest separate points that show that range.
 WORKING_REACH = 0.4  # Of the way to the nearest failure: how far a design extends a small working region.
 
+# Shares and rare losses
+LEAST_EVENTLESS_SHARE = 0.3  # Of the results at points with events; with less, the noise is just uneven.
+REGULAR_QUANTILE = 0.6  # The typical height of a result above the least at its point is this quantile.
+EVENT_HEIGHTS = (5.0, 20.0)  # In typical heights: the most for regular noise, and the least for an event.
+LEAST_EVENT_EVIDENCE = 6  # The fewest heights from which to tell.
+LEAST_EVENT_SIZES, EVEN_SIZES = 4, 0.1  # Sizes are kriged from so many, if their logarithms spread by more.
+CHANCE_LENGTHS, CHANCE_VARIANCES = (0.2, 0.5, 1.2), (1.0, 4.0, 16.0)  # Tried for the log odds; ℓ over √d.
+EVENT_OPTIMISM = (1.5, -1.0)  # Deviations taken off a rare loss's log odds, at the start and at the end.
+REPLAY_SHARE = 0.15  # Of the calls left: the most for running the first seed with a rare loss elsewhere.
+REPLAY_WEIGHT = 0.7  # Such a run counts as this share of the new seeds that bring one event.
+EVENT_SEED_SHARES = (0.2, 0.3, 0.0, 0.2, 0.3)  # The θ of the noise, which a few events cannot estimate.
+
 # Maximising an acquisition function
 FEASIBLE_POOL = 1024  # A space with fewer feasible points is searched in full.
 REDRAWN_CHOICES = 0.4  # The chance that a move in a categorical variable draws a new choice.

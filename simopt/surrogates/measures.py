@@ -13,6 +13,7 @@ from simopt.problem.definition import Problem
 from simopt.problem.variables import Array
 from simopt.surrogates.observations import Observation
 from simopt.surrogates.quantiles import as_means
+from simopt.surrogates.seed_noise import SeedNoise
 from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
 from simopt.surrogates.warp import LinearScale
 
@@ -58,11 +59,14 @@ def fit_measures(
     observations: Sequence[Observation],
     rng: np.random.Generator,
     previous: Sequence[MeasureModel],
+    *,
+    noise: SeedNoise | None = None,
     **options: Any,
 ) -> list[MeasureModel]:
     """The model of each objective's loss, then that of each limit's excess. `options` go to `Surrogate`.
 
-    `problem` must be that of the history, which knows the names of the outputs.
+    `problem` must be that of the history, which knows the names of the outputs. `noise` is a noise model
+    for the first objective alone.
     """
     unit, models = np.array([each.unit for each in observations]), list[MeasureModel]()
 
@@ -71,7 +75,8 @@ def fit_measures(
         if columns is not None:
             data = [_with_column(each, k, column) for each, column in zip(data, columns, strict=True)]
         earlier = previous[k].kriged if previous else None
-        return Surrogate(problem.space, data, rng, output=k, previous=earlier, **options)
+        own = None if k else noise
+        return Surrogate(problem.space, data, rng, output=k, previous=earlier, noise=own, **options)
 
     def relevant() -> list[int]:
         """The half of the observations that the last model puts nearest the limit, or thinks best."""

@@ -100,6 +100,8 @@ class SeedBlocks:
         # A block of an earlier leg began wherever some point's run of consecutive seeds did.
         self._starts = sorted({int(s) for sample in samples for s in _first_of_runs(sample.streams)})
         self.next_stream = 0
+        self.sharing = True
+        """Whether points share the seeds of the open block. If not, each gets new ones."""
         self.record([sample.point for sample in samples])
         self.open_block()
 
@@ -133,7 +135,14 @@ class SeedBlocks:
 
     def simulate(self, points: Sequence[Point], replications: int) -> Steps[None]:
         """Bring `points` up to the first `replications` seeds of the open block. Use it with `yield from`."""
-        if points and self.history.remaining > 0:
+        if points and self.history.remaining > 0 and not self.sharing and self.block != INDEPENDENT:
+            firsts = [self.next_stream + i * replications for i in range(len(points))]
+            self._starts += [first for first in firsts if first not in self._starts[-1:]]
+            yield [Request(p, replications, first_stream=s) for p, s in zip(points, firsts, strict=True)]
+            self.record(points)
+            self.next_stream = firsts[-1] + replications
+            self.open_block()
+        elif points and self.history.remaining > 0:
             first = 0 if self.problem.deterministic else self._starts[-1]
             had = {point: self.in_block.get(point, 0) for point in points}
             yield [Request(point, replications - n, first_stream=first + n) for point, n in had.items()]

@@ -8,7 +8,7 @@ shape of the mean.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -60,8 +60,9 @@ class SeedNoise:
     def __init__(
         self, observations: Sequence[Observation], output: int, x: Array, previous: "SeedNoise | None"
     ) -> None:
-        start = previous.level.hyperparameters if previous else None
-        self.level: NoiseLevel = NoiseLevel(observations, output, x, start)
+        earlier = previous.level if previous else None
+        start = earlier.hyperparameters if isinstance(earlier, NoiseLevel) else None
+        self.level: Callable[[Array], Array] = NoiseLevel(observations, output, x, start)
         self._diameter = np.sqrt(x.shape[1])
         self._shares = self._fit_shares(observations, output, x, self.level(x))
         self.total = float(self._shares.sum())
@@ -111,6 +112,14 @@ class SeedNoise:
         # Without some scatter, the model would trust itself to subtract a seed's noise exactly.
         shares[-1] += tuning.SEED_SCATTER * shares[1:-1].sum()
         return shares
+
+
+class EventNoise(SeedNoise):
+    """The noise of an output that events rule, where `level` gives one replication's standard deviation."""
+
+    def __init__(self, level: Callable[[Array], Array], width: int) -> None:
+        self.level, self._diameter = level, np.sqrt(width)
+        self._shares, self.total = np.array(tuning.EVENT_SEED_SHARES), 1.0
 
 
 def _same_seeds(observations: Sequence[Observation], largest: int) -> list[list[int]]:

@@ -31,6 +31,7 @@ class Surrogate:
     restarts  the chance of also fitting from a fixed start, in case they are at a poor local maximum
     rotate    work along the principal axes of the points, which suits a narrow valley
     noisy     expect noise though no replications show it; the nugget then stands for it
+    noise     a noise model to use, in the place of one fitted to the replications
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Surrogate:
         restarts: float = tuning.NOISY_RESTARTS,
         rotate: bool = False,
         noisy: bool = False,
+        noise: SeedNoise | None = None,
     ) -> None:
         self.space, self.observations, self.output = space, observations, output
         self.encoding: Encoding = previous.encoding if previous else Encoding(space)
@@ -55,7 +57,7 @@ class Surrogate:
         self._x = self.inputs(self.unit)
         self.limit = _limit(self.means) if output >= observations[0].objectives else np.inf
 
-        self.noise: SeedNoise | None = previous.noise if previous and not refit else None
+        self.noise: SeedNoise | None = noise or (previous.noise if previous and not refit else None)
         if self.noise is None and any(each.variances[output] > 0 for each in observations):
             self.noise = SeedNoise(observations, output, self.features, previous.noise if previous else None)
         self._sigma, self._pattern = np.zeros(len(self._x)), np.zeros((len(self._x),) * 2)

@@ -9,6 +9,7 @@ from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
 from simopt.acquisition.regret import RegretReduction
 from simopt.methods.auto.budget import Budget
+from simopt.methods.auto.rare_events import RareEvents
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -27,6 +28,7 @@ class NoisySearch:
         self.models: list[MeasureModel] = []
         self.incumbent = candidates.pool[0]
         self.penalized: set[Point] = set()
+        self.events = RareEvents(blocks)
         self._refitted_at = 0
 
     def run(self, budget: Budget) -> Steps[None]:
@@ -38,10 +40,12 @@ class NoisySearch:
             blocks.open_block()
         while (room := budget.room) >= min(budget.usual, 2):
             progress = history.spent / (history.spent + room)
-            self.update()
+            self.update(progress=progress)
+            if (yield from self.events.replay(room)):
+                continue
             rows = self._candidate_rows()
             due = (len(blocks.observations) - first) // tuning.GAP_EVERY
-            if blocks.in_block and progress < tuning.GAPS_UNTIL and gaps < due:
+            if (blocks.in_block or self.events) and progress < tuning.GAPS_UNTIL and gaps < due:
                 # In case the model is wrong about a region that it would never choose.
                 simulated = np.array([each.unit for each in self.modeled])
                 gaps, widths = gaps + 1, self.encoding.distances(rows, simulated).min(axis=1)
@@ -77,8 +81,8 @@ class NoisySearch:
     def points(self, rows: Array) -> list[Point]:
         return self.blocks.points(rows)
 
-    def update(self, refit: bool = False) -> None:
-        """Bring the models and the incumbent up to date."""
+    def update(self, refit: bool = False, progress: float = 1.0) -> None:
+        """Bring the models and the incumbent up to date. `progress` is the share of the search done."""
         observations, candidates = self.blocks.observations, self.candidates
         seen = sum(each.count for each in observations)
         before, self.penalized = self.penalized, penalized_points(self.blocks)
@@ -90,8 +94,11 @@ class NoisySearch:
         self.modeled = observations = self._modeled(observations)
         earlier = self.models
         single = all(each.count == 1 for each in observations)
+        had_events = bool(self.events)
+        kriged, noise = self.events.prepare(observations, refit, progress)
+        refit = refit or had_events != bool(self.events)
         self.models = fit_measures(
-            self.blocks.problem, observations, candidates.rng, earlier, refit=refit, noisy=single
+            self.blocks.problem, kriged, candidates.rng, earlier, refit=refit, noisy=single, noise=noise
         )
         self.failures.update(self.penalized)
         allowed = [each.unit for each in observations if each.allowed]

@@ -13,6 +13,7 @@ from simopt.methods.initial_design import initial_design
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
 from simopt.problem.space import Point
+from simopt.surrogates.events import find_events
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.reported import reported_model
 
@@ -58,7 +59,7 @@ class Stages:
         yield from self._look_for_noise(budget.confirmations)
         if not self.history.samples:
             return Answer(None, "no feasible point")
-        if not self.blocks.noisy and any(sample.count > 1 for sample in self.history.samples):
+        if not (self.blocks.noisy or find_events(self.blocks.observations)) and any(sample.count > 1 for sample in self.history.samples):
             reserve = self.confirmations or min(budget.confirmations, tuning.USUAL_CONFIRMATIONS)
             answer = yield from self._search_deterministic(reserve)
             if not self.blocks.noisy:
