@@ -8,6 +8,7 @@ from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
 from simopt.containers import refuse_masked
 from simopt.errors import InputError
+from simopt.magnitudes import deviation
 
 _SKEWNESS_ERRORS = 3
 """How many of its standard errors `cautious_interval` adds to the skewness."""
@@ -16,7 +17,7 @@ _SKEWNESS_ERRORS = 3
 def t_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
     """Student's interval, mean ± t s / √n, which is exact for normal data."""
     sample = _checked(values, level)
-    half_width = _quantile(len(sample), level) * sample.std(ddof=1) / math.sqrt(len(sample))
+    half_width = _quantile(len(sample), level) * deviation(sample) / math.sqrt(len(sample))
     return float(sample.mean() - half_width), float(sample.mean() + half_width)
 
 
@@ -29,7 +30,7 @@ def mean_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]
     """
     sample = _checked(values, level)
     low, high = t_interval(sample, level)
-    n, mean, spread = len(sample), sample.mean(), sample.std(ddof=1)
+    n, mean, spread = len(sample), sample.mean(), deviation(sample)
     if n < 3 or spread == 0:
         return low, high
     a = n / ((n - 1) * (n - 2)) * np.sum(((sample - mean) / spread) ** 3) / (6 * math.sqrt(n))

@@ -1,6 +1,7 @@
 """What a fitted model remembers, and the attributes through which users read it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class FittedState:
     counts: Indices
     names: list[str] | None
     offset: float
+    unit: float = 1.0
+    """The fit sees (y + offset) / unit. It is 1 unless the squares of y would leave the range of floats."""
+
+    @property
+    def modeled_unit(self) -> float:
+        """Of the modelled scale, on which a logarithm is only shifted."""
+        return 1.0 if self.fit.transform else self.unit
 
 
 class FittedAttributes:
@@ -35,6 +43,11 @@ class FittedAttributes:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This model is not fitted yet. Call fit(X, y) first.")
         return self._fitted
+
+    def _squared(self, variance: Any) -> Any:
+        """A variance of the fit in the user's units, where it may round to 0 or infinity."""
+        with np.errstate(over="ignore"):
+            return variance * self._state.modeled_unit * self._state.modeled_unit
 
     @property
     def kernel_(self) -> str | Kernel:
@@ -71,12 +84,12 @@ class FittedAttributes:
     @property
     def variance_(self) -> float:
         """The variance of the process, on the modelled scale."""
-        return self._state.fit.process.covariance.variance
+        return self._squared(self._state.fit.process.covariance.variance)
 
     @property
     def nugget_(self) -> float:
         """The noise variance that is added at every point, on the modelled scale."""
-        return self._state.fit.parameters.nugget
+        return self._squared(self._state.fit.parameters.nugget)
 
     @property
     def jitter_(self) -> float:
@@ -101,7 +114,8 @@ class FittedAttributes:
     @property
     def noise_variance_(self) -> Array:
         """The noise variance of each point's mean, not counting `nugget_`."""
-        return np.maximum(self._state.fit.process.data.noise.blocks[:, 0, 0] - self.nugget_, 0.0)
+        fit = self._state.fit
+        return self._squared(np.maximum(fit.process.data.noise.blocks[:, 0, 0] - fit.parameters.nugget, 0.0))
 
     @property
     def uses_gradients_(self) -> bool:
@@ -111,7 +125,8 @@ class FittedAttributes:
     @property
     def log_likelihood_(self) -> float:
         """Of the points' means on the modelled scale; NaN for a model without a valid covariance."""
-        return self._state.fit.process.log_likelihood()
+        process = self._state.fit.process
+        return process.log_likelihood() - process.data.values.size * float(np.log(self._state.modeled_unit))
 
     @property
     def n_features_in_(self) -> int:

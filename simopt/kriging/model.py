@@ -1,6 +1,7 @@
 """`Kriging`: the one public face of every model in the family."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from statistics import NormalDist
@@ -22,6 +23,7 @@ from simopt.kriging.settings import Settings
 from simopt.kriging.threads import threads_for
 from simopt.kriging.transforms import TRANSFORMS
 from simopt.kriging.updating import updated
+from simopt.magnitudes import unit_of
 
 
 class Kriging(Regressor, FittedAttributes):
@@ -95,12 +97,20 @@ class Kriging(Regressor, FittedAttributes):
         offset = settings.offset
         values = values + offset
         slopes = arrays.slopes_in_order(gradients, gradient_covariance, arrays.column_names(X))
-        sample = gather(points, values, noise_variance, *slopes)
+        in_own_units = settings.variance or settings.nugget or settings.mean or settings.influence_sd
+        unit = 1.0 if in_own_units else unit_of(values)
+        sample = _gather_in(unit, points, values, noise_variance, *slopes)
         _check_positive(points, values, sample, settings.transform)
         with threads_for(sample.means.size):
-            fit = fit_best(settings, sample, None if start is None else start._state.fit)
+            fit = fit_best(
+                settings,
+                sample,
+                start._state.fit if start is not None and start._state.unit == unit else None,
+            )
         names = arrays.column_names(X)
-        self._fitted = FittedState(fit, sample.X, sample.means[:, 0] - offset, sample.counts, names, offset)
+        self._fitted = FittedState(
+            fit, sample.X, unit * sample.means[:, 0] - offset, sample.counts, names, offset, unit
+        )
         if len(fit.inputs) > fit.process.covariance.kernel.max_dimension:
             warnings.warn(
                 f"The {self.kernel_} kernel is not positive definite for {len(fit.inputs)} input(s), so "
@@ -128,7 +138,7 @@ class Kriging(Regressor, FittedAttributes):
             how = "with" if self.uses_gradients_ else "without"
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
         slopes = arrays.slopes_in_order(gradients, gradient_covariance, state.names)
-        new = gather(points, values, noise_variance, *slopes)
+        new = _gather_in(state.unit, points, values, noise_variance, *slopes)
         _check_positive(points, values, new, self.transform_)
         return self._with(self.get_params(), updated(state, new))
 
@@ -151,10 +161,19 @@ class Kriging(Regressor, FittedAttributes):
         transform = TRANSFORMS[name]
         mean, variance = process.moments(points, return_std or name is not None)
         mean = transform.mean(mean, variance, process.multiplier(points) if name else 0.0)
-        output = mean - self.offset_ if name else mean
+        output, unit = self._output(mean, transformed)
         if return_cov:
-            return output, transform.covariance(process.joint(points, points), mean[:, None], mean)
-        return (output, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
+            return output, unit * unit * transform.covariance(
+                process.joint(points, points), mean[:, None], mean
+            )
+        return (output, unit * np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
+
+    def _output(self, mean: Array, transformed: bool) -> tuple[Array, float]:
+        """A mean of the fit in the user's units, and the factor on its standard deviation."""
+        unit = self._state.unit
+        if self.transform_ and transformed:
+            return mean + np.log(unit), 1.0
+        return (unit * mean - self.offset_ if self.transform_ else unit * mean), unit
 
     def interval(self, X: Any, level: float = 0.95, *, widening: float = 1.0) -> tuple[Array, Array]:
         """Bounds on the noise-free surface: ŷ ± widening z s on the modelled scale, transformed back."""
@@ -169,7 +188,7 @@ class Kriging(Regressor, FittedAttributes):
         """(m, d): the derivatives of `predict`, in the user's units."""
         points, fit = self._points(X), self._state.fit
         result = np.zeros((len(points), self.n_features_in_))
-        result[:, fit.inputs] = TRANSFORMS[fit.transform].gradient(fit.process, points)
+        result[:, fit.inputs] = self._state.unit * TRANSFORMS[fit.transform].gradient(fit.process, points)
         return result
 
     def covariance(self, A: Any, B: Any = None, *, gradients: bool | Literal["both"] = False) -> Array:
@@ -181,11 +200,11 @@ class Kriging(Regressor, FittedAttributes):
         fit, left = self._state.fit, self._points(A)
         right = left if B is None else self._points(B)
         if not gradients:
-            return fit.process.joint(left, right)
+            return self._squared(fit.process.joint(left, right))
         if not fit.process.covariance.kernel.smooth:
             raise InputError(f"The {self.kernel_} kernel gives no covariance of slopes. Use 'matern52'.")
         both, q = B is None or gradients == "both", len(fit.inputs) + 1
-        blocks = fit.process.joint(left, right, both, True)
+        blocks = self._squared(fit.process.joint(left, right, both, True))
         if both:
             return self._all_slopes(blocks.reshape(len(left), q, len(right), q), 1, 3)
         return self._all_slopes(blocks.reshape(len(left), len(right), q), 2)
@@ -206,7 +225,7 @@ class Kriging(Regressor, FittedAttributes):
         if gradients and not self.uses_gradients_:
             raise InputError("The noise of gradients is known only to a model that was fitted with them.")
         noise = fit.noise.surface.at(points)
-        noise += fit.parameters.noise(noise.shape[1])
+        noise = self._squared(noise + fit.parameters.noise(noise.shape[1]))
         noise[:, 0, 0] = np.maximum(noise[:, 0, 0], max(1e-30 * self.variance_, np.finfo(float).tiny))
         if fit.transform and not transformed:
             J = np.tile(np.eye(noise.shape[1]), (len(points), 1, 1))
@@ -226,7 +245,8 @@ class Kriging(Regressor, FittedAttributes):
         mean, variance = process.leave_one_out()
         mean = TRANSFORMS[name].mean(mean, variance, process.leave_one_out_multiplier() if name else 0.0)
         std = np.sqrt(TRANSFORMS[name].covariance(variance, mean, mean))
-        return (mean - self.offset_ if name else mean), std
+        output, unit = self._output(mean, transformed)
+        return output, unit * std
 
     def explain(self, X: Any) -> Explanation:
         """The weights, multipliers, dual coefficients and system matrices behind the predictions at X."""
@@ -257,6 +277,24 @@ class Kriging(Regressor, FittedAttributes):
         model = cls().set_params(**options)
         model._fitted = state
         return model
+
+
+def _gather_in(unit: float, X: Array, y: Array, noise: Any, slopes: Any, slope_noise: Any) -> PointMeans:
+    """`gather`, with the outputs as multiples of `unit`."""
+    if unit != 1:
+        y, slopes = y / unit, None if slopes is None else arrays.numbers(slopes, "gradients") / unit
+        given = {"noise_variance": noise, "gradient_covariance": slope_noise}
+        noise, slope_noise = (
+            v if v is None else arrays.numbers(v, k) / unit / unit for k, v in given.items()
+        )
+    return gather(X, y, noise, slopes, slope_noise)
+
+
+def multiplied(kriging: Kriging, unit: float) -> Kriging:
+    """The model of `unit` times the output, for simopt's own use."""
+    state = kriging._state
+    state = replace(state, y=unit * state.y, offset=unit * state.offset, unit=unit * state.unit)
+    return Kriging._with(kriging.get_params() | {"offset": state.offset}, state)
 
 
 def _check_positive(X: Array, y: Array, sample: PointMeans, transform: str | None) -> None:

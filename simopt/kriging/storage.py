@@ -42,6 +42,7 @@ def encode(options: dict[str, Any], state: FittedState) -> dict[str, Any]:
         "inputs": fit.inputs.tolist(),
         "transform": fit.transform,
         "offset": state.offset,
+        **({} if state.unit == 1 else {"unit": state.unit}),
         "nugget": fit.parameters.nugget,
         "slope_nugget": fit.parameters.slope_nugget,
         "surface": _encode_process(fit.process),
@@ -142,7 +143,8 @@ def _decode_state(saved: dict[str, Any], kernel: str | Kernel) -> FittedState:
     parameters = Parameters(process.covariance, process.trend, *nuggets)
     fit = Fit(inputs, saved["transform"], parameters, process, noise)
     counts = _array(saved, "counts", n, least=1).astype(np.intp)
-    return FittedState(fit, X, _array(saved, "y", n), counts, names, float(_array(saved, "offset")))
+    unit = float(_array(saved, "unit", least=5e-324)) if "unit" in saved else 1.0
+    return FittedState(fit, X, _array(saved, "y", n), counts, names, float(_array(saved, "offset")), unit)
 
 
 def _decode_process(saved: dict[str, Any], d: int) -> StationaryProcess:

@@ -20,7 +20,7 @@ def updated(state: FittedState, sample: PointMeans) -> FittedState:
     check_size(len(first), new.values.shape[1])
     weights = np.append(state.counts, sample.counts)
     counts = np.bincount(point, weights)
-    means = np.append(state.y, sample.means[:, 0] - state.offset)
+    means = np.append(state.y, state.unit * sample.means[:, 0] - state.offset)
     y = np.bincount(point, means * (weights / counts[point])).astype(float)
     if len(first) == len(X):
         process = fit.process.extended(new)

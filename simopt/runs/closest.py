@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt.magnitudes import deviation
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Real
 from simopt.runs.evidence import Evidence
@@ -24,9 +25,9 @@ def closest_point(evidence: Evidence) -> Point | None:
         columns = [sample.measure(limit.measure) for sample in samples]
         misses = np.array([limit.miss(limit.measure.estimate(column)) for column in columns])
         # The least of many misses is partly luck, so a point with few replications is held to more.
-        spreads = [column.std(ddof=1) for column in columns if len(column) > 1] or [0.0]
+        spreads = [deviation(column) for column in columns if len(column) > 1] or [0.0]
         if evidence.variation(limit.measure).kind == "share":
-            spreads = [np.concatenate(columns).std()]
+            spreads = [deviation(np.concatenate(columns), 0)]
         doubts = np.median(spreads) / np.sqrt([len(column) for column in columns])
         total += np.maximum(misses + doubts, 0) / (abs(limit.bound) or np.abs(misses).mean() or 1.0)
     return samples[min(range(len(samples)), key=lambda i: (total[i], samples[i].loss))].point

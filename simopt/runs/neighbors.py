@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall, replications_to_decide, verdict_of
+from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
@@ -162,7 +163,7 @@ class Neighborhood:
             return replications_to_decide(limit, float(beyond.mean()), None, evidence.alpha)
         if evidence.variation(limit.measure).kind == "share":
             return replications_to_decide(limit, float(np.clip(predicted, 0, 1)), None, evidence.alpha)
-        count = replications_to_decide(limit, predicted, float(values.std(ddof=1)), evidence.alpha)
+        count = replications_to_decide(limit, predicted, deviation(values), evidence.alpha)
         return max(count, _FEWEST_TO_REPORT)
 
 

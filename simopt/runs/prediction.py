@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.kriging import Kriging
+from simopt.magnitudes import deviation, unit_of
 from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
@@ -49,7 +50,8 @@ def _kriged(
     columns = [s.measure(measure) - part for s, part in zip(samples, measure.exact(simulated), strict=True)]
     exact, is_share = evidence.is_exact(measure), evidence.variation(measure).kind == "share"
     means = np.array([column.mean() for column in columns])
-    noise = None if exact else _noise(columns, is_share)
+    means /= (unit := unit_of(means))
+    noise = None if exact else _noise([column / unit for column in columns], is_share)
     model = Kriging(
         nugget=0.0 if exact else None, transform="auto" if means.min() > 0 and not is_share else None
     )
@@ -57,7 +59,7 @@ def _kriged(
         model.fit(space.encode(simulated), means, noise_variance=noise)
     except InputError:
         return None
-    mean, std = model.predict(space.encode([center, *points]), return_std=True)
+    mean, std = unit * np.array(model.predict(space.encode([center, *points]), return_std=True))
     if min(column.min() for column in columns) >= 0:
         mean = np.clip(mean, 0, 1 if is_share else None)
     if not exact:
@@ -86,7 +88,7 @@ def _shared_error(evidence: Evidence, nearest: Sample, values: Array) -> float:
     """The error that common random numbers give all points alike, which kriging takes for signal."""
     if not evidence.problem.common_random_numbers or nearest.count < 2:
         return 0.0
-    return float(values.std(ddof=1)) / math.sqrt(nearest.count)
+    return deviation(values) / math.sqrt(nearest.count)
 
 
 def _as_quantile(

@@ -12,6 +12,7 @@ from simopt.errors import InputError, suggest
 from simopt.kriging import Kriging
 from simopt.kriging.cross_validation import residuals
 from simopt.kriging.model import fit_of
+from simopt.magnitudes import unit_of
 from simopt.problem.history import History
 from simopt.problem.requests import Answer
 from simopt.runs.answer import summarize_answer
@@ -115,15 +116,17 @@ def _cross_validation(model: Any) -> dict[str, float] | None:
         predicted, _ = model.kriging.leave_one_out()
     except InputError:
         return None
-    observed = model.kriging.y_
+    unit = unit_of(model.kriging.y_)
+    observed, predicted = model.kriging.y_ / unit, predicted / unit
     squared_error = float(np.mean((predicted - observed) ** 2))
     if not np.isfinite(squared_error) or np.ptp(observed) == 0:
         return None
-    misses, _ = residuals(fit_of(model.kriging))
-    noise = model.kriging.noise_variance_.sum()
+    fit = fit_of(model.kriging)
+    misses, _ = residuals(fit)
+    noise = (fit.process.data.noise.blocks[:, 0, 0] - fit.parameters.nugget).clip(0).sum()
     ranks = np.argsort(np.argsort([predicted, observed]))
     return {
-        "rmse": squared_error**0.5,
+        "rmse": unit * squared_error**0.5,
         "r2": 1 - squared_error / float(observed.var()),
         "rank_correlation": float(np.corrcoef(ranks).flat[1]),
         "noise_share": float(noise / max(misses @ misses, noise)) if noise else 0.0,

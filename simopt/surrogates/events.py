@@ -24,8 +24,8 @@ class Events(NamedTuple):
     """For each observation, what an event added to each replication; 0 where there was none."""
     regular: list[Array]
     """The replications without that."""
-    regular_variance: float | None
-    """Of a replication without an event; None if the output is then one constant."""
+    constant: bool
+    """Whether the output is one constant but for the events, as a share is."""
 
 
 def find_events(observations: Sequence[Observation], output: int = 0) -> Events | None:
@@ -35,13 +35,13 @@ def find_events(observations: Sequence[Observation], output: int = 0) -> Events 
         pooled[each.point].append(column)
     samples = {point: np.concatenate(parts) for point, parts in pooled.items()}
     if (usual := _usual_value(list(samples.values()))) is not None:
-        return Events([column - usual for column in columns], [np.full(len(c), usual) for c in columns], None)
+        return Events([column - usual for column in columns], [np.full(len(c), usual) for c in columns], True)
     for sign in (1, -1):
         if found := _jumps({point: sign * values for point, values in samples.items()}):
-            bases, least, variance = found
+            bases, least = found
             pairs = zip(columns, (sign * bases[each.point] for each in observations), strict=True)
             regular = [np.where(sign * (column - base) > least, base, column) for column, base in pairs]
-            return Events(list(map(np.subtract, columns, regular)), regular, variance)
+            return Events(list(map(np.subtract, columns, regular)), regular, False)
     return None
 
 
@@ -58,9 +58,9 @@ def _usual_value(samples: list[Array]) -> float | None:
     return usual if mixed or len(values) == 2 else None
 
 
-def _jumps(samples: dict[Point, Array]) -> tuple[dict[Point, float], float, float] | None:
-    """If a few results lie far above the rest of their point's: each point's usual level, the least height
-    that counts as an event, and the variance of the others."""
+def _jumps(samples: dict[Point, Array]) -> tuple[dict[Point, float], float] | None:
+    """If a few results lie far above the rest of their point's: each point's usual level, and the least
+    height that counts as an event."""
     heights = [np.sort(values)[1:] - values.min() for values in samples.values() if len(values) > 1]
     if len(every := np.concatenate([[], *heights])) < tuning.LEAST_EVENT_EVIDENCE:
         return None
@@ -74,9 +74,7 @@ def _jumps(samples: dict[Point, Array]) -> tuple[dict[Point, float], float, floa
     if not len(beside) or np.mean(beside <= regular) < tuning.LEAST_EVENTLESS_SHARE:
         return None
     calm = {point: values[values - values.min() <= least] for point, values in samples.items()}
-    squares = sum(each.var() * len(each) for each in calm.values())
-    variance = squares / max(sum(len(each) - 1 for each in calm.values()), 1)
-    return {point: float(np.median(each)) for point, each in calm.items()}, 0.9 * least, float(variance)
+    return {point: float(np.median(each)) for point, each in calm.items()}, 0.9 * least
 
 
 class EventModel:
@@ -93,7 +91,6 @@ class EventModel:
         previous: "EventModel | None",
         replays: Mapping[int, Collection[Point]],
     ) -> None:
-        self.regular_variance = events.regular_variance
         covariance = previous.chance.covariance if previous else None
         self.chance: ChanceModel = ChanceModel(x, *_counts(observations, events, replays), covariance)
         sizes = np.concatenate(events.sizes)
@@ -121,10 +118,9 @@ class EventModel:
         return self.chance(x, -optimism * np.sign(self._mean)) * self._mean * self._typical_size(x)
 
     def __call__(self, x: Array) -> Array:
-        """The standard deviation of one replication."""
+        """The standard deviation that events give one replication."""
         chance = self.chance(x)
-        own = self._typical_size(x) * np.sqrt(chance * self._mean_square - (chance * self._mean) ** 2)
-        return np.hypot(own, np.sqrt(self.regular_variance or 0))
+        return self._typical_size(x) * np.sqrt(chance * self._mean_square - (chance * self._mean) ** 2)
 
 
 def _counts(
@@ -136,7 +132,9 @@ def _counts(
     struck = np.concatenate(events.sizes) != 0
     replayed = np.array([each.point in replays.get(s, ()) for s, each in runs])
     # Points on the same seed tend to have their events together, so each counts for less.
-    uses = Counter(s for s, each in runs if each.block != INDEPENDENT and each.point not in replays.get(s, ()))
+    uses = Counter(
+        s for s, each in runs if each.block != INDEPENDENT and each.point not in replays.get(s, ())
+    )
     weights = np.array([max(uses[s], 1) for s, _ in runs]) ** -0.5
     # A seed that was chosen for its event stands for all those that it took to find one.
     rate = (weights @ (struck & ~replayed) + 0.5) / (weights @ ~replayed + 1)

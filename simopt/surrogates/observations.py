@@ -62,7 +62,15 @@ class Observation:
     @cached_property
     def variances(self) -> Array:
         """Of one replication; zero if there is only one."""
-        return (self.outputs - self.outputs[0]).var(axis=0, ddof=min(1, self.count - 1))
+        with np.errstate(over="ignore"):
+            return (self.outputs - self.outputs[0]).var(axis=0, ddof=min(1, self.count - 1))
+
+    def variance(self, output: int, unit: float) -> float:
+        """One of `variances` in multiples of unit², which keeps that of a tiny or huge output in range."""
+        if unit == 1:
+            return float(self.variances[output])
+        column = self.outputs[:, output] / unit
+        return float((column - column[0]).var(ddof=min(1, self.count - 1)))
 
     @cached_property
     def loss(self) -> float:

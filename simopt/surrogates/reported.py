@@ -4,7 +4,8 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.kriging.cross_validation import log_score
-from simopt.kriging.model import Kriging, fit_of
+from simopt.kriging.model import Kriging, fit_of, multiplied
+from simopt.magnitudes import unit_of
 from simopt.problem.definition import Problem
 from simopt.surrogates.measures import MeasureModel
 from simopt.surrogates.metamodel import Metamodel
@@ -24,8 +25,9 @@ def reported_model(model: MeasureModel, problem: Problem) -> Metamodel | None:
     owners = np.array([places[each.point] for each in observations])
     counts = np.array([each.count for each in observations])
     shares = counts / np.bincount(owners, counts)[owners]
-    means = problem.sign * np.bincount(owners, shares * model.means)
-    variances = np.bincount(owners, np.square(shares * surrogate.standard_errors))
+    unit = unit_of(model.means)
+    means = problem.sign * np.bincount(owners, shares * model.means) / unit
+    variances = np.bincount(owners, np.square(shares * surrogate.standard_errors / unit))
     # log(y + offset) bends at a height above the least mean, which must exceed the noise there.
     lowest = max(3 * np.sqrt(variances[np.argmin(means)]), 0.1 * (np.median(means) - means.min()))
     heights = [height for height in lowest * np.array([1, 4, 16]) if 0 < height < np.ptp(means)]
@@ -36,6 +38,6 @@ def reported_model(model: MeasureModel, problem: Problem) -> Metamodel | None:
     x = space.encode(list(places))
     try:
         fitted = [kind.fit(x, means, noise_variance=variances) for kind in kinds]
-        return Metamodel(space, max(fitted, key=lambda kriging: log_score(fit_of(kriging))))
+        return Metamodel(space, multiplied(max(fitted, key=lambda kriging: log_score(fit_of(kriging))), unit))
     except InputError:
         return None

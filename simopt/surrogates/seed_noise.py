@@ -17,6 +17,7 @@ from scipy.special import digamma
 from simopt import tuning
 from simopt.kriging.composite import MATERN, conditioned
 from simopt.kriging.hyperparameters import Hyperparameters, smoother
+from simopt.magnitudes import unit_of
 from simopt.problem.variables import Array
 from simopt.surrogates.observations import INDEPENDENT, Observation
 
@@ -32,7 +33,8 @@ class NoiseLevel:
     def __init__(
         self, observations: Sequence[Observation], output: int, x: Array, start: Hyperparameters | None
     ) -> None:
-        variances = np.array([each.variances[output] for each in observations])
+        self._unit = unit_of([each.means[output] for each in observations])
+        variances = np.array([each.variance(output, self._unit) for each in observations])
         freedom, most = np.array([each.count - 1 for each in observations]), tuning.NOISE_POINTS
         self._typical = float(np.median(variances[variances > 0]))
         kept = np.flatnonzero(freedom)
@@ -53,7 +55,7 @@ class NoiseLevel:
 
     def __call__(self, x: Array) -> Array:
         logs = np.clip(self._process.mean(2 * x - 1), *self._limits)
-        return np.sqrt(self._typical) * np.exp((self._center + self._scale * logs) / 2)
+        return self._unit * np.sqrt(self._typical) * np.exp((self._center + self._scale * logs) / 2)
 
 
 class SeedNoise:

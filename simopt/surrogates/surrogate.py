@@ -9,6 +9,7 @@ from simopt.kriging.composite import conditioned, correlated
 from simopt.kriging.covariance import Covariance
 from simopt.kriging.hyperparameters import Hyperparameters, NegativeLogPosterior, Targets, rippled_bowl
 from simopt.kriging.process import GaussianProcess
+from simopt.magnitudes import unit_of
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
@@ -58,7 +59,8 @@ class Surrogate:
         self.limit = _limit(self.means) if output >= observations[0].objectives else np.inf
 
         self.noise: SeedNoise | None = noise or (previous.noise if previous and not refit else None)
-        if self.noise is None and any(each.variances[output] > 0 for each in observations):
+        size = unit_of(self.means)
+        if self.noise is None and any(each.variance(output, size) > 0 for each in observations):
             self.noise = SeedNoise(observations, output, self.features, previous.noise if previous else None)
         self._sigma, self._pattern = np.zeros(len(self._x)), np.zeros((len(self._x),) * 2)
         if self.noise:
@@ -144,7 +146,10 @@ class Surrogate:
         at, lengths = rows[owners], np.linalg.norm(self._frame[axes], axis=1)
         stretch, scales = warp_slopes[at] / lengths, np.zeros(len(axes))
         if self.noise:
-            squares = np.array([each.var(axis=0) * len(each) / self._sigma[i] ** 2 for i, each in given])
+            size = unit_of(self._sigma)
+            squares = np.array(
+                [(g / size).var(axis=0) * len(g) / (self._sigma[i] / size) ** 2 for i, g in given]
+            )
             freedom = max(sum(len(each) - 1 for _, each in given), 1)
             pooled = np.where(np.isfinite(squares), squares, 0).sum(axis=0) / freedom / self.noise.total
             scales = stretch * self._sigma[at] * np.sqrt(pooled[axes])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simopt import tuning
+from simopt.magnitudes import unit_of
 from simopt.surrogates.observations import Observation, SeedBlocks
 
 
@@ -48,7 +49,8 @@ def skewness(observations: Sequence[Observation]) -> float:
     """Of one replication, from unbiased second and third moments pooled over the better half."""
     replicated = sorted(each for each in observations if each.count > 2)
     better = replicated[: (len(replicated) + 1) // 2]
-    spread = math.sqrt(np.mean([each.variances[0] for each in better])) if better else 0.0
+    unit = unit_of([each.loss for each in better])
+    spread = unit * math.sqrt(np.mean([each.variance(0, unit) for each in better])) if better else 0.0
     if spread == 0:
         return 0.0
     cubes = np.array([np.sum(((each.outputs[:, 0] - each.loss) / spread) ** 3) for each in better])

@@ -38,8 +38,10 @@ class RareEvents:
             self._model = None
             return observations, None
         x = self._encoding(np.array([each.unit for each in observations]))
-        self._model = model = EventModel(observations, found, x, None if refit else self._model, self._replays)
-        if found.regular_variance is None:
+        self._model = model = EventModel(
+            observations, found, x, None if refit else self._model, self._replays
+        )
+        if found.constant:
             return observations, EventNoise(model, x.shape[1])
         # The expected loss from events takes the place of the few that happened to strike.
         optimism = float(np.interp(progress, (0, 1), tuning.EVENT_OPTIMISM))
@@ -55,7 +57,7 @@ class RareEvents:
         One such run says as much about where the loss strikes as many on new seeds.
         """
         blocks, found = self._blocks, self._found
-        if not found or found.regular_variance is None or blocks.block == INDEPENDENT:
+        if not found or found.constant or blocks.block == INDEPENDENT:
             return False
         pairs = zip(self._observations, found.sizes, strict=True)
         struck = [s for each, sizes in pairs for s in each.streams[sizes != 0].tolist() if s >= 0]

@@ -59,7 +59,9 @@ class Stages:
         yield from self._look_for_noise(budget.confirmations)
         if not self.history.samples:
             return Answer(None, "no feasible point")
-        if not (self.blocks.noisy or find_events(self.blocks.observations)) and any(sample.count > 1 for sample in self.history.samples):
+        if not (self.blocks.noisy or find_events(self.blocks.observations)) and any(
+            sample.count > 1 for sample in self.history.samples
+        ):
             reserve = self.confirmations or min(budget.confirmations, tuning.USUAL_CONFIRMATIONS)
             answer = yield from self._search_deterministic(reserve)
             if not self.blocks.noisy:

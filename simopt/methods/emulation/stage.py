@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from simopt.acquisition.pool import CandidatePool
+from simopt.errors import InputError
 from simopt.kriging import Kriging
+from simopt.magnitudes import unit_of
 from simopt.problem.history import History
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -30,6 +32,11 @@ class Stage:
     """What a rule adds to this stage's row in the table of steps."""
 
     def __post_init__(self) -> None:
+        if not 1e-75 < (unit := unit_of(self.kriging.y_)) < 1e75:
+            raise InputError(
+                f"The outputs are near {unit:.0e}, where the squared errors that guide emulate leave the "
+                "range of floats. Return them in other units, between 1e-75 and 1e75."
+            )
         self.mse = (
             self.model.widening * self.kriging.predict(self.pool.nodes.features, return_std=True)[1]
         ) ** 2

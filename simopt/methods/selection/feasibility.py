@@ -6,6 +6,7 @@ from scipy.special import ndtr
 
 from simopt.analysis.estimates import Variation
 from simopt.analysis.verdicts import ALPHA, Verdict, overall, verdict
+from simopt.magnitudes import deviation
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Request, Steps
 
@@ -54,7 +55,7 @@ def _worth(history: History, sample: Sample, to_beat: float) -> float:
     chance = 1.0
     for limit in history.problem.output_constraints:
         values = sample.output(limit.output)
-        excess, error = limit.excess(values.mean()), values.std() / math.sqrt(len(values))
+        excess, error = limit.excess(values.mean()), deviation(values, 0) / math.sqrt(len(values))
         chance *= float(ndtr(-excess / error)) if error else float(excess <= 0)
     return chance**2 * (to_beat - _hope(sample)) / math.sqrt(sample.attempts)
 

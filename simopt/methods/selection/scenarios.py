@@ -155,7 +155,8 @@ def describe(sample: Sample, measure: Measure, variation: Variation) -> dict[str
     values = values[np.isfinite(values)]
     mean, low, high = estimate_at(sample, measure, variation)
     if len(values) > 1:
-        variance = float(values.var(ddof=1))
+        with np.errstate(over="ignore"):
+            variance = float(values.var(ddof=1))
     else:
         variance, low, high = (0.0, low, high) if low == high else (math.nan,) * 3
     return {"replications": len(values), "mean": mean, "variance": variance, "low": low, "high": high}

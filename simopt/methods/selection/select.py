@@ -8,6 +8,7 @@ from pydantic import Field
 from simopt.analysis import selection
 from simopt.analysis.estimates import Variation
 from simopt.errors import InputError
+from simopt.magnitudes import unit_of
 from simopt.methods.base import EVERY_NEED, confirm, top_up
 from simopt.methods.replicated import Confirming
 from simopt.methods.selection.feasibility import screen, verdicts
@@ -110,12 +111,14 @@ class Select(Confirming, OverScenarios):
         """Stage r looks at the first r replications only, so a continued run retraces its stages for free."""
         sign, stage = history.problem.sign, self.replications
         h2 = selection.kim_nelson_h2(len(samples), stage, self.confidence)
-        left, variances = samples, None
+        left, variances, unit = samples, None, unit_of(indifference)
         while len(left) > 1 and (yield from _reach(history, left, stage, reserve)):
-            losses = sign * np.array([sample.values[:stage] for sample in left])
+            losses = sign * np.array([sample.values[:stage] for sample in left]) / unit
             if variances is None:
                 variances = selection.difference_variances(losses)
-            stay = selection.kim_nelson_survivors(losses.mean(axis=1), variances, stage, h2, indifference)
+            stay = selection.kim_nelson_survivors(
+                losses.mean(axis=1), variances, stage, h2, indifference / unit
+            )
             left, variances = [left[i] for i in np.flatnonzero(stay)], variances[np.ix_(stay, stay)]
             _leader(history, left)
             # Looking less often never weakens the guarantee, and keeps long runs linear in time.
@@ -144,9 +147,10 @@ def _reach(history: History, samples: list[Sample], count: int, reserve: int) ->
 
 def _ocba(history: History, samples: list[Sample], reserve: int) -> Steps[Answer]:
     while True:
-        means = np.array([sample.loss for sample in samples])
+        unit = unit_of([sample.loss for sample in samples])
+        means = np.array([sample.loss for sample in samples]) / unit
         counts = np.array([sample.count for sample in samples])
-        variances = np.array([sample.variance for sample in samples])
+        variances = np.array([np.var(s.values / unit, ddof=1) if s.count > 1 else np.nan for s in samples])
         # A scenario left with one successful replication is taken to be as noisy as the noisiest.
         variances[counts < 2] = variances[counts > 1].max(initial=0)
         leader = _leader(history, samples)
