@@ -140,4 +140,4 @@ def _counts(
     rate = (weights @ (struck & ~replayed) + 0.5) / (weights @ ~replayed + 1)
     trials = np.where(replayed, tuning.REPLAY_WEIGHT / rate, weights)
     hits = struck * np.where(replayed, tuning.REPLAY_WEIGHT, weights)
-    return np.bincount(owners, hits), np.bincount(owners, trials)
+    return np.bincount(owners, hits).astype(float), np.bincount(owners, trials).astype(float)

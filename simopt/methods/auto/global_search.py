@@ -1,5 +1,7 @@
 """The global half of the deterministic search: expected improvement on a model of the whole space."""
 
+from typing import Any
+
 import numpy as np
 
 from simopt import tuning
@@ -24,7 +26,7 @@ class GlobalSearch:
         archive, candidates = self.archive, self.archive.candidates
         if refit := archive.size >= tuning.GLOBAL_REFIT_GROWTH * self._refitted_at:
             self._refitted_at = archive.size
-        options = {"refit": refit, "restarts": tuning.GLOBAL_RESTARTS}
+        options: dict[str, Any] = {"refit": refit, "restarts": tuning.GLOBAL_RESTARTS}
         self._models = fit_measures(
             archive.blocks.problem, archive.thinned(), candidates.rng, self._models, **options
         )

@@ -1,5 +1,7 @@
 """The local search in one basin: a model of the nearest points, trusted within a box that follows success."""
 
+from typing import Any
+
 import numpy as np
 
 from simopt import tuning
@@ -25,7 +27,7 @@ class TrustRegion:
         inside = int((distances < tuning.LOCAL_REACH * self.radius * np.sqrt(d)).sum())
         size = min(max(inside, tuning.LOCAL_POINTS(d)), tuning.MOST_LOCAL_POINTS(d), tuning.EXACT_POINTS)
         nearest = [archive.ranked[i] for i in np.argsort(distances, kind="stable")[:size]]
-        options = {"restarts": tuning.LOCAL_RESTARTS, "rotate": candidates.continuous.all()}
+        options: dict[str, Any] = {"restarts": tuning.LOCAL_RESTARTS, "rotate": candidates.continuous.all()}
         self._models = fit_measures(archive.blocks.problem, nearest, candidates.rng, self._models, **options)
         box = candidates.box(center.unit, self.radius)
         rows = candidates.around(center.unit, box, tuning.LOCAL_CANDIDATES(d), tuning.LOCAL_MOVES)
