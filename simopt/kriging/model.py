@@ -166,14 +166,19 @@ class Kriging(Regressor, FittedAttributes):
             return output, unit * unit * transform.covariance(
                 process.joint(points, points), mean[:, None], mean
             )
-        return (output, unit * np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
+        if not return_std:
+            return output
+        std = np.sqrt(transform.covariance(variance, mean, mean))
+        std *= unit
+        return output, std
 
     def _output(self, mean: Array, transformed: bool) -> tuple[Array, float]:
         """A mean of the fit in the user's units, and the factor on its standard deviation."""
         unit = self._state.unit
         if self.transform_ and transformed:
             return mean + np.log(unit), 1.0
-        return (unit * mean - self.offset_ if self.transform_ else unit * mean), unit
+        mean = mean if unit == 1 else unit * mean
+        return (mean - self.offset_ if self.transform_ else mean), unit
 
     def interval(self, X: Any, level: float = 0.95, *, widening: float = 1.0) -> tuple[Array, Array]:
         """Bounds on the noise-free surface: ŷ ± widening z s on the modelled scale, transformed back."""
