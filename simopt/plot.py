@@ -5,6 +5,8 @@ from simopt.report.diagnostics import leave_one_out, residuals, sensitivity, var
 from simopt.report.models import error_by_replications, held_out, ranking, slopes
 from simopt.report.runs import progress, scenarios
 from simopt.report.surfaces import cross_section, surface, uncertainty
+from simopt.report.targets import target
+from simopt.report.tradeoffs import tradeoff
 
 __all__ = [
     "cross_section",
@@ -22,6 +24,8 @@ __all__ = [
     "slopes",
     "solvability",
     "surface",
+    "target",
+    "tradeoff",
     "uncertainty",
     "variogram",
     "welch",

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -15,7 +16,12 @@ import pandas as pd
 from simopt.errors import InputError
 from simopt.report.style import INK, SIZE
 
+VERDICTS = ("met", "undecided", "broken")
+
 _MOST_COLUMNS = 30
+_COLUMN_GAP, _LONGEST_WORD, _NARROWEST_BLOCK = 1.5, 22, 12
+"""In digits."""
+_BOLD = 1.1
 _FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 _NO_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
 _SETTINGS: dict[Any, Any] = {
@@ -32,6 +38,9 @@ class Picture:
     caption: str
     draw: Callable[..., Any]
     """Takes `ax`. Raises InputError where the figure does not apply to the result."""
+    size: tuple[float, float] = SIZE
+    verdict: str = ""
+    """Shown beside the title."""
 
     def svg(self) -> str | None:
         """The figure as SVG, drawn without pyplot or the user's settings; None if it does not apply."""
@@ -42,7 +51,7 @@ class Picture:
         with matplotlib.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
             # The browser sets the text, so glyphs that matplotlib's own font lacks do no harm.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            figure, stream = Figure(figsize=SIZE, layout="constrained"), io.StringIO()
+            figure, stream = Figure(figsize=self.size, layout="constrained"), io.StringIO()
             try:
                 self.draw(ax=figure.add_subplot())
             except InputError:
@@ -59,10 +68,27 @@ def _compact(found: re.Match[str]) -> str:
 
 
 @dataclass(frozen=True)
+class Cell:
+    text: str
+    note: str = ""
+    """Small print under the text, such as its interval."""
+    tone: str = ""
+    """A verdict, "better", "worse" or "strong"."""
+
+    def __str__(self) -> str:
+        return self.text
+
+    @classmethod
+    def of(cls, content: "str | Cell") -> "Cell":
+        return content if isinstance(content, Cell) else cls(content)
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Cell]]
+    """A row of one cell, in a table of more columns, is a heading."""
     numeric: Sequence[bool]
     note: str = ""
     folded: bool = False
@@ -80,6 +106,42 @@ class Table:
         numeric = [column.dtype.kind in "iuf" for column in columns]
         return cls(title, [str(name) for name in shown], rows, numeric, note, folded)
 
+    @cached_property
+    def cells(self) -> list[list[Cell]]:
+        return [list(map(Cell.of, row)) for row in self.rows]
+
+    @cached_property
+    def column_widths(self) -> list[int]:
+        """The width, in digits, below which a column would break a number or become hard to read."""
+        rows = [
+            row
+            for row in [[Cell(name, tone="strong") for name in self.header], *self.cells]
+            if len(row) == len(self.numeric)
+        ]
+        return [max(map(_least_width, column)) for column in zip(*rows, strict=True)]
+
+    @property
+    def block_width(self) -> int:
+        """The room for each cell but the first, where the rows are shown as blocks."""
+        numbers = [
+            word for row in self.cells for cell in row[1:] for word in f"{cell.text} {cell.note}".split()
+        ]
+        longest = max((len(word) for word in numbers if word[-1].isdigit()), default=0)
+        return min(max(math.ceil(_BOLD * longest), _NARROWEST_BLOCK), _LONGEST_WORD)
+
+    @property
+    def least_width(self) -> int:
+        """With less room than this, the page shows each row as a block. Rounded up, to need few CSS rules."""
+        needed = sum(self.column_widths) + _COLUMN_GAP * (len(self.numeric) - 1)
+        return 4 * math.ceil(needed / 4)
+
+
+def _least_width(cell: Cell) -> int:
+    words = [len(word) for word in cell.text.split(" ")] + [len(word) * 0.9 for word in cell.note.split()]
+    # Bold type and badges are wider, and prose should not run down the page word by word.
+    longest = max(words, default=0) * (_BOLD if cell.tone else 1) + (1.5 if cell.tone in VERDICTS else 0.5)
+    return math.ceil(min(max(longest, len(cell.text) / 4), _LONGEST_WORD))
+
 
 @dataclass
 class Section:
@@ -89,15 +151,22 @@ class Section:
     tables: list[Table] = field(default_factory=list)
     side_by_side: bool = False
     """Narrow tables on the left and one picture on the right, where the screen is wide enough."""
+    lead: Sequence[str] = ()
+    """Sentences that matter more than `text`, and come before it."""
+    warnings: Sequence[str] = ()
+    opens_diagnostics: bool = False
+    """From here on the page is for the analyst, and in print it starts a new sheet."""
 
 
 @dataclass
 class Contents:
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    facts: Sequence[tuple[str, str | Cell]] = field(default_factory=list)
     """The few figures that stand under the opening sentence."""
     sections: list[Section] = field(default_factory=list)
     shown: Sequence[str] = ()
     """The result's tables that the sections show in full. The rest are folded away at the end."""
+    opening: Sequence[str] = ()
+    """The answer in a sentence, and any that follow it; by default the result's headline."""
 
 
 def text(value: Any, digits: int = 5) -> str:

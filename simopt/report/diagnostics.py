@@ -16,6 +16,7 @@ from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
 from simopt.report import style
 from simopt.report.model_view import ModelView
+from simopt.report.quantities import named
 from simopt.report.style import Axes
 from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel
@@ -42,7 +43,7 @@ def leave_one_out(source: Any, *, ax: Axes | None = None) -> Axes:
     if kriging.transform_:
         factors = np.exp(np.clip([-half_width, half_width], -50, 50))
         low, high = (predicted + kriging.offset_) * factors - kriging.offset_
-    ax = style.axes(ax, f"observed {view.output}", "predicted from the other points")
+    ax = style.axes(ax, f"observed {view.output.heading}", "predicted from the other points")
     entries = [("point", style.dots(ax, observed, predicted, zorder=3))]
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     entries.append(("perfect", ax.plot(ends, ends, color=style.GREY, linewidth=1)[0]))
@@ -106,7 +107,7 @@ def sensitivity(source: Any, model: str | None = None, *, ax: Axes | None = None
         table = style.rows_with(table, "model", model)
     table = table.nlargest(_MOST_BARS, "total")
     ax = style.axes(ax, "share of the variance of the prediction", grid="x")
-    positions = style.rows(ax, table["input"].tolist())
+    positions = style.rows(ax, [named(getattr(source, "summary", {}), name).label for name in table["input"]])
     height = min(0.6, 0.15 * len(table))
     total = ax.barh(positions, table["total"], height, color=style.BLUE, alpha=0.3)
     alone = ax.barh(positions, table["first_order"], height, color=style.BLUE)

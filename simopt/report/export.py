@@ -58,7 +58,7 @@ def _paper(result: Result, paper: str, folder: Path) -> Iterator[str]:
 
 def _table(table: Table) -> Iterator[str]:
     yield f"## {_literal(table.title)}"
-    yield _grid(table.header, [list(map(_literal, row)) for row in table.rows], table.numeric)
+    yield _grid(table.header, [[_literal(cell.text) for cell in row] for row in table.cells], table.numeric)
     yield from map(_literal, table.note.splitlines())
 
 

@@ -1,6 +1,6 @@
 """A fitted model as the figures see it, whether it came with a result or alone."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from simopt.errors import InputError, located
 from simopt.kriging import Kriging
+from simopt.problem.formulas import Formula
 from simopt.problem.space import Space
 from simopt.problem.variables import Categorical, Real, Variable
+from simopt.report.quantities import Quantity, Summary, measured, named
+from simopt.report.totals import balanced, balancing_variables
 from simopt.surrogates.metamodel import Metamodel
 
 Columns = dict[str, NDArray[Any]]
@@ -19,10 +22,10 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class ModelView:
-    """A model, with the output's name, the best settings, and the values that the caller fixed in `at`."""
+    """A model, with its summary, the best settings, and the values that the caller fixed in `at`."""
 
     model: Metamodel
-    output: str
+    summary: Summary
     best: dict[str, Any] | None
     at: Mapping[str, Any]
 
@@ -39,7 +42,16 @@ class ModelView:
             model = replace(model, space=Space(model.space.variables, texts))
         for name in at or ():
             model.space.variable(name)
-        return cls(model, summary.get("output") or "output", getattr(source, "x", None), at or {})
+        return cls(model, summary, getattr(source, "x", None), at or {})
+
+    @cached_property
+    def output(self) -> Quantity:
+        if "formula_parameters" in self.summary:
+            return measured(self.summary, self.summary["output"] or "")
+        return named(self.summary, self.summary.get("output") or "output")
+
+    def quantity(self, variable: str) -> Quantity:
+        return named(self.summary, variable)
 
     @property
     def space(self) -> Space:
@@ -73,9 +85,24 @@ class ModelView:
         return (self.best or middle) | chosen
 
     def completed(self, varied: Columns) -> Columns:
-        """A column for every variable: those of `varied`, and the others at their held values."""
+        """A column for every variable: those of `varied`, and the others at their held values.
+
+        Under a fixed total one of the others makes up the difference, as far as its range allows.
+        """
         count = len(next(iter(varied.values())))
-        return {name: np.array([value] * count, dtype=object) for name, value in self.held.items()} | varied
+        columns = {
+            name: np.array([value] * count, dtype=object) for name, value in self.held.items()
+        } | varied
+        return balanced(self.space, columns, self.balancing(varied))
+
+    def balancing(self, varied: Collection[str]) -> dict[str, Formula]:
+        """The variables that keep each fixed total while these vary."""
+        return balancing_variables(self.space, self.held, [*varied, *self.at])
+
+    @cached_property
+    def freedom(self) -> int:
+        """How many variables can be chosen freely."""
+        return len(self.by_effect) - len(balancing_variables(self.space, self.held, ()))
 
     def allowed(self, columns: Columns) -> NDArray[np.bool_]:
         """Whether each row meets the input constraints."""
@@ -88,7 +115,10 @@ class ModelView:
 
         def effect(name: str) -> float:
             columns = self.completed({name: sweep(self.space.variables[name], 7)})
-            return float(np.ptp(self.model.predict(columns)))
+            predicted = self.model.predict(columns)
+            if self.balancing([name]):
+                predicted = predicted[self.allowed(columns)]
+            return float(np.ptp(predicted)) if len(predicted) else 0.0
 
         free = [name for name, variable in self.space.variables.items() if variable.size > 1]
         return sorted(free, key=effect, reverse=True)

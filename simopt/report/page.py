@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader
 
 from simopt.errors import InputError
 from simopt.files import atomic_write
-from simopt.report.blocks import Contents, Picture, Section, Table
+from simopt.report.blocks import Cell, Contents, Picture, Section, Table
 from simopt.report.comparison_page import comparison_contents
 from simopt.report.model_page import fit_contents, models_contents, sensitivity_contents
 from simopt.report.reproduction_page import reproduction_contents
@@ -61,14 +61,18 @@ def render(result: Result) -> str:
     drawn = [(section, list(_images(section.pictures))) for section in [*contents.sections, appendix]]
     kind, _ = _STUDIES.get(summary["study"], (summary["study"], None))
     answer, stop, effort = summary["headline"].partition(". ")
+    sections = [(s, images) for s, images in drawn if images or s.tables or s.lead]
+    placed = {warning for section, _ in sections for warning in section.warnings}
     return _TEMPLATES.get_template(PAGE).render(
         kind=kind,
         title=summary.get("name") or summary.get("simulator") or kind,
         summary=summary,
-        answer=answer + stop.strip(),
-        effort=effort,
-        facts=contents.facts,
-        sections=[(section, images) for section, images in drawn if images or section.tables],
+        opening=contents.opening or [answer + stop.strip(), effort],
+        warnings=[warning for warning in summary["warnings"] if warning not in placed],
+        facts=[(label, Cell.of(value)) for label, value in contents.facts],
+        sections=sections,
+        appendix=appendix,
+        table_widths=sorted({table.least_width for section, _ in sections for table in section.tables}),
     )
 
 

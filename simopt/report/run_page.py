@@ -1,27 +1,66 @@
 """The page of one optimisation or emulation."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from simopt.report import diagnostics, runs, surfaces
-from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
+from simopt.report.answer_page import answer_sections
+from simopt.report.answer_view import AnswerView
+from simopt.report.blocks import Contents, Picture, Section, Table, text
 from simopt.report.model_view import ModelView
+from simopt.report.quantities import named
+from simopt.report.recommendation import answer_facts, opening
 from simopt.runs.result import Result
 from simopt.runs.wording import settings_text
 
 _MOST_CROSS_SECTIONS = 4
 _MOST_SOBOL_VARIABLES = 30
+_SCENARIOS = "Best first. Each 95% interval is for that scenario alone."
+_FOR_THE_ANALYST = (
+    "The model cross-validates poorly",
+    "It is not certain that the answer meets",
+    "The most promising point breaks",
+    "There is a label or unit for",
+)
+"""How the warnings begin that concern the model or the set-up, or that the targets already show."""
 
 
 def run_contents(result: Result) -> Contents:
-    tables = [*_settings(result), pairs("Method", _method(result.summary))]
-    sections = [Section("The run", pictures=[_progress_picture(result)], tables=tables, side_by_side=True)]
-    if result.model is not None:
-        sections += model_sections(result)
+    if result.summary["study"] == "emulate":
+        return Contents(list(_emulation_facts(result)), [run_section(result), *_model_sections(result)])
+    view = AnswerView.of(result)
+    sections = answer_sections(result, view)
     if "scenarios" in result.tables:
-        sections.insert(1, Section("Scenarios", tables=list(_scenario_tables(result))))
-    return Contents(list(_facts(result)), sections, ["scenarios", "differences"])
+        pictures = [Picture("scenarios", "Scenarios", _SCENARIOS, partial(runs.scenarios, result))]
+        sections.append(Section("Scenarios", pictures=pictures, tables=list(_scenario_tables(result))))
+    sections.append(diagnostics_section(result))
+    # An objective that is known, or was read off without noise beside the limits, has no model to check.
+    if not (view.problem.objectives[0].measure.known or (view.is_exact and not view.problem.deterministic)):
+        sections += _model_sections(result)
+    shown = ["scenarios", "differences", "outputs", "neighbors"]
+    return Contents(list(answer_facts(view)), sections, shown, opening(view))
+
+
+def run_section(result: Result) -> Section:
+    tables = [_settings(result.summary), pairs("Method", _method(result.summary))]
+    return Section("The run", pictures=list(_progress_picture(result)), tables=tables, side_by_side=True)
+
+
+def diagnostics_section(result: Result) -> Section:
+    """The run, with the headline and those warnings that the top of the page has put in its own words."""
+    return replace(
+        run_section(result),
+        title="How the answer was found",
+        text=result.summary["headline"],
+        warnings=[warning for warning in result.warnings if warning.startswith(_FOR_THE_ANALYST)],
+        opens_diagnostics=True,
+    )
+
+
+def _model_sections(result: Result) -> list[Section]:
+    return [] if result.model is None else model_sections(result)
 
 
 def _scenario_tables(result: Result) -> Iterator[Table]:
@@ -42,18 +81,10 @@ def fit_facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "leave-one-out R²", text(fit["r2"], 3)
 
 
-def _facts(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.summary
-    width = result.interval[1] - result.interval[0] if result.interval else 0.0
-    is_mean = summary.get("objective", {}).get("statistic", "mean") == "mean"
-    if result.mean is not None:
-        yield f"{'mean ' if width and is_mean else ''}{summary['output']}", rounded(result.mean, width)
-    if result.interval and width:
-        yield "95% interval", " to ".join(rounded(end, width) for end in result.interval)
-    if summary["study"] == "emulate":
-        yield from fit_facts(result)
-    yield "replications", f"{result.replications_used:,} of {summary['budget']:,}"
-    yield "points", f"{summary['points']:,}"
+def _emulation_facts(result: Result) -> Iterator[tuple[str, str]]:
+    yield from fit_facts(result)
+    yield "replications", f"{result.replications_used:,} of {result.summary['budget']:,}"
+    yield "points", f"{result.summary['points']:,}"
     yield "stopped", result.stop_reason
 
 
@@ -66,45 +97,27 @@ def _range(variable: Mapping[str, Any]) -> str:
     return ", ".join([f"{text(variable['low'])} to {text(variable['high'])}", *notes])
 
 
-def _settings(result: Result) -> Iterator[Table]:
-    summary, best = result.summary, result.x
-    ranges = {name: _range(variable) for name, variable in summary["variables"].items()}
+def _settings(summary: Mapping[str, Any]) -> Table:
+    rows = [
+        (named(summary, name).heading, _range(variable)) for name, variable in summary["variables"].items()
+    ]
     limits = [*summary["constraints"], *summary["output_constraints"]]
     note = f"Subject to {'; '.join(limits)}." if limits else ""
-    if best is None:
-        yield Table("Settings", ["variable", "range"], list(ranges.items()), [False, False], note)
-        return
-    rows = [(name, text(best[name], 6), extent) for name, extent in ranges.items()]
-    yield Table("Settings", ["variable", "best", "range"], rows, [False, True, False], note)
-    if checks := summary["best"].get("output_constraints"):
-        found = [
-            (
-                c["constraint"],
-                text(c["mean"], 3),
-                " to ".join("open" if end is None else text(end, 3) for end in c["interval"]),
-                text(c["certain"]),
-            )
-            for c in checks
-        ]
-        yield Table(
-            "", ["constraint", "mean", "95% interval", "certainly met"], found, [False, True, True, False]
-        )
+    return Table("Ranges", ["variable", "range"], rows, [False, False], note)
 
 
 def _method(summary: Mapping[str, Any]) -> dict[str, Any]:
-    keys = ("method", "simulator", "common_random_numbers", "deterministic", "failures")
+    keys = ("method", "simulator", "points", "common_random_numbers", "deterministic", "failures")
     return {key: summary.get(key) for key in keys} | (summary.get("details") or {})
 
 
-def _progress_picture(result: Result) -> Picture:
-    if "scenarios" in result.tables:
-        caption = "Best first. Each interval is for that scenario alone."
-        return Picture("scenarios", "Scenarios", caption, partial(runs.scenarios, result))
+def _progress_picture(result: Result) -> Iterator[Picture]:
     if result.summary["study"] == "emulate":
         caption = "The model's own estimate of its error, averaged over the space."
-        return Picture("progress", "Progress", caption, partial(runs.progress, result))
-    caption = "The worst points may lie beyond the axis. The answer carries its 95% interval."
-    return Picture("progress", "Progress", caption, partial(runs.progress, result))
+    else:
+        caption = "Each plan stands where it was last simulated. The worst may lie beyond the axis."
+    if "scenarios" not in result.tables:
+        yield Picture("progress", "Progress", caption, partial(runs.progress, result))
 
 
 def model_sections(result: Result) -> list[Section]:
@@ -145,9 +158,11 @@ def _surface_pictures(result: Result, view: ModelView) -> Iterator[Picture]:
     if not (free := view.by_effect):
         return
     shown = surfaces.shown_variables(view)
-    held = {name: value for name, value in view.held.items() if name in free and name not in shown}
+    balancing = view.balancing(shown)
+    held = {name: view.held[name] for name in view.held if name in free and name not in [*shown, *balancing]}
     where = "the best settings" if view.best else "the middle of the space"
-    holding = f" Held at {settings_text(held) if len(held) <= 4 else where}." if held else ""
+    holding = f" Held at {settings_text(held, result.summary) if len(held) <= 4 else where}." if held else ""
+    holding += _keeping_the_total(view, shown)
     caption = (
         "Each shade covers about the same area." if len(shown) == 2 else "The band is for the true mean."
     )
@@ -157,8 +172,15 @@ def _surface_pictures(result: Result, view: ModelView) -> Iterator[Picture]:
         "uncertainty", "Uncertainty", caption + holding, partial(surfaces.uncertainty, result, shown)
     )
     for number, name in enumerate(free[:_MOST_CROSS_SECTIONS] if held else (), 1):
+        caption = f"A cross-section through {where}.{_keeping_the_total(view, [name])}"
         draw = partial(surfaces.cross_section, result, name)
-        yield Picture(f"cross-section-{number}", f"Along {name}", f"A cross-section through {where}.", draw)
-    if len(free) > 1 and (len(free) <= _MOST_SOBOL_VARIABLES or "sobol" in result.tables):
+        yield Picture(f"cross-section-{number}", f"Along {view.quantity(name).label}", caption, draw)
+    # Sobol indices need variables that vary independently, which a fixed total forbids.
+    if 1 < len(free) == view.freedom and (len(free) <= _MOST_SOBOL_VARIABLES or "sobol" in result.tables):
         caption = "Sobol indices of the model, with every variable uniform over its whole range."
         yield Picture("sensitivity", "What matters", caption, partial(diagnostics.sensitivity, result))
+
+
+def _keeping_the_total(view: ModelView, varied: list[str]) -> str:
+    labels = [view.quantity(name).label for name in view.balancing(varied)]
+    return f" The total is kept by changing {' and '.join(labels)}." if labels else ""

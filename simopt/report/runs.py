@@ -6,11 +6,13 @@ import numpy as np
 
 from simopt.errors import InputError, unknown
 from simopt.report import style
+from simopt.report.answer_view import AnswerView
+from simopt.report.quantities import measured
+from simopt.report.simulated import SimulatedPlans
 from simopt.report.style import Axes
-from simopt.runs.replications import column_names
+from simopt.report.tradeoffs import mark_others, meets
 from simopt.runs.result import Result
 
-_MOST_REPLICATIONS_READ = 50_000
 _MOST_STEPS = 1000
 _MOST_SCENARIOS = 24
 
@@ -22,14 +24,22 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
         return _error_by_step(result, ax)
     if kind != "optimize":
         raise InputError("progress draws an optimisation or an emulation. For a comparison, use curves.")
-    points, incumbents = _point_means(result), result.tables.get("progress")
-    if points is None and incumbents is None:
+    view, incumbents = AnswerView.of(result), result.tables.get("progress")
+    plans = SimulatedPlans(result, view.problem, ["search"])
+    if not len(plans) and incumbents is None:
         raise InputError("This run has no progress to draw.")
-    ax = style.axes(ax, "replications", result.summary["output"] or "output")
-    entries, in_view = [], []
-    if points is not None:
-        entries.append(("a point's mean", style.dots(ax, *points, color=style.GREY, alpha=0.6)))
-        in_view += [np.quantile(points[1], [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
+    ax = style.axes(ax, "replications", view.objective)
+    entries: style.Entries = []
+    in_view = []
+    if len(plans):
+        heights, allowed = plans.estimates(view.problem.objectives[0].measure), meets(plans, view.targets)
+        entries += mark_others(ax, plans.last_ids, heights, allowed, ("a plan tried", "misses a target"))
+        in_view += [np.quantile(heights, [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
+        if view.is_exact and view.targets:
+            # Such a search learns which plans meet the targets, and nothing of their cost.
+            incumbents, in_view = None, [heights]
+        if view.is_exact and not view.objective.is_share:
+            style.whole_ticks_if_whole(ax.yaxis, heights)
     if incumbents is not None:
         spent, estimate = incumbents.iloc[:: -(-len(incumbents) // _MOST_STEPS), :2].to_numpy(float).T
         steps = np.append(spent, result.replications_used), np.append(estimate, incumbents.iloc[-1, 1])
@@ -58,21 +68,6 @@ def _fit_y_axis(ax: Axes, values: np.ndarray) -> None:
         ax.set_ylim(bottom=values.min() / 2)
     elif len(values) and (spread := np.ptp(values)) > 0:
         ax.set_ylim(values.min() - 0.08 * spread, values.max() + 0.08 * spread)
-
-
-def _point_means(result: Result) -> tuple[np.ndarray, np.ndarray] | None:
-    """When each point was last simulated, and its mean; None for a run too large to read for a picture."""
-    if result.replications_used > _MOST_REPLICATIONS_READ or result.history.empty:
-        return None
-    history, variables = result.history, list(result.summary["variables"])
-    output = column_names(variables, [result.summary["output"] or ""])[-2]
-    if output not in history:
-        return None
-    searched = history[history.iloc[:, 2] == "search"].dropna(subset=output)
-    if searched.empty:
-        return None
-    groups = searched.groupby(variables, sort=False)
-    return groups[history.columns[0]].max().to_numpy(), groups[output].mean().to_numpy()
 
 
 def _error_by_step(result: Result, ax: Axes | None) -> Axes:
@@ -104,7 +99,7 @@ def scenarios(result: Result, output: str | None = None, *, ax: Axes | None = No
     table = table[np.asarray(outputs) == name].dropna(subset="mean")
     descending = result.summary["maximize"] and name == objective
     table = table.sort_values("mean", ascending=not descending, kind="stable").head(_MOST_SCENARIOS)
-    ax = style.axes(ax, f"mean {name}, with 95% interval", "scenario", grid="x")
+    ax = style.axes(ax, measured(result.summary, name), "scenario", grid="x")
     colors = np.where(table["scenario"].astype(str) == str(chosen), style.ORANGE, style.BLUE)
     style.intervals(ax, table["scenario"].tolist(), table, colors.tolist())
     return ax

@@ -1,13 +1,16 @@
 """The look of every figure, set on its own axes so that the user's matplotlib settings stay as they are."""
 
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
+from unicodedata import east_asian_width
 
 import numpy as np
 import pandas as pd
 
 from simopt.errors import InputError, unknown
+from simopt.report.quantities import Quantity
 
 # matplotlib is imported only while drawing, so that a page is still written if it cannot start.
 if TYPE_CHECKING:
@@ -17,6 +20,8 @@ else:
 
 SIZE = (5.0, 3.5)
 BLUE, ORANGE, GREY, INK = "#2b6a9e", "#d1611f", "#8d97a1", "#333c45"
+GREEN, AMBER, RED = "#23794f", "#a06a00", "#b8352e"
+EDGED: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": 0.7}
 MOST_VECTOR_MARKS = 400
 """More marks than this are drawn as an image, which keeps the page small."""
 
@@ -26,24 +31,67 @@ Entries = list[tuple[object, Any]]
 _COLORS = (BLUE, ORANGE, "#2e9170", "#a8559b", "#b8930c", "#55b0d9", "#7a5c45", INK)
 _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 58
+_LEGEND_LETTERS_AN_INCH = 17
 
 
 def axes(
-    ax: Axes | None, x: object = "", y: object = "", grid: Literal["x", "y", "both", ""] = "both"
+    ax: Axes | None,
+    x: object = "",
+    y: object = "",
+    grid: Literal["x", "y", "both", ""] = "both",
+    size: tuple[float, float] = SIZE,
 ) -> Axes:
-    """`ax`, or new axes, labelled and in our style."""
+    """`ax`, or new axes, labelled and in our style. `x` and `y` are texts or quantities."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelsize=9)
-    ax.set(xlabel=literal(x), ylabel=literal(y, 44), axisbelow=True)
+    ax.set(xlabel=axis_label(x, 46), ylabel=axis_label(y, 36), axisbelow=True)
+    for axis, shown in ((ax.xaxis, x), (ax.yaxis, y)):
+        if isinstance(shown, Quantity):
+            _plain_ticks(axis, shown)
     ax.yaxis.get_offset_text().set(horizontalalignment="right", fontsize=9)  # clear of the legend
     if grid:
         ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
     return ax
+
+
+def axis_label(shown: object, width: int) -> str:
+    """On up to two lines. A label too long for those is cut short, but keeps its unit."""
+    quantity = shown if isinstance(shown, Quantity) else Quantity("", str(shown))
+    unit = f" ({quantity.unit})" if quantity.unit else ""
+    if quantity.label:  # Capitals and East Asian characters are wider than the usual letter.
+        width = round(width / np.mean([_letter_width(letter) for letter in quantity.label]))
+    lines = textwrap.wrap(quantity.label, width, max_lines=2, placeholder="…") or [""]
+    if len(lines) == 1 and len(lines[0] + unit) > width:
+        lines.append("")
+    return "\n".join(literal(line.strip()) for line in [*lines[:-1], lines[-1] + unit])
+
+
+def _letter_width(letter: str) -> float:
+    return 2 if letter in "WM" or east_asian_width(letter) in "WF" else 1.3 if letter.isupper() else 1
+
+
+def _plain_ticks(axis: Any, quantity: Quantity) -> None:
+    """Whole numbers with separators, in place of an offset or a power of ten in the corner."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    def tick(value: float, _: Any) -> str:
+        value = 0.0 if abs(value) < 1e-9 * np.ptp(axis.get_view_interval()) else value
+        return (f"{100 * value:.10g}%" if quantity.is_share else f"{value:,.12g}").replace("-", "−")
+
+    axis.set_major_locator(MaxNLocator(5 if axis.axis_name == "x" else 7, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(tick))
+
+
+def note(ax: Axes, text: str, at: tuple[float, float], offset: tuple[float, float], **style: Any) -> Any:
+    """A few words `offset` points from a place, by default centred above it."""
+    usual: dict[str, Any] = {"fontsize": 9, "ha": "center", "va": "bottom", "zorder": 7}
+    usual["bbox"] = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}
+    return ax.annotate(literal(text), at, offset, textcoords="offset points", **(usual | style))
 
 
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
@@ -75,7 +123,8 @@ def with_legend(ax: Axes, entries: Sequence[tuple[object, Any]]) -> Axes:
     """`ax`, with a legend above it, where it hides no data."""
     labels, marks = [literal(label) for label, _ in entries], [mark for _, mark in entries]
     widths = [len(label) + 6 for label in labels]
-    columns = len(labels) if sum(widths) <= 66 else max(1, min(len(labels), 62 // max(widths)))
+    room = _LEGEND_LETTERS_AN_INCH * ax.bbox.width / ax.figure.dpi
+    columns = next(n for n in range(len(labels), 0, -1) if n == 1 or _legend_width(widths, n) <= room)
     place: dict[str, Any] = {"bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 9}
     spacing = {"handlelength": 1.4, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0.1}
     # The labels are set afterwards, since matplotlib would drop one that starts with an underscore.
@@ -83,6 +132,10 @@ def with_legend(ax: Axes, entries: Sequence[tuple[object, Any]]) -> Axes:
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
     return ax
+
+
+def _legend_width(widths: list[int], columns: int) -> int:
+    return sum(max(column) for column in np.array_split(widths, columns))
 
 
 def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
@@ -106,13 +159,19 @@ def spans_decades(values: Any) -> bool:
 def whole_ticks(axis: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
-def rows(ax: Axes, labels: Sequence[object]) -> np.ndarray:
-    """One row for each label, from the top down. Returns their positions."""
+def whole_ticks_if_whole(axis: Any, values: Any) -> None:
+    values = np.asarray(values, dtype=float)
+    if np.all(values == np.round(values)):
+        whole_ticks(axis)
+
+
+def rows(ax: Axes, labels: Sequence[object], width: int | None = None) -> np.ndarray:
+    """One row for each label, from the top down, wrapped to any `width`. Returns their positions."""
     positions = np.arange(len(labels))
-    ax.set_yticks(positions, [literal(label, 28) for label in labels])
+    ax.set_yticks(positions, [axis_label(label, width) if width else literal(label, 28) for label in labels])
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0, labelsize=9 if len(labels) <= 16 else 7)
     return positions

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from simopt.errors import InputError
 from simopt.problem.variables import Array, Categorical, Variable
 from simopt.report import style
 from simopt.report.model_view import ModelView, sweep
+from simopt.report.quantities import Quantity
 from simopt.report.style import Axes
 
 Settings = Mapping[str, Any] | None
 
 _CURVE_POINTS, _MAP_POINTS, _SHADES = 160, 56, 9
-_FEW_VALUES = 12
+_FEW_VALUES = _MAP_POINTS
 """A variable with no more values than this is drawn value by value, not as a continuum."""
+_MOST_TICKS = 12
 
 
 def surface(
@@ -25,7 +28,8 @@ def surface(
     """The predicted mean over two variables, with the simulated points; for a single variable, a curve.
 
     `source` is a result or a fitted model. By default the two variables that matter most are shown. The rest
-    are held at the best settings, or else mid-range, unless `at` gives their values.
+    are held at the best settings, or else mid-range, unless `at` gives their values. Under a fixed total,
+    one of them makes up the difference.
     """
     view = ModelView.of(source, at)
     names = shown_variables(view, variables)
@@ -43,7 +47,7 @@ def uncertainty(
     values = sweep(variable, _CURVE_POINTS)
     columns = view.completed({names[0]: values})
     std = np.where(view.allowed(columns), view.model.predict(columns, return_std=True)[1], np.nan)
-    ax = style.axes(ax, names[0], "standard error")
+    ax = style.axes(ax, view.quantity(names[0]), _error_of(view))
     marks: dict[str, Any] = {"linestyle": "none", "marker": "o"} if _is_discrete(variable) else {}
     ax.plot(_positions(variable, values), std, color=style.BLUE, **marks)
     _label_axis(ax, "x", variable)
@@ -60,12 +64,16 @@ def shown_variables(view: ModelView, variables: Sequence[str] | None = None) -> 
     if variables is None:
         known = view.space.variables
         numbers_first = sorted(view.by_effect, key=lambda name: isinstance(known[name], Categorical))
-        names = [name for name in known if name in numbers_first[:2]]
+        names = [name for name in known if name in numbers_first[: 1 if view.freedom == 1 else 2]]
     else:
         names = [variables] if isinstance(variables, str) else list(variables)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise InputError(f"A surface needs one variable that can vary, or two different ones, not {names}.")
     return names
+
+
+def _error_of(view: ModelView) -> Quantity:
+    return replace(view.output, label="standard error")
 
 
 def _is_discrete(variable: Variable) -> bool:
@@ -98,6 +106,9 @@ def _label_axis(ax: Axes, which: Any, variable: Variable) -> None:
         ax.set(**{f"{which}lim": (-0.5, len(labels) - 0.5)})
     elif variable.log:
         style.log_scale(ax, which)
+    elif variable.size <= _MOST_TICKS:
+        values = list(variable.values())
+        axis.set_ticks(values[:: 2 if which == "x" and len(str(values)) > 60 else 1])
     elif isinstance(variable.step, int):
         style.whole_ticks(axis)
 
@@ -108,15 +119,15 @@ def _curve(view: ModelView, name: str, ax: Axes | None) -> Axes:
     columns, x = view.completed({name: values}), _positions(variable, values)
     predicted = [view.model.predict(columns), *view.model.interval(columns)]
     mean, low, high = np.where(view.allowed(columns), predicted, np.nan)
-    ax = style.axes(ax, name, view.output)
+    ax = style.axes(ax, view.quantity(name), view.output)
     if _is_discrete(variable):
-        spread = ax.vlines(x, low, high, color=style.BLUE, alpha=0.25, linewidth=7)
-        line = style.dots(ax, x, mean, marker="_", markersize=14, markeredgewidth=2)
+        spread = ax.vlines(x, low, high, color=style.BLUE, alpha=0.25, linewidth=min(7, 130 / len(x)))
+        line = style.dots(ax, x, mean, marker="_", markersize=min(14, 200 / len(x)), markeredgewidth=2)
     else:
         spread, line = style.band(ax, x, low, high), ax.plot(x, mean, color=style.BLUE)[0]
     entries = [("model", line), ("95% band", spread)]
     # With more variables the points lie off this section, and would seem to contradict the curve.
-    if len(view.by_effect) == 1:
+    if view.freedom == 1:
         design = _positions(variable, view.design[name])
         entries.append(("simulated", style.dots(ax, design, view.kriging.y_, color=style.INK)))
     if view.best:
@@ -138,14 +149,15 @@ def _map(view: ModelView, names: Sequence[str], of_error: bool, ax: Axes | None)
             "The constraints rule out this whole plane. Hold the other variables elsewhere (at)."
         )
     heights = view.model.predict(columns, return_std=True)[1] if of_error else view.model.predict(columns)
-    ax = style.axes(ax, names[0], names[1], grid="")
+    ax = style.axes(ax, view.quantity(names[0]), view.quantity(names[1]), grid="")
     cells = any(map(_is_discrete, variables))
     x, y = map(_edges if cells else _positions, variables, sweeps)
     shading = _shade(ax, x, y, np.ma.masked_array(heights, ~allowed).reshape(grids[0].shape), of_error)
     bar = ax.figure.colorbar(
-        shading, ax=ax, pad=0.02, aspect=28, format="{x:.12g}", ticks=shading.norm.boundaries
+        shading, ax=ax, pad=0.02, aspect=28, format="{x:,.12g}", ticks=shading.norm.boundaries
     )
-    bar.set_label(style.literal("standard error" if of_error else f"predicted {view.output}", 44))
+    predicted = replace(view.output, label=f"predicted {view.output.label}")
+    bar.set_label(style.axis_label(_error_of(view) if of_error else predicted, 36))
     bar.ax.tick_params(which="both", labelsize=9, length=0)
     bar.ax.spines[:].set_visible(False)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
@@ -191,7 +203,7 @@ def _mark_points(ax: Axes, view: ModelView, names: Sequence[str]) -> None:
     inside = np.isclose(design, np.clip(design, [[left], [bottom]], [[right], [top]]), atol=0).all(axis=0)
     design = [column[inside] for column in design]
     edged = {"markeredgecolor": "white", "markeredgewidth": 0.5, "clip_on": False, "in_layout": False}
-    label = "simulated" if len(view.by_effect) <= 2 else "simulated (projected)"
+    label = "simulated" if view.freedom <= 2 else "simulated (projected)"
     entries = [(label, style.dots(ax, *design, color=style.INK, **edged))]
     if view.best:
         best = [_positions(view.space.variable(name), [view.best[name]]) for name in names]

@@ -18,7 +18,7 @@ from simopt.runs.evidence import Evidence
 Prediction = tuple[Array, Array]
 """The value at each point, and its standard error."""
 
-_MOST_POINTS = 80
+MOST_POINTS = 80
 
 
 def predict(
@@ -42,10 +42,10 @@ def _kriged(
 ) -> Prediction | None:
     space, history = evidence.problem.space, evidence.history
     samples = [history.pooled(sample.point) for sample in history.samples]
-    if len(samples) < max(4, min(space.dimension, _MOST_POINTS) // 2):
+    if len(samples) < max(4, min(space.dimension, MOST_POINTS) // 2):
         return None
     distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)
-    samples = [samples[i] for i in np.argsort(distances, kind="stable")[:_MOST_POINTS]]
+    samples = [samples[i] for i in np.argsort(distances, kind="stable")[:MOST_POINTS]]
     simulated = [sample.point for sample in samples]
     columns = [s.measure(measure) - part for s, part in zip(samples, measure.exact(simulated), strict=True)]
     exact, is_share = evidence.is_exact(measure), evidence.variation(measure).kind == "share"

@@ -1,0 +1,198 @@
+"""The tables of an optimisation's page: today beside the new plan, and the plans one step away."""
+
+import math
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from simopt.analysis.verdicts import overall
+from simopt.report.answer_view import AnswerView, Target, objective_at
+from simopt.report.blocks import Cell, Table
+from simopt.report.quantities import UNNAMED, Interval, Quantity, Summary, ends, measured, named, setting
+from simopt.report.recommendation import settings_phrase
+
+Row = Sequence[str | Cell]
+
+_MOST_NEIGHBORS = 60
+_NEGLIGIBLE = 0.01
+"""An interval narrower than this share of the change says nothing."""
+
+
+def estimate_cell(
+    quantity: Quantity, value: Any, interval: Interval, tone: str = "", signed: bool = False
+) -> Cell:
+    if pd.isna(value):
+        return Cell("–")
+    words = quantity.difference if signed and quantity.is_share else quantity.digits
+    return Cell(words(value, interval, signed), quantity.extent(interval, signed), tone)
+
+
+def plans_table(view: AnswerView) -> Table:
+    """The settings and every result, beside those of the baseline if there is one."""
+    name = view.plan_name.capitalize()
+    header = ["", "Today", name, "Change"] if view.baseline else ["", name]
+    results = list(_result_rows(view))
+    rows = [["Settings"], *_setting_rows(view), *([["Results"], *results] if results else [])]
+    notes = []
+    if any(Cell.of(cell).note for row in results for cell in row[1:]):
+        notes.append("The small figures are 95% intervals.")
+    if notes and view.summary["common_random_numbers"] and (view.baseline or {}).get("replications"):
+        notes.append("Both plans met the same random events, so a change can be surer than either figure.")
+    return Table("", header, rows, [False] + [True] * (len(header) - 1), " ".join(notes))
+
+
+def _setting_rows(view: AnswerView) -> Iterator[Row]:
+    assert view.plan
+    for name, value in view.plan["x"].items():
+        heading, ours = (
+            named(view.summary, name).heading,
+            Cell(setting(view.summary, name, value), tone="strong"),
+        )
+        if not view.baseline:
+            yield heading, ours
+            continue
+        today = view.baseline["x"][name]
+        yield heading, setting(view.summary, name, today), ours, _step(view.summary, name, today, value)
+
+
+def _step(summary: Summary, name: str, before: Any, after: Any) -> str:
+    if before == after:
+        return "same"
+    if "choices" in summary["variables"][name] or not isinstance(before, Real):
+        return "changed"
+    size = abs(after - before)
+    return "−+"[after > before] + setting(
+        summary, name, size if isinstance(size, int) else float(f"{size:.10g}")
+    )
+
+
+def _outputs(view: AnswerView) -> Iterator[Summary]:
+    """The rows of `Result.outputs`. Release 0.1.0 stored only the objective and the limited outputs."""
+    assert view.plan
+    if view.summary.get("outputs"):
+        for row in view.summary["outputs"]:
+            # The method may give a wider interval than its replications would, for having chosen by them.
+            yield row | _estimate(view.plan) if row["output"] == view.objective.key else row
+    elif view.plan["mean"] is not None:
+        yield {"output": view.objective.key} | _estimate(view.plan)
+        for target in view.targets:
+            if (found := target.standing(view.plan)) and target.quantity.key != view.objective.key:
+                yield {"output": target.quantity.key} | found.estimate._asdict()
+
+
+def _estimate(plan: Summary) -> dict[str, Any]:
+    return dict(zip(("mean", "low", "high"), (plan["mean"], *ends(plan["interval"])), strict=True))
+
+
+def _result_rows(view: AnswerView) -> Iterator[Row]:
+    aims = {target.quantity.key: f"target: {target.demand}" for target in view.targets}
+    formula = f"{view.objective.key}, " * (view.objective.label == UNNAMED)
+    aims[view.objective.key] = f"{formula}as {'high' if view.summary['maximize'] else 'low'} as possible"
+    for row in _outputs(view):
+        quantity = measured(view.summary, row["output"])
+        label = Cell(quantity.heading, aims.get(quantity.key, ""))
+        ours = estimate_cell(quantity, row["mean"], (row["low"], row["high"]), "strong")
+        if not view.baseline:
+            yield label, ours
+            continue
+        before, moved = (
+            [row.get(f"{key}{end}") for end in ("", "_low", "_high")] for key in ("baseline", "change")
+        )
+        if (
+            before[0] is None
+            and quantity.key == view.objective.key
+            and (today := objective_at(view.baseline))
+        ):
+            # The baseline was not simulated, but a formula of the variables needs no simulation.
+            before, moved = list(today), [row["mean"] - today.mean] * 3
+        tone = _tone(view, moved[1:]) if quantity.key == view.objective.key else ""
+        yield (
+            label,
+            estimate_cell(quantity, before[0], before[1:]),
+            ours,
+            estimate_cell(quantity, moved[0], moved[1:], tone, True),
+        )
+
+
+def _tone(view: AnswerView, change: Interval) -> str:
+    low, high = ends(change)
+    if low <= 0 <= high:
+        return ""
+    return "better" if (low > 0) == view.summary["maximize"] else "worse"
+
+
+def neighbors_table(view: AnswerView, neighbors: pd.DataFrame) -> Table:
+    """The plan itself, and then each step from it."""
+    assert view.plan
+    targets = [target for target in view.targets if target.quantity.key != view.objective.key]
+    header = ["Step", view.objective.heading, "Change", *(target.quantity.heading for target in targets)]
+    header += ["Targets"] * bool(view.targets) + ["Basis"]
+    own = [Cell(view.plan_name.capitalize(), tone="strong")]
+    own += [estimate_cell(view.objective, view.plan["mean"], view.plan["interval"], "strong"), Cell("")]
+    for target in targets:
+        mean, *interval = found.estimate if (found := target.standing(view.plan)) else (math.nan,) * 3
+        own.append(estimate_cell(target.quantity, mean, interval, "strong"))
+    own += [verdict_cell(view.verdicts(view.plan))] * bool(view.targets)
+    own.append(_basis("simulated", view.plan["replications"]))
+    rows = [_neighbor_row(view, targets, row) for row in neighbors.head(_MOST_NEIGHBORS).to_dict("records")]
+    note = "Each row moves one setting by one step. The small figures are 95% intervals."
+    if not view.is_exact:
+        note += " A change compares like with like, so it may differ from the gap between the two figures."
+    if view.summary["constraints"]:
+        note += " Where a constraint forbids a step alone, a second setting moves with it."
+    if "predicted" in set(neighbors.iloc[:, -2]):
+        note += " A predicted figure comes from a model of the other plans."
+    if len(rows) < len(neighbors):
+        note += f" The first {len(rows)} of {len(neighbors):,} steps; tables/neighbors.csv has them all."
+    numeric = [False] + [True] * (len(header) - 1)
+    return Table("", header, [own, *rows], numeric, note)
+
+
+def _neighbor_row(view: AnswerView, targets: list[Target], row: dict[str, Any]) -> Row:
+    assert view.plan
+    x = {name: _as_stored(view, name, row[f"x.{name}"]) for name in view.plan["x"]}
+    changed = {name: value for name, value in x.items() if str(value) != str(view.plan["x"][name])}
+
+    def cell(quantity: Quantity, tone: str = "") -> Cell:
+        return estimate_cell(
+            quantity, row[quantity.key], (row[f"{quantity.key}.low"], row[f"{quantity.key}.high"]), tone
+        )
+
+    def verdicts(target: Target) -> list[str]:
+        return [row[str(limit)] for limit in target.limits if isinstance(row[str(limit)], str)]
+
+    key = view.objective.key
+    gain = row["_gain" if "_gain" in row else "gain"] * (1 if view.summary["maximize"] else -1)
+    precision = row[f"{key}.low"], row[f"{key}.high"]
+    if view.is_exact and 0 < precision[1] - precision[0] < _NEGLIGIBLE * abs(gain):
+        # A model of a noise-free cost gives 22.99999 for 23.
+        decimals = -math.floor(math.log10(_NEGLIGIBLE * abs(gain)))
+        row = row | dict.fromkeys((key, f"{key}.low", f"{key}.high"), round(row[key], decimals))
+        gain, precision = round(gain, decimals), (0, 0)
+    change = "–" if pd.isna(gain) else view.objective.digits(gain, precision, signed=True)
+    cells = [Cell(settings_phrase(view.summary, changed)), cell(view.objective), Cell(change)]
+    cells += [cell(target.quantity, "worse" if "broken" in verdicts(target) else "") for target in targets]
+    cells += [verdict_cell([each for target in view.targets for each in verdicts(target)])] * bool(
+        view.targets
+    )
+    *_, source, replications = row.values()
+    return [*cells, _basis(source, replications)]
+
+
+def _as_stored(view: AnswerView, name: str, value: Any) -> Any:
+    """A CSV file changes the type of a choice, and the last digit of a real number."""
+    assert view.plan
+    variable, own = view.problem.space.variables[name], view.plan["x"][name]
+    if isinstance(own, float) and "choices" not in view.summary["variables"][name]:
+        return own if abs(value - own) <= 1e-12 * abs(own) else value
+    return next((c for c in getattr(variable, "choices", ()) if c == value or str(c) == str(value)), value)
+
+
+def verdict_cell(verdicts: list[str]) -> Cell:
+    return Cell(overall(verdicts), tone=overall(verdicts)) if verdicts else Cell("–")
+
+
+def _basis(source: str, replications: int) -> Cell:
+    return Cell(source, {1: "once"}.get(replications, f"{replications:,} times") * (source == "simulated"))

@@ -1,0 +1,97 @@
+"""The estimates at every simulated plan, from the table of replications."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simopt.analysis.verdicts import ALPHA
+from simopt.engine.workers import one_thread
+from simopt.problem.definition import Problem
+from simopt.problem.history import History
+from simopt.problem.measures import Measure
+from simopt.problem.variables import Array
+from simopt.runs.evidence import Evidence
+from simopt.runs.prediction import MOST_POINTS, predict
+from simopt.runs.replications import column_names
+from simopt.runs.result import Result
+
+Mask = NDArray[np.bool_]
+
+_MOST_REPLICATIONS_READ = 50_000
+
+
+class SimulatedPlans:
+    """A plan is a distinct point with a result. There are none in a run too large to read for a picture."""
+
+    def __init__(
+        self, result: Result, problem: Problem, purposes: Iterable[str] = ("search", "confirm")
+    ) -> None:
+        self._problem, self._names = problem, list(problem.space.names)
+        rows = result.history if result.replications_used <= _MOST_REPLICATIONS_READ else pd.DataFrame()
+        if rows.empty:
+            rows = pd.DataFrame(columns=column_names(self._names, []))
+        self._rows = rows[rows.iloc[:, 2].isin(purposes) & rows.iloc[:, -1].isna()]
+        groups = self._rows.groupby(self._names, sort=False)
+        self._plan = groups.ngroup().to_numpy()
+        self._points = list(groups.head(1)[self._names].itertuples(index=False, name=None))
+        self.last_ids = self._rows.iloc[:, 0].groupby(self._plan).max().to_numpy(float)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def among(self, plans: Iterable[Mapping[str, Any]]) -> Mask:
+        """Whether each plan has one of these settings."""
+        wanted = {tuple(x[name] for name in self._names) for x in plans}
+        return np.array([point in wanted for point in self._points], dtype=bool)
+
+    def estimates(self, measure: Measure) -> Array:
+        if not len(self):
+            return np.empty(0)
+        if self._column(measure.text) in self._rows:
+            measure = Measure.of_output(measure.text)
+        columns = {name: self._rows[name].to_numpy() for name in measure.formula.variables}
+        for name in measure.formula.outputs:
+            columns[name] = np.asarray(self._rows.get(self._column(name), np.nan), float)
+        groups = pd.Series(np.zeros(len(self._rows)) + measure.formula(columns)).groupby(self._plan)
+        found = (
+            groups.mean() if measure.level is None else groups.agg(lambda v: measure.estimate(v.to_numpy()))
+        )
+        return found.to_numpy(float)
+
+    def smoothed(self, center: Mapping[str, Any]) -> dict[str, Array]:
+        """By text, each measure at the plans around `center`, kriged where it is noisy.
+
+        The best of many rough estimates is mostly luck, which a model of them all largely averages out.
+        """
+        space, point = self._problem.space, tuple(center.values())
+        distances = np.linalg.norm(space.to_unit(self._points) - space.to_unit([point]), axis=1)
+        nearest = np.argsort(distances, kind="stable")[:MOST_POINTS]
+        evidence = Evidence(self._history_of(nearest), ALPHA)
+        if all(map(evidence.is_exact, evidence.measures)):
+            return {measure.text: self.estimates(measure) for measure in evidence.measures}
+        with one_thread():
+            kriged = predict(evidence, point, [self._points[i] for i in nearest], None)
+        return {
+            measure.text: kriged[measure][0]
+            if measure in kriged and not evidence.is_exact(measure)
+            else self.estimates(measure)[nearest]
+            for measure in evidence.measures
+        }
+
+    def _history_of(self, plans: NDArray[np.intp]) -> History:
+        history, chosen = History(self._problem), np.isin(self._plan, plans)
+        names = [name for m in self._problem.measures.values() for name in (m.text, *m.formula.outputs)]
+        columns = {
+            n: self._rows[self._column(n)].to_numpy(float) for n in names if self._column(n) in self._rows
+        }
+        streams = self._rows.iloc[:, 3].to_numpy()
+        for i in np.flatnonzero(chosen):
+            outputs = {name: column[i] for name, column in columns.items()}
+            history.add("search", self._points[self._plan[i]], int(streams[i]), outputs)
+        return history
+
+    def _column(self, output: str) -> str:
+        return column_names(self._names, [output])[-2]
