@@ -11,11 +11,13 @@ BoTorch is told the reference point, and simopt the formula of the cost.
 from typing import NamedTuple
 
 import moocore
+import numpy as np
 from models.tradeoffs import tradeoffs
 from peer_searches import Trials, botorch_search, optuna_search
 from stored_runs import parse_arguments, print_table, run_missing
 
 import simopt
+from simopt.acquisition.hypervolume import best_subset
 
 
 class Peer(NamedTuple):
@@ -33,15 +35,16 @@ PEERS = {
     "optuna-gp": Peer("GPSampler", (5, 10), 5),
     "botorch": Peer(None, (5, 10), 3),
 }
-SEEDS = {"simopt": 20} | {name: peer.seeds for name, peer in PEERS.items()}
+OURS = {"simopt": {}, "simopt-30": {"plans": 30, "confirmations": 2}}
+SEEDS = {"simopt": 20, "simopt-30": 8} | {name: peer.seeds for name, peer in PEERS.items()}
 COLUMNS = ["replications", "missed", "plans"]
 
 
-def simopt_front(problem, seed):
+def simopt_front(problem, options, seed):
     """The settings on the front that simopt returns."""
     variables = problem.simulator.variables
     result = simopt.pareto(
-        problem.simulator, variables, minimize=problem.objectives, budget=BUDGET, seed=seed
+        problem.simulator, variables, minimize=problem.objectives, budget=BUDGET, seed=seed, **options
     )
     return [{name: row[f"x.{name}"] for name in variables} for row in result.front.to_dict("records")]
 
@@ -61,7 +64,11 @@ def measure(name, method, seed):
     """A row for each number of replications a point; it is 0 for simopt, which chooses its own."""
     problem, peer = tradeoffs()[name], PEERS.get(method)
     for replications in peer.replications if peer else [0]:
-        front = peer_front(problem, peer.sampler, replications, seed) if peer else simopt_front(problem, seed)
+        front = (
+            peer_front(problem, peer.sampler, replications, seed)
+            if peer
+            else simopt_front(problem, OURS[method], seed)
+        )
         yield {
             "replications": replications,
             "missed": f"{100 * problem.missed(front):.4f}",
@@ -78,10 +85,25 @@ def print_tables(runs):
     for title, table in (("at each method's best", best), ("at every setting", found)):
         print(f"\nTrue hypervolume missed ± standard error, {title}\n")
         print_table(header, map(table_row, table.sort_values(["problem", "mean"]).itertuples()))
-    print("\nReference points\n")
+    print("\nReference points, and what the best 12 plans miss\n")
     for name, problem in tradeoffs().items():
         corner = zip(problem.objectives, problem.reference, strict=True)
-        print(f"- {name}: {', '.join(f'{output} = {value:.5g}' for output, value in corner)}")
+        print(
+            f"- {name}: {', '.join(f'{output} = {value:.5g}' for output, value in corner)}; {floor(name):.2f}%"
+        )
+
+
+def floor(name, plans=12):
+    """The percent that so many plans miss when they are chosen from the true front."""
+    problem = tradeoffs()[name]
+    if problem.plans:
+        values = np.array([problem.true_values(x) for x in problem.plans])
+    else:  # Both fronts come from the first two variables, with any others at 0.5.
+        side = np.linspace(0, 1, 60 if name == "dtlz2" else 1000)
+        grid = dict(zip(("x1", "x2"), np.reshape(np.meshgrid(side, side), (2, -1)), strict=True))
+        values = problem.true_values(dict.fromkeys(problem.simulator.variables, 0.5) | grid).T
+    chosen = values[best_subset(values, plans, np.array(problem.reference))]
+    return 100 * (1 - moocore.hypervolume(chosen, ref=problem.reference) / problem.volume)
 
 
 def table_row(row):
@@ -93,9 +115,6 @@ def table_row(row):
 def main():
     """Run what is missing, and print the tables."""
     arguments = parse_arguments(__doc__, tradeoffs(), SEEDS, SEEDS, "pareto.csv")
-    if "simopt" in arguments.methods and not hasattr(simopt, "pareto"):
-        print("Skipping simopt: the installed version has no simopt.pareto.")
-        arguments.methods.remove("simopt")
     print_tables(run_missing(arguments, SEEDS, COLUMNS, measure))
 
 

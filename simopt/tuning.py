@@ -171,7 +171,7 @@ FRONT_PLANS = 12  # The most plans on a front, unless the user says.
 FRONT_SHARE, MOST_FRONT_SHARE = 0.24, 0.4  # Of the budget, to confirm them: usually, and if it is small.
 FEWEST_FRONT_CONFIRMATIONS = 5  # For each plan. A budget too small for that gets a shorter front.
 REFERENCE_MARGIN = 0.1  # The reference point lies this share of the front's extent beyond its worst values.
-SWAP_ROUNDS = 4  # The most times that each chosen plan is offered a replacement.
+SWAP_ROUNDS, MOST_SWAP_BOXES = 4, 400  # How often a chosen plan may be replaced, if the front is this simple.
 FRONT_OBSERVATIONS = (3.0, 0.5)  # The search makes about √budget (3 + d/2) observations.
 FRONT_POINTS = 300  # The most observations in a surrogate.
 FRONT_DESIGN_SHARE, FRONT_DESIGN_REPLICATIONS = 0.25, 0.5  # Of the search's calls; of its usual replications.
@@ -184,7 +184,7 @@ FRONT_CANDIDATES, FRONT_RIVALS = 250, 150  # The best of those rows, and the one
 DENSE_FRONT = {2: 30, 3: 20, 4: 12}  # The points that stand for the whole front in a noisy search.
 DENSE_EXACT_FRONT = {2: 100, 3: 40, 4: 16}  # The same without noise.
 QUADRATURE_NODES = 12  # Of the Gauss-Hermite rule for an expected gain.
-FRONT_EXPLORATION = 1.0  # The factor on the models' uncertainty.
+FRONT_EXPLORATION = 1.8  # The factor on the models' uncertainty.
 FRONT_SEARCH_CAUTION, FRONT_CAUTION = (
     0.3,
     0.3,

@@ -1,8 +1,8 @@
-"""Hypervolume: the size of the region that a front dominates, up to a reference point. Less is better.
+"""Hypervolume: the size of the region that a front dominates, up to a reference point r. Less is better.
 
-The region that a front leaves open is cut into boxes [l, u]. A point f gains Σ Π_j (u_j - max(l_j, f_j))⁺ of
-it, and each factor is s_j(u_j) - s_j(l_j) with s_j(t) = (t - f_j)⁺. For independent objectives, the expected
-improvement (Emmerich, Giannakoglou and Naujoks 2006) is the same sum with E s_j in place of s_j.
+By inclusion and exclusion, the region that a front leaves open is a signed sum of boxes [q, r]. Most of the
+terms cancel. A point f dominates Π_j (r_j - max(q_j, f_j))⁺ of a box, and each factor is s_j(r_j) - s_j(q_j)
+with s_j(t) = (t - f_j)⁺. For independent objectives, the expected improvement has E s_j in place of s_j.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from simopt import tuning
 from simopt.problem.variables import Array
+
+_ROUNDING = 1e-12
 
 
 def nondominated(values: Array) -> NDArray[np.intp]:
@@ -37,34 +39,41 @@ class HypervolumeImprovement:
     """What a further point adds to the hypervolume of `front`."""
 
     def __init__(self, front: Array, reference: Array) -> None:
-        front = np.minimum(front, reference)
-        self._edges = [np.unique(np.append(*pair)) for pair in zip(front.T, reference, strict=True)]
-        # The boxes stand on a grid over all objectives but the last, and reach up to the front in that one.
-        *floors, ceilings = (np.searchsorted(*pair) for pair in zip(self._edges, front.T, strict=True))
-        tops = np.full([len(edges) + 1 for edges in self._edges[:-1]], len(self._edges[-1]) - 1)
-        np.minimum.at(tops, tuple(floor + 1 for floor in floors), ceilings)
-        for axis in range(tops.ndim):
-            tops = np.minimum.accumulate(tops, axis=axis)
-        self._tops = tops[(slice(-1),) * tops.ndim]
+        self._reference = reference
+        self.boxes = {(-np.inf,) * len(reference): 1}
+        """The sign, or multiple, of the box at each corner q."""
+        for point in front:
+            self.add(point)
+
+    def add(self, point: Array) -> None:
+        """Put a point on the front."""
+        if (point < self._reference).all():
+            boxes = self.boxes
+            overlaps = map(tuple, np.maximum(list(boxes), point).tolist())
+            for corner, sign in zip(overlaps, list(boxes.values()), strict=True):
+                boxes[corner] = boxes.get(corner, 0) - sign
+            self.boxes = {corner: sign for corner, sign in boxes.items() if sign}
 
     def __call__(self, values: Array) -> Array:
         """For each row of `values`."""
-        return self.expected([column[:, None] for column in values.T])
+        return self.expected([column[:, None] for column in values.T], np.ones(1))
 
-    def expected(self, outcomes: Sequence[Array], weights: Array | None = None) -> Array:
+    def expected(self, outcomes: Sequence[Array], weights: Array) -> Array:
         """`outcomes` has for each objective a row of possible values per point; one column if it is certain.
 
-        `weights` are the chances of the columns, by default equal.
+        `weights` are the chances of the columns.
         """
-        shortfalls = []
-        for edges, possible in zip(self._edges, outcomes, strict=True):
+        volumes = np.ones((len(outcomes[0]), len(self.boxes)))
+        for corners, top, possible in zip(
+            np.transpose(list(self.boxes)), self._reference, outcomes, strict=True
+        ):
+            edges, places = np.unique(np.append(corners, top), return_inverse=True)
             gains = np.maximum(edges[:, None] - possible[:, None, :], 0)
-            even = weights is None or possible.shape[1] == 1
-            shortfalls.append(gains.mean(axis=2) if even else gains @ weights)
-        total = shortfalls.pop()[:, self._tops]
-        for shortfall in reversed(shortfalls):
-            total = np.einsum("n...k,nk->n...", total, np.diff(shortfall, prepend=0))
-        return total
+            shortfalls = gains[:, :, 0] if possible.shape[1] == 1 else gains @ weights
+            volumes *= (shortfalls[:, -1:] - shortfalls)[:, places[:-1]]
+        total = volumes @ np.array(list(self.boxes.values()), dtype=float)
+        # The first box is the whole that a point dominates. Far less than that is rounding.
+        return np.where(total > _ROUNDING * volumes[:, 0], total, 0.0)
 
 
 def best_subset(values: Array, size: int, reference: Array, swaps: int = tuning.SWAP_ROUNDS) -> list[int]:
@@ -74,17 +83,20 @@ def best_subset(values: Array, size: int, reference: Array, swaps: int = tuning.
         return rows.tolist()
     front, chosen = values[rows], list[int]()
 
-    def best_beside(others: list[int]) -> int:
-        gains = HypervolumeImprovement(front[others], reference)(front)
+    def best_beside(others: list[int], improvement: HypervolumeImprovement) -> int:
+        gains = improvement(front)
         gains[others] = -1
         return int(gains.argmax())
 
+    growing = HypervolumeImprovement(front[:0], reference)
     while len(chosen) < size:
-        chosen.append(best_beside(chosen))
-    for _ in range(swaps):
+        chosen.append(best_beside(chosen, growing))
+        growing.add(front[chosen[-1]])
+    for _ in range(swaps if len(growing.boxes) <= tuning.MOST_SWAP_BOXES else 0):
         before = set(chosen)
         for _ in range(size):
-            chosen = [*chosen[1:], best_beside(chosen[1:])]
+            others = chosen[1:]
+            chosen = [*others, best_beside(others, HypervolumeImprovement(front[others], reference))]
         if set(chosen) == before:
             break
     return rows[chosen].tolist()

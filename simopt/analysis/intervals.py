@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv, ndtri, stdtrit
+from scipy.special import bdtr, betaincinv, nctdtrit, ndtri, stdtrit
 
 from simopt.containers import refuse_masked
 from simopt.errors import InputError
@@ -90,6 +90,23 @@ def quantile_interval(values: ArrayLike, share: float, level: float = 0.95) -> t
         np.arange(count + 1), count, share
     )  # The chance that so few values lie below the quantile.
     return float(ordered[np.sum(at_most <= tail)]), float(ordered[np.sum(at_most < 1 - tail) + 1])
+
+
+def tolerance_interval(values: ArrayLike, share: float, level: float = 0.95) -> tuple[float, float]:
+    """For the `share` quantile, from too few values for `quantile_interval`: by the noncentral t law.
+
+    That is exact for normal data. Values that are never negative may be skewed, so the interval then also
+    spans that for their cube roots, which are nearly normal for a gamma law (Wilson and Hilferty).
+    """
+    sample = _checked(values, level)
+    n, tails = len(sample), np.array([1 - level, 1 + level]) / 2
+    factors = nctdtrit(n - 1, ndtri(share) * math.sqrt(n), tails) / math.sqrt(n)
+    low, high = sample.mean() + factors * sample.std(ddof=1)
+    if sample.min() < 0:
+        return float(low), float(high)
+    roots = np.cbrt(sample)
+    lower, higher = (roots.mean() + factors * roots.std(ddof=1)) ** 3
+    return float(max(min(low, lower), 0)), float(max(high, higher))
 
 
 def _quantile(count: int, level: float) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from simopt import tuning
 from simopt.acquisition.hypervolume import best_subset, reference_point
 from simopt.analysis.estimates import Estimate
+from simopt.analysis.intervals import tolerance_interval
 from simopt.methods.pareto.base import sample_front
 from simopt.problem.history import History, Sample
-from simopt.problem.measures import Objective
+from simopt.problem.measures import Measure, Objective
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point
 from simopt.runs.answer import NO_FEASIBLE_POINT, UNFINISHED, Claims, summarize_answer, unlisted_choices
@@ -90,12 +91,26 @@ def _plan(
         if not (evidence.is_exact(objective.measure) and math.isfinite(found.mean)):
             # The replications that chose a plan flatter it, so they give no interval.
             found = found if confirmations else Estimate(found.mean, -math.inf, math.inf)
-            found = _joined(found, Estimate(*modeled[k])) if modeled else found
+            found = (
+                _joined(_closed(found, sample, objective.measure), Estimate(*modeled[k]))
+                if modeled
+                else found
+            )
         figures[objective.label] = _figure(found)
     plan = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
     if baseline is not None and baseline.count and (confirmations or evidence.problem.deterministic):
         plan["changes"] = {each.label: _change(evidence, each, baseline, sample) for each in objectives}
     return plan
+
+
+def _closed(found: Estimate, sample: Sample, measure: Measure) -> Estimate:
+    """A quantile's interval with any open end replaced by one that assumes a shape for the noise."""
+    if measure.level is None or sample.count < 2:
+        return found
+    known = float(measure.exact([sample.point])[0])
+    bounds = tolerance_interval(sample.measure(measure) - known, measure.level)
+    ends = zip(found.interval, bounds, strict=True)
+    return Estimate(found.mean, *(end if math.isfinite(end) else bound + known for end, bound in ends))
 
 
 def _joined(fresh: Estimate, modeled: Estimate) -> Estimate:

@@ -60,7 +60,7 @@ def _limits(plans: list[Summary]) -> str:
     if met == len(plans):
         return f"{'Every plan is' if met > 1 else 'It is'} shown to meet {limits}."
     if not met:
-        return f"The replications are too few to show any plan to meet {limits}."
+        return f"The search expects {limits} to hold, but the fresh replications are too few to show it."
     return f"{met} of them {'are' if met > 1 else 'is'} shown to meet {limits}; for the rest it is undecided."
 
 

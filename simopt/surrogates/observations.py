@@ -78,9 +78,9 @@ class Observation:
         return float(self.means[0])
 
     @cached_property
-    def loss_range(self) -> tuple[float, float]:
-        """The least and the greatest loss of a replication."""
-        return float(self.outputs[:, 0].min()), float(self.outputs[:, 0].max())
+    def loss_range(self) -> list[tuple[float, float]]:
+        """For each objective, the least and the greatest loss of a replication."""
+        return [(float(column.min()), float(column.max())) for column in self.outputs.T[: self.objectives]]
 
     @cached_property
     def excess(self) -> float:

@@ -17,11 +17,17 @@ def penalized_points(blocks: SeedBlocks) -> set[Point]:
 
     A point with losses on both sides closes the gap: its large losses are a risk, and count in its mean.
     """
+    kriged = [k for k, each in enumerate(blocks.problem.objectives) if not each.measure.known]
+    return {point for k in kriged for point in _penalized_in(blocks, k)}
+
+
+def _penalized_in(blocks: SeedBlocks, objective: int) -> set[Point]:
     ranges: dict[Point, tuple[float, float, Observation]] = {}
     for each in blocks.observations:
         least, greatest, _ = ranges.get(each.point, (np.inf, -np.inf, each))
-        ranges[each.point] = min(least, each.loss_range[0]), max(greatest, each.loss_range[1]), each
-    if len(ranges) < 3 or blocks.problem.objectives[0].measure.known:
+        own = each.loss_range[objective]
+        ranges[each.point] = min(least, own[0]), max(greatest, own[1]), each
+    if len(ranges) < 3:
         return set()
     lows, highs, ordered = zip(*sorted(ranges.values(), key=lambda entry: entry[0]), strict=True)
     # Halved, so that the largest float is a penalty like any other.

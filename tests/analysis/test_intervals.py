@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from simopt import InputError
-from simopt.analysis.intervals import mean_interval, t_interval
+from simopt.analysis.intervals import mean_interval, t_interval, tolerance_interval
 
 
 def test_the_t_interval_is_scipys():
@@ -27,3 +27,10 @@ def test_skewed_data_are_covered_where_the_t_interval_falls_short():
 def test_one_value_gives_no_interval():
     with pytest.raises(InputError, match="two values"):
         mean_interval([1.0])
+
+
+@pytest.mark.parametrize(("law", "most"), [(stats.norm(), 0.965), (stats.gamma(1), 1), (stats.gamma(4), 1)])
+def test_the_tolerance_interval_holds_a_high_quantile_from_six_values(law, most):
+    samples = law.rvs((2000, 6), random_state=0)
+    low, high = np.array([tolerance_interval(sample, 0.9) for sample in samples]).T
+    assert 0.93 < np.mean((low <= law.ppf(0.9)) & (law.ppf(0.9) <= high)) < most

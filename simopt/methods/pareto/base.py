@@ -1,6 +1,6 @@
 """What the Pareto methods share: the length of the front, its confirmation, and the front of a sample."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -74,9 +74,9 @@ def losses(problem: Problem, sample: Sample) -> Array:
     return np.array([o.sign * o.measure.estimate(sample.measure(o.measure)) for o in problem.objectives])
 
 
-def sample_front(history: History, size: int) -> list[Point]:
+def sample_front(history: History, size: int, without: Collection[Point] = ()) -> list[Point]:
     """The undominated points by their own replications. With noise, some are there by luck."""
-    if not (samples := [sample for sample in history.samples if sample.excess == 0]):
+    if not (samples := [s for s in history.samples if s.excess == 0 and s.point not in without]):
         return []
     values = np.array([losses(history.problem, sample) for sample in samples])
     return [samples[i].point for i in best_subset(values, size, reference_point(values))]

@@ -29,4 +29,4 @@ class ParetoDesign(ParetoMethod):
         front = sample_front(history, self.front_size(problem))
         yield from confirm_front(history, front, self.confirmations)
         reason = "space exhausted" if problem.deterministic and history.remaining else "budget"
-        return Answer(None, reason if front else "no feasible point", front=dict.fromkeys(front))
+        return Answer(None, reason, front=dict.fromkeys(front))

@@ -10,17 +10,16 @@ from simopt.methods.pareto.models import FrontModels, PredictedFront
 from simopt.problem.requests import Steps
 from simopt.problem.variables import Array
 from simopt.surrogates.observations import SeedBlocks
+from simopt.surrogates.penalties import penalized_points
 
 _SAME_ROW = 1e-6
 
 
-def search_deterministic(
-    models: FrontModels, blocks: SeedBlocks, batch_size: int, reserve: int
-) -> Steps[str]:
+def search_deterministic(models: FrontModels, blocks: SeedBlocks, batch_size: int) -> Steps[str]:
     """Returns why it stopped."""
-    while (room := blocks.history.remaining - reserve) > 0:
+    while (room := blocks.history.remaining) > 0:
         front = _observed_front(blocks, models.count)
-        models.update(blocks.observations, front.rows)
+        models.update(front.rows)
         count = min(max(batch_size, len(blocks.observations) // tuning.EXACT_FRONT_BATCH_GROWTH), room)
         if not len(rows := _batch(models, front, np.array(list(blocks.tried.values())), count)):
             return "space exhausted"
@@ -29,7 +28,8 @@ def search_deterministic(
 
 
 def _observed_front(blocks: SeedBlocks, count: int) -> PredictedFront:
-    ranked = sorted(blocks.observations)
+    penalized = penalized_points(blocks)
+    ranked = sorted(each for each in blocks.observations if each.point not in penalized)
     feasible = [each for each in ranked if each.allowed and not each.excess]
     best = feasible or ranked[: tuning.PARENTS]
     rows, values = np.array([each.unit for each in best]), np.array([each.means[:count] for each in best])

@@ -14,6 +14,16 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
 from simopt.surrogates.observations import SeedBlocks
+from simopt.surrogates.penalties import penalized_points
+
+_NO_NOISE = (
+    "Every repeated point of the search gave the same result. If the simulator is deterministic, "
+    "set deterministic to true, and the budget will buy more points."
+)
+_PENALIZED = (
+    "The results at {} of the points were so much worse than all others that they were taken for a penalty "
+    "value. The search kept away from there, and they are not on the front."
+)
 
 
 class AutoPareto(ParetoMethod):
@@ -27,27 +37,41 @@ class AutoPareto(ParetoMethod):
     """The size of the space-filling start; by default it follows the number of variables and the budget."""
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        blocks, models = SeedBlocks(history), FrontModels(history, CandidateSearch(problem.space, rng))
-        reserve, d = self.reserve(problem), problem.space.dimension
-        calls = max(problem.budget - reserve, 0)
-        each = 1 if problem.deterministic else usual_replications(calls, d)
-        first = min(each, max(round(tuning.FRONT_DESIGN_REPLICATIONS * each), 2))
-        usual = min(int(tuning.FRONT_DESIGN_SHARE * calls / first), tuning.MOST_DESIGN_POINTS(d))
-        least = min(tuning.DESIGN_POINTS(d), max(calls // (2 * first), d + 2))
-        yield from initial_design(
-            models.candidates, blocks, self.design_points or max(usual, least), first, reserve
-        )
+        blocks, candidates = SeedBlocks(history), CandidateSearch(problem.space, rng)
+        models, reserve = FrontModels(blocks, candidates), self.reserve(problem)
+        calls, d = max(problem.budget - reserve, 0), problem.space.dimension
+        usual = 1 if problem.deterministic else usual_replications(calls, d)
+        first = min(usual, max(round(tuning.FRONT_DESIGN_REPLICATIONS * usual), 2))
+        size = self.design_points or _design_size(calls // first, d)
+        yield from initial_design(candidates, blocks, size, first, reserve)
         if not history.samples:
             return Answer(None, "no feasible point")
         if problem.deterministic:
-            reason = yield from search_deterministic(models, blocks, self.batch_size, 0)
-            front = sample_front(history, self.front_size(problem))
-            return Answer(None, reason if front else "no feasible point", front=dict.fromkeys(front))
-        search = NoisyFrontSearch(models, blocks, self.front_size(problem), self.batch_size)
-        yield from search.run(reserve, each)
-        chosen = search.choose()
+            answer = Answer(None, (yield from search_deterministic(models, blocks, self.batch_size)))
+            plans = sample_front(history, self.front_size(problem), penalized_points(blocks))
+            answer.front = dict.fromkeys(plans)
+        else:
+            search = NoisyFrontSearch(models, blocks, self.front_size(problem), self.batch_size)
+            yield from search.run(reserve, usual)
+            answer = yield from self._confirmed(search)
+        if penalized := penalized_points(blocks):
+            answer.warnings.append(_PENALIZED.format(len(penalized)))
+        return answer
+
+    def _confirmed(self, search: NoisyFrontSearch) -> Steps[Answer]:
+        blocks, chosen = search.blocks, search.choose()
+        # If nothing seems feasible, the nearest plan gets the replications that may show otherwise.
         points = blocks.points(chosen.rows if len(chosen.values) else chosen.rows[:1])
-        yield from confirm_front(history, points, self.confirmations)
-        if plans := search.reviewed(points):
-            return Answer(None, "budget", front=plans)
-        return Answer(None, "no feasible point")
+        yield from confirm_front(blocks.history, points, self.confirmations)
+        answer = Answer(None, "budget", front=search.reviewed(points))
+        answer.closest = None if len(chosen.values) else points[0]
+        kriged = any(model.kriged for model in search.models.models)
+        if kriged and not blocks.noisy and any(each.count > 1 for each in blocks.observations):
+            answer.warnings.append(_NO_NOISE)
+        return answer
+
+
+def _design_size(affordable: int, d: int) -> int:
+    """`affordable` is the number of points if the design had all of the search's calls."""
+    usual = min(int(tuning.FRONT_DESIGN_SHARE * affordable), tuning.MOST_DESIGN_POINTS(d))
+    return max(usual, min(tuning.DESIGN_POINTS(d), max(affordable // 2, d + 2)))

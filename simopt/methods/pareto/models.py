@@ -10,11 +10,12 @@ from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
 from simopt.acquisition.front_regret import predicted_losses
 from simopt.acquisition.hypervolume import best_subset, nondominated, reference_point
-from simopt.problem.history import History
+from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.measures import MeasureModel, fit_measures
-from simopt.surrogates.observations import Observation
+from simopt.surrogates.observations import Observation, SeedBlocks
+from simopt.surrogates.penalties import penalized_points
 
 
 class PredictedFront(NamedTuple):
@@ -32,17 +33,21 @@ class PredictedFront(NamedTuple):
 
 
 class FrontModels:
-    def __init__(self, history: History, candidates: CandidateSearch) -> None:
-        self.history, self.candidates = history, candidates
-        self.count = len(history.problem.objectives)
-        self.failures = FailureModel(history)
+    def __init__(self, blocks: SeedBlocks, candidates: CandidateSearch) -> None:
+        self.blocks, self.history, self.candidates = blocks, blocks.history, candidates
+        self.count = len(blocks.problem.objectives)
+        self.failures = FailureModel(blocks.history)
+        self.penalized: set[Point] = set()
         self.models: list[MeasureModel] = []
         self._refitted_at = 0
 
-    def update(self, observations: Sequence[Observation], near: Array | None, refit: bool = False) -> None:
-        """Fit to `observations` or, if they are too many, mostly to those around the rows `near`."""
-        seen, problem = sum(each.count for each in observations), self.history.problem
-        if refit := refit or seen >= tuning.FRONT_REFIT_GROWTH * self._refitted_at:
+    def update(self, near: Array | None, refit: bool = False, further: Sequence[Observation] = ()) -> None:
+        """Fit to all observations or, if they are too many, mostly to those around the rows `near`."""
+        before, self.penalized = self.penalized, penalized_points(self.blocks)
+        observations = [o for o in (*self.blocks.observations, *further) if o.point not in self.penalized]
+        seen, problem = self.history.spent, self.history.problem
+        grown = seen >= tuning.FRONT_REFIT_GROWTH * self._refitted_at
+        if refit := refit or grown or bool(before) != bool(self.penalized):
             self._refitted_at = seen
         if len(observations) > (most := tuning.FRONT_POINTS):
             unit = np.array([each.unit for each in observations])
@@ -56,7 +61,7 @@ class FrontModels:
         single = not problem.deterministic and all(each.count == 1 for each in observations)
         rng = self.candidates.rng
         self.models = fit_measures(problem, observations, rng, self.models, refit=refit, noisy=single)
-        self.failures.update()
+        self.failures.update(self.penalized)
 
     def losses(self, rows: Array, deviations: float = 0.0) -> Array:
         """A column for each objective, so many standard deviations on the bad side of the prediction."""

@@ -30,12 +30,14 @@ class NoisyFrontSearch:
         self.candidates, self.space = models.candidates, models.candidates.space
         self.front: PredictedFront | None = None
 
-    def run(self, reserve: int, replications: int) -> Steps[None]:
+    def run(self, reserve: int, usual: int) -> Steps[None]:
         blocks, models = self.blocks, self.models
         while (room := blocks.history.remaining - reserve) >= 2:
-            models.update(blocks.observations, self.front.rows if self.front else None)
+            models.update(self.front.rows if self.front else None)
             if not any(model.kriged for model in models.models):
                 return
+            # Two replications a point are enough to notice any noise that has not shown yet.
+            replications = usual if blocks.noisy else 2
             front, rows = self._predict(tuning.FRONT_SEARCH_CAUTION, 0.0)
             dense = front.thinned(tuning.DENSE_FRONT[models.count])
             plans = dense.thinned(self.plans).rows
@@ -54,8 +56,7 @@ class NoisyFrontSearch:
     def _predict(self, caution: float, margin: float, rounds: int = 1) -> tuple[PredictedFront, Array]:
         """The front among rows from everywhere and rounds of moves from the best; and the last rows."""
         models = self.models
-        known = [each.unit for each in self.blocks.observations if each.allowed]
-        parts = [self.candidates.sample(tuning.FRONT_SAMPLE), np.reshape(known, (-1, self.space.dimension))]
+        parts = [self.candidates.sample(tuning.FRONT_SAMPLE), self._simulated()]
         rows = models.safe([*parts, self.front.rows] if self.front else parts)
         front, (shortest, longest) = models.front(rows, caution, margin), tuning.FRONT_MOVE_SCALES
         for turn in range(rounds):
@@ -67,22 +68,32 @@ class NoisyFrontSearch:
         self.front = front
         return front, rows
 
+    def _simulated(self) -> Array:
+        usable = [
+            o.unit for o in self.blocks.observations if o.allowed and o.point not in self.models.penalized
+        ]
+        return np.reshape(usable, (-1, self.space.dimension))
+
     def choose(self) -> PredictedFront:
         """The plans to confirm."""
-        self.models.update(self.blocks.observations, self.front.rows if self.front else None, refit=True)
-        front, _ = self._predict(tuning.FRONT_CAUTION, tuning.FRONT_MARGIN, tuning.FRONT_ROUNDS)
+        self.models.update(self.front.rows if self.front else None, refit=True)
+        if self.models.penalized:  # No model knows just where the penalty begins.
+            front = self.models.front(self._simulated(), tuning.FRONT_CAUTION, tuning.FRONT_MARGIN)
+        else:
+            front, _ = self._predict(tuning.FRONT_CAUTION, tuning.FRONT_MARGIN, tuning.FRONT_ROUNDS)
         return front.thinned(self.plans, tuning.SWAP_ROUNDS)
 
     def reviewed(self, points: Sequence[Point]) -> dict[Point, Sequence[tuple[float, float, float]] | None]:
         """The plans that stay feasible and undominated once the models have the confirmations too."""
         history, models = self.blocks.history, self.models
         fresh = [history.sample("confirm", point) for point in points]
-        points = [sample.point for sample in fresh if sample.count or not sample.failures]
+        unusable = {*models.penalized, *(sample.point for sample in fresh if sample.failures > sample.count)}
+        points = [point for point in points if point not in unusable]
         if not points:
             return {}
         rows = self.space.to_unit(points)
         added = [self._confirmation(*pair) for pair in zip(points, rows, strict=True)]
-        models.update([*self.blocks.observations, *filter(None, added)], rows, refit=True)
+        models.update(rows, refit=True, further=[each for each in added if each])
         ends = (0, -tuning.FRONT_INTERVAL, tuning.FRONT_INTERVAL)
         values, *bounds = (np.maximum(models.losses(rows, each), self._floors(points)) for each in ends)
         feasible = np.flatnonzero(models.margin(rows) >= tuning.FRONT_KEPT_MARGIN)

@@ -157,6 +157,26 @@ def test_no_plan_lies_where_the_simulator_fails():
     assert result.front["x.tills"].max() <= 6
 
 
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_a_penalty_value_in_any_objective_stays_off_the_front(deterministic):
+    def guarded(x, rng):
+        wait = true_wait(x) if deterministic else shop(x, rng)["wait"]
+        return {"wait": 1e6 if x["tills"] < 3 else wait}
+
+    budget = 30 if deterministic else 100
+    result = simopt.pareto(guarded, SHOP, minimize=AIMS, deterministic=deterministic, budget=budget)
+    assert len(result.front) >= 5
+    assert result.front["x.tills"].min() == 3
+    assert "penalty" in result.warnings[0]
+
+
+def test_four_objectives_work_alike_with_workers():
+    aims = {"minimize": ["tills", "packers", "wait"], "maximize": ["served"], "budget": 50}
+    front = simopt.pareto(shop, SHOP, **aims).front
+    assert moocore.is_nondominated(front[["tills", "packers", "wait", "served"]], maximise=[0, 0, 0, 1]).all()
+    assert front.equals(simopt.pareto(shop, SHOP, n_jobs=2, **aims).front)
+
+
 def test_ask_and_tell_gives_the_same_front_and_an_unfinished_one_on_the_way(tmp_path):
     arguments = {"minimize": {"cost": AIMS["cost"]}, "maximize": ["served"], "budget": 60}
     with simopt.Optimizer(SHOP, out=tmp_path, **arguments) as optimizer:
