@@ -88,9 +88,8 @@ def print_tables(runs):
     print("\nReference points, and what the best 12 plans miss\n")
     for name, problem in tradeoffs().items():
         corner = zip(problem.objectives, problem.reference, strict=True)
-        print(
-            f"- {name}: {', '.join(f'{output} = {value:.5g}' for output, value in corner)}; {floor(name):.2f}%"
-        )
+        reference = ", ".join(f"{output} = {value:.5g}" for output, value in corner)
+        print(f"- {name}: {reference}; {floor(name):.2f}%")
 
 
 def floor(name, plans=12):

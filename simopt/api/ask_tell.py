@@ -15,6 +15,7 @@ from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
 from simopt.errors import InputError, unknown
 from simopt.methods.base import GOALS, Goal, Method
+from simopt.plugins.registry import registry
 from simopt.problem.objectives import Formulas, stated_objectives
 from simopt.problem.space import InputConstraint, Point
 from simopt.runs.arguments import RunArguments, make_method, shared_keywords
@@ -73,6 +74,8 @@ class Optimizer:
     ) -> None:
         if study not in GOALS:
             raise unknown("study", study, GOALS)
+        if minimize != () and (not isinstance(method, str) or study in registry().goals_of(method)):
+            minimize = shared_keywords(method, study, method_options, minimize=minimize).get("minimize", ())
         listed = isinstance(maximize, str | list | tuple | Mapping)
         objectives = stated_objectives(minimize, maximize if listed else ())
         if objectives and (output or (maximize and not listed)):

@@ -193,6 +193,18 @@ def test_ask_and_tell_gives_the_same_front_and_an_unfinished_one_on_the_way(tmp_
         assert optimizer.result().front.equals(simopt.pareto(shop, SHOP, **arguments).front)
 
 
+def test_a_method_with_an_option_named_minimize_keeps_it():
+    class Own(simopt.Method):
+        name = "own"
+        minimize: int = 1
+
+        def run(self, problem, history, rng):
+            yield [simopt.Request((0.5,), self.minimize)]
+
+    with simopt.Optimizer({"a": (0.0, 1.0)}, method=Own, minimize=3, budget=9) as optimizer:
+        assert len(optimizer.ask()) == 3
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
