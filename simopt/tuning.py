@@ -114,6 +114,7 @@ SCARCE_SHARE = 0.1  # A choice with less than this much of an even share of the 
 SCARCE_ROWS, MOST_SCARCE_CHOICES = 64, 50  # The points kept for each; the most choices of one variable.
 
 # Sharing out a noisy run's budget
+CLOSING_SHARE = 1 / 14  # Of the budget: left out, with the confirmations, when the design is sized.
 OBSERVATIONS, MOST_OBSERVATIONS = (2, 0.5), 400  # The search makes about √budget (2 + d/2) observations.
 REPLICATED_FROM = ByDimension(6, 6)  # A search with fewer calls gives each point one replication.
 DESIGN_POINTS, MOST_DESIGN_POINTS = ByDimension(4, 2), ByDimension(12, 12)
@@ -136,6 +137,15 @@ CAUTION = 0.3  # The standard deviations added to a prediction when the incumben
 SAFE_MARGIN = 2.0  # The standard deviations by which the answer should meet each output constraint.
 LIMIT_PENALTY, FAILURE_PENALTY = 10.0, 1e3  # What a point loses for a smaller margin, or for likely failure.
 FINALISTS = 4  # The best points, which the result lists.
+
+# An answer at a noisy limit. Margins are in standard errors of the limit's model.
+LIMITED_REPLICATIONS = 2.7  # The factor on an observation's replications: a limit's level needs many seeds.
+FEWEST_LIMITED_OBSERVATIONS = ByDimension(12, 4)  # But the whole budget must pay for this many.
+BINDING_MARGIN = 4.0  # A limit binds if the incumbent meets it by less.
+BOUNDARY_SHARE, BASELINE_SHARE = 0.27, 0.06  # Of the budget: kept from the search; more with a baseline.
+LAST_CONFIRMATION_SHARE, LEAST_CONFIRMATIONS = 0.35, 5  # Of what was kept, for after the last choice of plan.
+LEADING_MARGIN, WINNING_MARGIN = 1.1, 1.35  # Asked of a plan before and after the first confirmations.
+MARGIN_HYSTERESIS = 0.1  # A change of plan loses its confirmations, so it needs this much more reason.
 
 # The deterministic search
 EXACT_POINTS, ARCHIVE_POINTS = 200, 600  # The most points in a surrogate, and in the archive.

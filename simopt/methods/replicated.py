@@ -29,7 +29,8 @@ class Confirming(Method):
         """How many to hold back, given that `spare` calls are not needed for anything else."""
         if problem.deterministic or self.confirmations:
             return self.fewest_confirmations(problem)
-        return max(min(problem.budget // 10, 50, spare), 2)
+        shared = 1 if problem.baseline is None else 2  # A baseline takes half of them.
+        return max(min(shared * min(problem.budget // 10, 50), spare), 2)
 
 
 class Replicated(Confirming):

@@ -10,6 +10,8 @@ from simopt import tuning
 from simopt.kriging.process import GaussianProcess
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
+from simopt.problem.requests import Predictor
+from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.observations import Observation
 from simopt.surrogates.quantiles import as_means
@@ -52,6 +54,10 @@ class FormulaModel:
 
 
 MeasureModel = Surrogate | FormulaModel
+
+
+def is_noisy(model: MeasureModel) -> bool:
+    return bool(model.kriged and model.kriged.noise)
 
 
 def fit_measures(
@@ -111,6 +117,24 @@ def fit_measures(
             level = 1 - limit.limit if limit.at_most else limit.limit
             models.append(krige(margins and as_means(margins, level, relevant())))
     return models
+
+
+def predictor(problem: Problem, models: Sequence[MeasureModel]) -> Predictor:
+    """The models' predictions in the user's units, for the measures that they krige as plain means."""
+    limits = problem.output_constraints
+    maps = [(each.measure, 0.0, each.sign) for each in problem.objectives]
+    maps += [(each.measure, each.limit, 1.0 if each.at_most else -1.0) for each in limits]
+
+    def predict(points: Sequence[Point]) -> dict[str, tuple[Array, Array]]:
+        found, unit = {}, problem.space.to_unit(points)
+        for (measure, origin, sign), model in zip(maps, models, strict=True):
+            if model.kriged and measure.statistic == "mean":
+                mean, std = model.predict(unit)
+                value = model.warp.inverse(mean)
+                found[measure.text] = origin + sign * value, std / model.warp.slope(value)
+        return found
+
+    return predict
 
 
 def _exact_excess(limit: OutputConstraint) -> Callable[[Array], Array]:

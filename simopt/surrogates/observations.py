@@ -16,6 +16,9 @@ from simopt.problem.variables import Array, Real, Variable
 
 INDEPENDENT = -1
 """The block of an observation that shares its seeds with no other."""
+_CONFIRMING = -2
+
+Rows = NDArray[np.intp]
 
 
 def signed_outputs(problem: Problem, sample: Sample) -> Array:
@@ -172,24 +175,31 @@ class SeedBlocks:
             if sample.count:
                 self._split(sample, unit, bool(allowed))
 
+    def record_confirmations(self, point: Point, first_stream: int) -> None:
+        """Count the confirming replications at `point` from this stream on as one more observation."""
+        sample, space = self.history.sample("confirm", point), self.problem.space
+        if len(rows := np.flatnonzero(sample.streams >= first_stream)):
+            self.tried[point] = unit = space.to_unit([point])[0]
+            self._observations[point, _CONFIRMING] = self._observe(sample, unit, True, INDEPENDENT, rows)
+
     def _split(self, sample: Sample, unit: Array, allowed: bool) -> None:
-        problem, streams = self.problem, sample.streams
-        outputs, slopes = signed_outputs(problem, sample), sample.gradients
-        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
-        if slopes is not None:
-            slopes *= problem.sign * np.array(
-                list(map(_stretch, problem.space.variables.values(), sample.point))
-            )
-        blocks = np.searchsorted(self._starts, streams, side="right") - 1
-        if not problem.common_random_numbers or problem.deterministic:
+        blocks = np.searchsorted(self._starts, sample.streams, side="right") - 1
+        if not self.problem.common_random_numbers or self.problem.deterministic:
             blocks[:] = INDEPENDENT
         for block in np.unique(blocks).tolist():
             rows, known = np.flatnonzero(blocks == block), self._observations.get((sample.point, block))
             if known is None or known.count != len(rows):
-                own_slopes, *own = (None if each is None else each[rows] for each in (slopes, *margins))
-                self._observations[sample.point, block] = Observation(
-                    sample.point, unit, allowed, block, streams[rows], outputs[rows], own_slopes, own
-                )
+                self._observations[sample.point, block] = self._observe(sample, unit, allowed, block, rows)
+
+    def _observe(self, sample: Sample, unit: Array, allowed: bool, block: int, rows: Rows) -> Observation:
+        problem, slopes = self.problem, sample.gradients
+        if slopes is not None:
+            stretches = list(map(_stretch, problem.space.variables.values(), sample.point))
+            slopes = slopes[rows] * (problem.sign * np.array(stretches))
+        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
+        margins = [None if each is None else each[rows] for each in margins]
+        streams, outputs = sample.streams[rows], signed_outputs(problem, sample)[rows]
+        return Observation(sample.point, unit, allowed, block, streams, outputs, slopes, margins)
 
 
 def _stretch(variable: Variable, value: Any) -> float:

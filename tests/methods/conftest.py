@@ -10,7 +10,7 @@ from simopt.runs.arguments import (
 from simopt.runs.evidence import Evidence
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
-RUN_KEYS = ("start", "warm_start", "common_random_numbers", "retries")
+RUN_KEYS = ("start", "baseline", "warm_start", "common_random_numbers", "retries")
 
 
 @pytest.fixture

@@ -15,7 +15,8 @@ class Budget:
         self._blocks, self._fixed = blocks, confirmations
         total, d = blocks.problem.budget, blocks.problem.space.dimension
         self._skewness, self._measured_at = 0.0, -1
-        search = max(total - self.confirmations - 1, 1)
+        # The design must stay as in release 0.1.0, whose ask and tell stored no settings for open trials.
+        search = max(total - self._fewest_confirmations - max(int(tuning.CLOSING_SHARE * total), 1), 1)
         # With about √budget observations, a larger budget buys both more points and more replications.
         wanted = round(math.sqrt(search) * np.dot(tuning.OBSERVATIONS, [1, d]))
         observations = max(1, min(wanted, search // 2, tuning.MOST_OBSERVATIONS))
@@ -25,9 +26,23 @@ class Budget:
         affordable = int(tuning.DESIGN_SHARE * search / self.design_replications)
         generous = min(affordable, tuning.MOST_DESIGN_POINTS(d), observations // 2)
         self.design_points = min(max(tuning.DESIGN_POINTS(d), generous), 1 + search // self.usual // 2)
+        if blocks.problem.output_constraints:
+            most = total // tuning.FEWEST_LIMITED_OBSERVATIONS(d)
+            self.usual = max(min(round(tuning.LIMITED_REPLICATIONS * self.usual), most), self.usual)
+        share = tuning.BOUNDARY_SHARE + tuning.BASELINE_SHARE * (blocks.problem.baseline is not None)
+        self.for_limits = round(share * blocks.history.remaining)
+        """The calls kept from the search for the plans at a noisy limit."""
 
     @property
     def confirmations(self) -> int:
+        """The calls for confirming the answer, and for running any baseline beside it."""
+        problem, alone = self._blocks.problem, self._fewest_confirmations
+        if problem.baseline is None:
+            return alone
+        return 2 * alone if self._fixed else max(min(2 * alone, problem.budget // 3), alone)
+
+    @property
+    def _fewest_confirmations(self) -> int:
         """Enough for the interval to hold its level. It depends on the search's replications alone."""
         if self._fixed:
             return self._fixed
@@ -36,6 +51,9 @@ class Budget:
             self._skewness, self._measured_at = skewness(self._blocks.observations), spent
         tiny, small, large = (int(share * total) for share in tuning.CONFIRMATION_SHARES)
         usual = min(max(small, min(tuning.USUAL_CONFIRMATIONS, tiny), 3), round(2 * math.sqrt(total)) + large)
+        if level := self._blocks.problem.objectives[0].measure.level:
+            # With fewer, one end of the interval is open.
+            usual = max(usual, min(math.ceil(math.log(0.025) / math.log(max(level, 1 - level))), tiny))
         skewed = min(tuning.SKEWED_CONFIRMATIONS * self._skewness**2, tuning.MOST_CONFIRMATION_SHARE * total)
         return min(max(usual, round(skewed)), total)
 

@@ -25,7 +25,12 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
     rows = space.to_unit(points)
     feasible = np.all([np.ones(len(rows)), *(model.margin(rows) > 0 for model in search.models[1:])], axis=0)
     winner = points[feasible.argmax()] if feasible.any() else None
-    table = [
+    return winner, finalists_table(search, points, winner)
+
+
+def finalists_table(search: NoisySearch, points: list[Point], winner: Point | None) -> list[dict[str, Any]]:
+    history, space = search.blocks.history, search.space
+    return [
         {
             **{f"x.{name}": value for name, value in space.as_dict(point).items()},
             "model_mean": search.estimate(row),
@@ -33,6 +38,5 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
             "replications": history[point].count,
             "selected": point == winner,
         }
-        for point, row in zip(points, rows, strict=True)
+        for point, row in zip(points, space.to_unit(points), strict=True)
     ]
-    return winner, table

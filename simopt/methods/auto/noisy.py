@@ -15,7 +15,7 @@ from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding
 from simopt.surrogates.failures import FailureModel
-from simopt.surrogates.measures import MeasureModel, fit_measures
+from simopt.surrogates.measures import MeasureModel, fit_measures, is_noisy
 from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks
 from simopt.surrogates.penalties import penalized_points
 
@@ -29,22 +29,26 @@ class NoisySearch:
         self.incumbent = candidates.pool[0]
         self.penalized: set[Point] = set()
         self.events = RareEvents(blocks)
+        self.safe_margin = tuning.SAFE_MARGIN
         self._refitted_at = 0
 
-    def run(self, budget: Budget) -> Steps[None]:
+    def run(self, budget: Budget, keep: int = 0) -> Steps[None]:
+        """Search for as long as the budget has room, and more than `keep` calls are left."""
         blocks, history, replicated = self.blocks, self.blocks.history, budget.usual > 1
         replications, gaps, first = budget.usual, 0, len(blocks.observations)
         # One replication a point cannot tell a seed's offset from the surface, so it keeps to one block.
         longest = tuning.BLOCK_POINTS(self.space.dimension) if replicated else math.inf
         if replicated:
             blocks.open_block()
-        while (room := budget.room) >= min(budget.usual, 2):
+        while (room := min(budget.room, history.remaining - keep)) >= min(budget.usual, 2):
             progress = history.spent / (history.spent + room)
             self.update(progress=progress)
             if (yield from self.events.replay(room)):
                 continue
-            rows = self._candidate_rows()
+            rows = self.candidate_rows()
             due = (len(blocks.observations) - first) // tuning.GAP_EVERY
+            if self.models[1:] and not is_noisy(self.models[0]):
+                due = 0  # Only the limits are in doubt, and the regret leads to wherever they are.
             if (blocks.in_block or self.events) and progress < tuning.GAPS_UNTIL and gaps < due:
                 # In case the model is wrong about a region that it would never choose.
                 simulated = np.array([each.unit for each in self.modeled])
@@ -127,7 +131,7 @@ class NoisySearch:
         mean, std = self.models[0].predict(unit)
         merit = -mean - tuning.CAUTION * std - tuning.FAILURE_PENALTY * ~self.failures.safe(unit)
         for model in self.models[1:]:
-            merit -= tuning.LIMIT_PENALTY * np.log1p(np.maximum(tuning.SAFE_MARGIN - model.margin(unit), 0))
+            merit -= tuning.LIMIT_PENALTY * np.log1p(np.maximum(self.safe_margin - model.margin(unit), 0))
         return merit
 
     def estimate(self, row: Array) -> float:
@@ -136,7 +140,7 @@ class NoisySearch:
         loss = model.warp.inverse(model.mean(row[None]))[0]
         return self.blocks.problem.sign * float(max(loss, model.means.min()))
 
-    def _candidate_rows(self) -> Array:
+    def candidate_rows(self) -> Array:
         """The incumbent, then rows around it, around the best third of the points, and anywhere."""
         candidates, known, box = self.candidates, self.known, self.candidates.box(self.incumbent)
         size = min(tuning.CANDIDATES(self.space.dimension), tuning.MOST_CANDIDATES)

@@ -1,12 +1,17 @@
 """The stages of a run: a design, a search and a confirmation, within the budget."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
+from simopt.analysis.verdicts import ALPHA
+from simopt.methods.auto.boundary import CHANCES, Boundary, limits_bind
 from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.deterministic import DeterministicSearch
-from simopt.methods.auto.finalists import select
+from simopt.methods.auto.finalists import finalists_table, select
 from simopt.methods.auto.noisy import NoisySearch
 from simopt.methods.base import confirm
 from simopt.methods.initial_design import initial_design
@@ -14,6 +19,7 @@ from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
 from simopt.problem.space import Point
 from simopt.surrogates.events import find_events
+from simopt.surrogates.measures import predictor
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.reported import reported_model
 
@@ -67,9 +73,7 @@ class Stages:
             if not self.blocks.noisy:
                 yield from self._confirm(answer.point, reserve)
                 return answer
-        answer = yield from self._search_noisy()
-        yield from self._confirm(answer.point, self.confirmations or self.history.remaining)
-        return answer
+        return (yield from self._search_noisy())
 
     def _earlier_answer(self) -> Point | None:
         """That of the run which this one continues."""
@@ -123,9 +127,29 @@ class Stages:
         return best.point
 
     def _search_noisy(self) -> Steps[Answer]:
-        search = NoisySearch(self.candidates, self.blocks, self.batch_size)
+        history, search = self.history, NoisySearch(self.candidates, self.blocks, self.batch_size)
+        if self.problem.output_constraints:
+            search.safe_margin = tuning.LEADING_MARGIN
+            yield from search.run(self.budget, keep=self.budget.for_limits)
+            search.update()
+            if limits_bind(search) and history.remaining:
+                return (yield from self._settle_limits(search))
+            search.safe_margin = tuning.SAFE_MARGIN
         yield from search.run(self.budget)
-        point, finalists = yield from select(search, self.history.remaining - self.budget.confirmations)
+        point, finalists = yield from select(search, history.remaining - self.budget.confirmations)
+        answer = self._answer(search, point, finalists)
+        yield from self._confirm(point, self.confirmations or history.remaining)
+        return answer
+
+    def _settle_limits(self, search: NoisySearch) -> Steps[Answer]:
+        boundary = Boundary(search, self.confirmations)
+        point = yield from boundary.run()
+        answer = self._answer(search, point, finalists_table(search, [*dict.fromkeys(boundary.plans)], point))
+        return replace(
+            answer, alpha=ALPHA / CHANCES, predictor=predictor(self.history.problem, search.models)
+        )
+
+    def _answer(self, search: NoisySearch, point: Point | None, finalists: list[dict[str, Any]]) -> Answer:
         model, tables = reported_model(search.models[0], self.history.problem), {"finalists": finalists}
         if point is None:
             return Answer(None, "no feasible point", model, tables=tables)

@@ -1,0 +1,94 @@
+"""The end of a search whose answer lies at a noisy limit.
+
+Common seeds show how plans differ, but only many distinct seeds show on which side of a limit they lie. So
+the last replications all go on fresh seeds to the plan at the boundary. The models take in the first of
+them, and the rest confirm that plan or, if it no longer looks right, the next.
+"""
+
+import numpy as np
+from scipy.stats import skew
+
+from simopt import tuning
+from simopt.methods.auto.noisy import NoisySearch
+from simopt.methods.base import baseline_calls
+from simopt.problem.requests import Request, Steps
+from simopt.problem.space import Point
+from simopt.surrogates.measures import is_noisy
+
+CHANCES = 2
+"""The most plans that are confirmed. They share the error rate of the verdicts."""
+
+
+def limits_bind(search: NoisySearch) -> bool:
+    """Whether a noisy limit stands between the incumbent and better plans, or is all that is noisy."""
+    objective, *limits = search.models
+    noisy = list(filter(is_noisy, limits))
+    near = any(model.margin(search.incumbent[None])[0] < tuning.BINDING_MARGIN for model in noisy)
+    return bool(noisy) and (near or not is_noisy(objective))
+
+
+class Boundary:
+    """`confirmations` is the option of `Auto`. `plans` are those that were simulated here, in order."""
+
+    def __init__(self, search: NoisySearch, confirmations: int | None) -> None:
+        self.search, self.blocks, self.history = search, search.blocks, search.blocks.history
+        self._fixed, self.plans = confirmations, list[Point]()
+
+    def run(self) -> Steps[Point]:
+        history, baseline = self.history, self.history.problem.baseline
+        last = self._fixed or round(tuning.LAST_CONFIRMATION_SHARE * history.remaining)
+        plan, paired = self._best(tuning.LEADING_MARGIN), bool(baseline_calls(history.problem))
+        if (count := history.remaining - last * (1 + paired)) >= tuning.LEAST_CONFIRMATIONS <= last:
+            self.plans.append(plan)
+            if self._fixed:
+                self.blocks.open_block()
+                yield from self.blocks.simulate([plan], count)
+            else:
+                first = self._fresh_stream(plan)
+                yield [Request(plan, count, "confirm", first)]
+                self.blocks.record_confirmations(plan, first)
+            plan = self._reconsidered(plan)
+        self.plans.append(plan)
+        # A plan chosen for its results on some seeds must be confirmed on others.
+        first, shared = self._fresh_stream(plan), history.remaining // 2 if paired and plan != baseline else 0
+        requests = [Request(plan, self._fixed or history.remaining - shared, "confirm", first)]
+        yield requests + ([Request(baseline, shared, "baseline", first)] if baseline and shared else [])
+        return plan
+
+    def _fresh_stream(self, plan: Point) -> int:
+        points = [plan, *self.plans, *(sample.point for sample in self.history.samples)]
+        return max(self.history.sample("confirm", point).next_stream for point in points)
+
+    def _reconsidered(self, leader: Point) -> Point:
+        """The leader, unless it has become too risky or a better plan has become safe enough."""
+        search, needed = self.search, self._needed_margin(leader)
+        rival = self._best(needed)
+        unit = search.space.to_unit([leader, rival])
+        own, other = np.min([model.margin(unit) for model in search.models[1:]], axis=0)
+        if not search.failures.safe(unit)[0] or not self.history.pooled(leader).count:
+            return rival
+        if own < needed - tuning.MARGIN_HYSTERESIS:
+            # Where no plan is likely to meet the limits, a second would only split the evidence.
+            return rival if other > max(own, 0) else leader
+        losses, errors = search.models[0].predict(unit)
+        gains = losses[1] + tuning.CAUTION * errors[1] < losses[0] - tuning.CAUTION * errors[0]
+        return rival if gains and other > needed + tuning.MARGIN_HYSTERESIS else leader
+
+    def _needed_margin(self, leader: Point) -> float:
+        """A skewed mean is usually too low, and so is its error. The term is Johnson's (1978)."""
+        sample, z = self.history.pooled(leader), tuning.WINNING_MARGIN
+        excesses = [
+            each.excess(sample.output(each.output)) for each in self.blocks.problem.output_constraints
+        ]
+        varying = [each for each in excesses if len(np.unique(each)) > 2]
+        skewness = max([0.0, *(skew(each / np.abs(each).max(), bias=False) for each in varying)])
+        return z + skewness * (2 * z * z + 1) / (6 * np.sqrt(max(sample.count, 1)))
+
+    def _best(self, margin: float) -> Point:
+        """The best plan among those that meet each limit by `margin` standard errors, or else the safest."""
+        search = self.search
+        search.safe_margin = margin
+        search.update(refit=True)
+        rows = np.vstack([search.candidate_rows(), search.candidates.pool])
+        search.incumbent = search.candidates.maximize(search.merit, rows)[0]
+        return search.points(search.incumbent[None])[0]

@@ -1,0 +1,97 @@
+"""Plans at a noisy limit. The truth is a closed form: the mean wait is 12 / (2a + b)."""
+
+import numpy as np
+import pytest
+
+import simopt
+from simopt.analysis.verdicts import ALPHA
+
+SPACE = {"a": simopt.Integer(1, 8), "b": simopt.Integer(1, 8)}
+QUESTION = {"output": "5 * a + 2 * b", "output_constraints": ["wait <= 1.1"]}
+
+
+def shop(x, rng):
+    return {"wait": 12 / (2 * x["a"] + x["b"]) * rng.gamma(16, 1 / 16)}
+
+
+@pytest.mark.parametrize("common", [True, False])
+def test_the_last_replications_go_to_the_cheapest_plans_within_the_limit(run, common):
+    outcome = run("auto", shop, SPACE, 200, common_random_numbers=common, **QUESTION)
+    a, b = outcome.answer.point
+    assert 2 * a + b in (11, 12)
+    assert 5 * a + 2 * b <= 28
+    assert all(10 <= 2 * x["a"] + x["b"] <= 13 for x in outcome.calls[-60:])
+    assert len(outcome.calls) == 200
+
+
+def test_a_leader_that_fails_gives_way_to_a_plan_confirmed_on_other_seeds(run):
+    calls = []
+
+    def misleading(x, rng):
+        """A third worse once the search is over, as if its seeds had all been easy ones."""
+        calls.append(x)
+        return {"wait": shop(x, rng)["wait"] * (1.33 if len(calls) > 136 else 1)}
+
+    outcome = run("auto", misleading, SPACE, 200, **QUESTION)
+    leader, winner = ((row["x.a"], row["x.b"]) for row in outcome.answer.tables["finalists"])
+    assert outcome.answer.point == winner
+    assert 2 * winner[0] + winner[1] > 2 * leader[0] + leader[1]
+    first, second = (outcome.history.sample("confirm", plan).streams for plan in (leader, winner))
+    assert first.max() < second.min()
+    assert outcome.answer.alpha == ALPHA / 2
+
+
+def test_the_baseline_shares_the_last_seeds_of_the_answer(run):
+    outcome = run("auto", shop, SPACE, 150, baseline={"a": 8, "b": 8}, **QUESTION)
+    today = outcome.history.sample("baseline", (8, 8)).streams
+    assert len(today) >= 10
+    assert set(today) <= set(outcome.history.sample("confirm", outcome.answer.point).streams)
+    assert len(outcome.calls) == 150
+
+
+def test_a_given_number_of_confirmations_is_kept(run):
+    assert run("auto", shop, SPACE, 150, confirmations=17, **QUESTION).best["confirmations"] == 17
+
+
+def test_the_models_predict_the_limit_in_its_own_units(run):
+    def served(x, rng):
+        return {"served": -shop(x, rng)["wait"]}
+
+    outcome = run("auto", served, SPACE, 150, output="5 * a + 2 * b", output_constraints=["served >= -1.1"])
+    mean, error = outcome.answer.predictor([(2, 6), (2, 8)])["served"]
+    assert mean == pytest.approx([-1.2, -1.0], abs=0.1)
+    assert ((error > 0.005) & (error < 0.1)).all()
+
+
+def test_a_limit_that_does_not_bind_leaves_the_budget_to_the_objective(run):
+    def bowl(x, rng):
+        return {"cost": (x["a"] - 0.4) ** 2 + 0.05 * rng.normal(), "wait": 0.1 * rng.normal()}
+
+    outcome = run("auto", bowl, {"a": (0, 1)}, 160, output="cost", output_constraints=["wait <= 5"])
+    assert outcome.best["confirmations"] <= 25
+    assert outcome.best["x"]["a"] == pytest.approx(0.4, abs=0.1)
+
+
+def test_a_limit_on_a_tail_is_met_near_its_edge(run):
+    """The 0.9 quantile of the gamma factor is 1.331, so 2a + b must reach 14.5."""
+    outcome = run(
+        "auto", shop, SPACE, 200, output="5 * a + 2 * b", output_constraints=["P(wait > 1.1) <= 0.1"]
+    )
+    assert np.dot(outcome.answer.point, [2, 1]) in (15, 16)
+
+
+def test_a_quantile_objective_weighs_the_spread(run):
+    """The mean is least at 0.2, and the 0.9 quantile at 0.2 + 1.2816 / 4."""
+
+    def risky(x, rng):
+        return 2 * (x["a"] - 0.2) ** 2 + (1.1 - x["a"]) * rng.normal()
+
+    outcome = run("auto", risky, {"a": (0, 1)}, 400, output="quantile(value, 0.9)")
+    assert outcome.best["x"]["a"] == pytest.approx(0.52, abs=0.12)
+
+
+def test_an_exact_simulator_is_searched_with_a_known_cost(run):
+    def exact(x, rng):
+        return {"wait": 12 / (2 * x["a"] + x["b"])}
+
+    assert run("auto", exact, SPACE, 30, deterministic=True, **QUESTION).answer.point == (2, 7)
