@@ -132,10 +132,7 @@ class RegretReduction:
         else:
             mean, std = models[0].predict(unit)
             gain = mean[0] - mean
-        margins = [
-            each.gain / (exploration * each.std) if each else model.margin(unit)
-            for model, each in zip(models[1:], outputs[1:], strict=True)
-        ]
+        margins = [model.margin(unit) / exploration for model in models[1:]]
         logs = _log_weights(gain, exploration * std, np.reshape(margins, (-1, len(unit))))
         self._outputs = [each for each in outputs if each]
         logs = logs[[each is not None for each in outputs]] if self._outputs else logs[:1]

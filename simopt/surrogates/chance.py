@@ -45,12 +45,17 @@ class ChanceModel:
         fit = self._events @ (self._level + f) - self._trials @ np.logaddexp(0, self._level + f)
         return float(fit - alpha @ f / 2 - np.log(factor.diagonal()).sum()), alpha, roots, factor
 
-    def __call__(self, x: Array, shift: float = 0.0) -> Array:
-        """The chance's posterior mean, never 0 or 1, with the log odds raised by `shift` deviations."""
+    def log_odds(self, x: Array) -> tuple[Array, Array]:
+        """Their posterior mean and variance."""
         cross = self.covariance.against(self._x)(2 * x - 1)
         whitened = solve_triangular(self._factor, (cross * self._roots).T, lower=True)
-        variance = (self.covariance.diagonal(2 * x - 1) - np.square(whitened).sum(axis=0)).clip(0)
-        log_odds = self._level + cross @ self._alpha + shift * np.sqrt(variance)
+        variance = self.covariance.diagonal(2 * x - 1) - np.square(whitened).sum(axis=0)
+        return self._level + cross @ self._alpha, variance.clip(0)
+
+    def __call__(self, x: Array, shift: float = 0.0) -> Array:
+        """The chance's posterior mean, never 0 or 1, with the log odds raised by `shift` deviations."""
+        log_odds, variance = self.log_odds(x)
+        log_odds += shift * np.sqrt(variance)
         log_odds /= np.sqrt(1 + np.pi * variance / 8)
         return expit(log_odds.clip(-20, 20))
 

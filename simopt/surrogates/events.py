@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simopt import tuning
 from simopt.kriging.composite import conditioned
@@ -92,7 +93,9 @@ class EventModel:
         replays: Mapping[int, Collection[Point]],
     ) -> None:
         covariance = previous.chance.covariance if previous else None
-        self.chance: ChanceModel = ChanceModel(x, *_counts(observations, events, replays), covariance)
+        self.chance: ChanceModel = ChanceModel(
+            x, *event_counts(observations, np.concatenate(events.sizes) != 0, replays), covariance
+        )
         sizes = np.concatenate(events.sizes)
         where = np.repeat(x, [each.count for each in observations], axis=0)[sizes != 0]
         self._fit_sizes(where, sizes[sizes != 0] if sizes.any() else np.ones(1))
@@ -123,13 +126,12 @@ class EventModel:
         return self._typical_size(x) * np.sqrt(chance * self._mean_square - (chance * self._mean) ** 2)
 
 
-def _counts(
-    observations: Sequence[Observation], events: Events, replays: Mapping[int, Collection[Point]]
+def event_counts(
+    observations: Sequence[Observation], struck: NDArray[np.bool_], replays: Mapping[int, Collection[Point]]
 ) -> tuple[Array, Array]:
     """For each observation, how many events in how many independent trials it is worth."""
     owners = np.repeat(np.arange(len(observations)), [each.count for each in observations])
     runs = [(s, each) for each in observations for s in each.streams.tolist()]
-    struck = np.concatenate(events.sizes) != 0
     replayed = np.array([each.point in replays.get(s, ()) for s, each in runs])
     # Points on the same seed tend to have their events together, so each counts for less.
     uses = Counter(

@@ -16,6 +16,7 @@ from simopt.problem.variables import Array
 from simopt.surrogates.observations import Observation
 from simopt.surrogates.quantiles import as_means
 from simopt.surrogates.seed_noise import SeedNoise
+from simopt.surrogates.shares import ShareSurrogate, tolerated_share
 from simopt.surrogates.surrogate import LEAST_VARIANCE, Surrogate
 from simopt.surrogates.warp import LinearScale
 
@@ -110,12 +111,18 @@ def fit_measures(
                 rest = as_means(rest, measure.level if sign > 0 else 1 - measure.level, relevant())
             models.append(FormulaModel(exact, krige(rest), unit) if priced else krige(rest))
     for k, limit in enumerate(problem.output_constraints):
+        margins, output = _from_threshold(limit, [each.margins[k] for each in observations]), len(models)
         if limit.measure.known:
             models.append(FormulaModel(_exact_excess(limit), None, unit))
+        elif margins:
+            models.append(
+                krige(as_means(margins, 1 - limit.limit if limit.at_most else limit.limit, relevant()))
+            )
+        elif not problem.deterministic and (share := tolerated_share(limit, observations, output)):
+            own = options | {"output": output, "previous": previous[output].kriged if previous else None}
+            models.append(ShareSurrogate(problem.space, observations, rng, share, **own))
         else:
-            margins = _from_threshold(limit, [each.margins[k] for each in observations])
-            level = 1 - limit.limit if limit.at_most else limit.limit
-            models.append(krige(margins and as_means(margins, level, relevant())))
+            models.append(krige())
     return models
 
 
@@ -128,7 +135,7 @@ def predictor(problem: Problem, models: Sequence[MeasureModel]) -> Predictor:
     def predict(points: Sequence[Point]) -> dict[str, tuple[Array, Array]]:
         found, unit = {}, problem.space.to_unit(points)
         for (measure, origin, sign), model in zip(maps, models, strict=True):
-            if model.kriged and measure.statistic == "mean":
+            if model.kriged and measure.statistic == "mean" and not isinstance(model, ShareSurrogate):
                 mean, std = model.predict(unit)
                 value = model.warp.inverse(mean)
                 found[measure.text] = origin + sign * value, std / model.warp.slope(value)

@@ -27,6 +27,9 @@ class Budget:
         generous = min(affordable, tuning.MOST_DESIGN_POINTS(d), observations // 2)
         self.design_points = min(max(tuning.DESIGN_POINTS(d), generous), 1 + search // self.usual // 2)
         if blocks.problem.output_constraints:
+            if blocks.problem.objectives[0].measure.formula.known_terms.variables:
+                # A cost formula leads the search to the limit sooner than more points everywhere would.
+                self.design_points = min(self.design_points, tuning.DESIGN_POINTS(d))
             most = total // tuning.FEWEST_LIMITED_OBSERVATIONS(d)
             self.usual = max(min(round(tuning.LIMITED_REPLICATIONS * self.usual), most), self.usual)
         share = tuning.BOUNDARY_SHARE + tuning.BASELINE_SHARE * (blocks.problem.baseline is not None)

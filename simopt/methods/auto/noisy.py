@@ -18,6 +18,7 @@ from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.measures import MeasureModel, fit_measures, is_noisy
 from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks
 from simopt.surrogates.penalties import penalized_points
+from simopt.surrogates.shares import ShareSurrogate
 
 
 class NoisySearch:
@@ -104,6 +105,8 @@ class NoisySearch:
         self.models = fit_measures(
             self.blocks.problem, kriged, candidates.rng, earlier, refit=refit, noisy=single, noise=noise
         )
+        if any(isinstance(model, ShareSurrogate) for model in self.models):
+            self.blocks.sharing = False  # Only many distinct seeds show how often an event comes.
         self.failures.update(self.penalized)
         allowed = [each.unit for each in observations if each.allowed]
         rows = np.unique(allowed, axis=0) if allowed else candidates.pool[:1]

@@ -22,6 +22,7 @@ from simopt.surrogates.events import find_events
 from simopt.surrogates.measures import predictor
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.reported import reported_model
+from simopt.surrogates.shares import tolerated_share
 
 UNDECLARED = (
     "Every repeated point gave the same result, so the simulator was searched as a deterministic one. "
@@ -65,15 +66,19 @@ class Stages:
         yield from self._look_for_noise(budget.confirmations)
         if not self.history.samples:
             return Answer(None, "no feasible point")
-        if not (self.blocks.noisy or find_events(self.blocks.observations)) and any(
-            sample.count > 1 for sample in self.history.samples
-        ):
+        if not self._may_be_noisy() and any(sample.count > 1 for sample in self.history.samples):
             reserve = self.confirmations or min(budget.confirmations, tuning.USUAL_CONFIRMATIONS)
             answer = yield from self._search_deterministic(reserve)
             if not self.blocks.noisy:
                 yield from self._confirm(answer.point, reserve)
                 return answer
         return (yield from self._search_noisy())
+
+    def _may_be_noisy(self) -> bool:
+        """Results that are all 0 or 1 may well agree by chance."""
+        observations, limits = self.blocks.observations, self.history.problem.output_constraints
+        shares = (tolerated_share(limit, observations, k) for k, limit in enumerate(limits, 1))
+        return bool(self.blocks.noisy or find_events(observations) or any(shares))
 
     def _earlier_answer(self) -> Point | None:
         """That of the run which this one continues."""

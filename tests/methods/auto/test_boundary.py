@@ -95,3 +95,17 @@ def test_an_exact_simulator_is_searched_with_a_known_cost(run):
         return {"wait": 12 / (2 * x["a"] + x["b"])}
 
     assert run("auto", exact, SPACE, 30, deterministic=True, **QUESTION).answer.point == (2, 7)
+
+
+@pytest.mark.parametrize("limit", ["late <= 0.01", "P(late < 1) >= 0.99"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_rare_share_is_met_by_extrapolating_its_log_odds(run, limit, seed):
+    """The chance falls under 1% at 7."""
+
+    def day(x, rng):
+        return {"late": float(rng.random() < 0.5 ** x["n"])}
+
+    space = {"n": simopt.Integer(1, 16)}
+    assert (
+        7 <= run("auto", day, space, 200, seed, output="n", output_constraints=[limit]).best["x"]["n"] <= 13
+    )
