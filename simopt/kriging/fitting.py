@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from simopt.errors import InputError
-from simopt.kriging.arrays import Indices
+from simopt.kriging.arrays import Array, Indices
 from simopt.kriging.estimation import Parameters, PooledReplications, estimate
 from simopt.kriging.kernels import KERNELS, kernel_named
 from simopt.kriging.noise_surface import LazyNoise, NoiseSurface, krige_noise, replication_noise
@@ -54,12 +55,23 @@ def fit_sample(settings: Settings, sample: PointMeans, start: Fit | None = None)
             row_noise = replication_noise(sample, noise)
         else:
             noise, row_noise = LazyNoise(NoiseSurface(np.zeros((q, q)))), sample.spread
+            if settings.nugget == 0 and len(inputs):
+                row_noise = _conflicts(sample)
         if sample.spread_given or sample.spread.any() or sample.counts.min() > 1:
             settings = replace(settings, nugget=settings.nugget or 0.0)  # The noise is accounted for.
         data = transform.observations(sample, row_noise)
         found = estimate(settings, data, start.parameters if start else None)
     process = found.given(transform.observations(sample, row_noise, found.noise(q)))
     return Fit(inputs, settings.transform, found, process, noise)
+
+
+def _conflicts(sample: PointMeans) -> Array:
+    """Noise for exact values that differ at points too close to tell apart, which no surface can follow."""
+    noise, y = sample.spread.copy(), sample.means[:, 0]
+    unit = (sample.X - sample.X[0]) / np.ptp(sample.X, axis=0).clip(1e-300)
+    for a, b in KDTree(unit).query_pairs(1e-8):
+        noise[[a, b], 0, 0] += (y[a] - y[b]) ** 2
+    return noise
 
 
 def _resolve_inputs(settings: Settings, sample: PointMeans) -> tuple[Settings, Indices]:

@@ -23,12 +23,12 @@ def test_a_repeated_point_is_a_replication(nugget):
 
 
 @pytest.mark.parametrize("nugget", [None, 0.0])
-@pytest.mark.parametrize("disagreement", [0, 0.01])
+@pytest.mark.parametrize("disagreement", [0, 0.01, 0.02])
 def test_two_points_almost_on_top_of_each_other(nugget, disagreement):
     x = np.append(LINE, 0.5 + 1e-10)
     model = Kriging(nugget=nugget).fit(x, np.sin(4 * x) + disagreement * (np.arange(10) == 9))
     assert_allclose(model.predict(LINE[1:] - 0.06), np.sin(4 * (LINE[1:] - 0.06)), atol=0.03)
-    assert 0 < model.jitter_ + model.nugget_ < 1e-3
+    assert 0 < model.jitter_ + model.nugget_ + model.noise_variance_.max() < 1e-3
 
 
 @pytest.mark.filterwarnings("ignore:.*not positive definite")
