@@ -3,8 +3,6 @@
 m nodes, c candidates, and q observations at each: the value, and with gradients its d slopes.
 """
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
@@ -30,8 +28,10 @@ class VarianceReduction:
         self._cross = cross.transpose(1, 2, 0) * np.sqrt(error_scale(kriging, nodes) / len(nodes))
         self._cross = np.ascontiguousarray(self._cross)
         self._own = self._own_blocks().reshape(c, q, q)
-        self._noise = kriging.predict_noise(candidates, gradients=self._slopes, transformed=True)
-        self._noise = self._noise.reshape(c, q, q)
+        noise = kriging.predict_noise(candidates, gradients=self._slopes, transformed=True)
+        self._noise = noise.reshape(c, q, q)
+        self.noise = self._noise[:, 0, 0]
+        """(c,): the variance of one replication at each candidate."""
         lengths = np.append(1.0, np.nan_to_num(kriging.length_scale_, posinf=1.0))[:q]
         self._floor = np.diag((_ROUNDING * kriging.variance_ + kriging.jitter_) / lengths**2)
         self._added = np.empty((c * q, 0))
@@ -40,11 +40,6 @@ class VarianceReduction:
     def variance(self) -> Array:
         """(c,): the MSE at each candidate, on the modelled scale."""
         return np.maximum(self._own[:, 0, 0], 0.0) + self._floor[0, 0]
-
-    @property
-    def noise(self) -> Array:
-        """(c,): the variance of one replication there."""
-        return self._noise[:, 0, 0]
 
     def gains(self, replications: NDArray[np.int64]) -> Array:
         """(c,): the fall in the average MSE over the nodes, if only that candidate got its replications."""
@@ -57,7 +52,9 @@ class VarianceReduction:
         """Go on as if these replications had been run: variances do not depend on their outcome."""
         c, q, _ = self._own.shape
         rows = slice(index * q, (index + 1) * q)
-        between = self._between(index).reshape(c * q, q) - self._added @ self._added[rows].T
+        chosen = self._candidates[[index]]
+        before = self._kriging.covariance(self._candidates, chosen, gradients=self._slopes and "both")
+        between = before.reshape(c * q, q) - self._added @ self._added[rows].T
         root = _inverse_root(self._own[index] + self._noise[index] / replications + self._floor, self._floor)
         step = between @ root
         # In place, since this update is most of the cost of a large batch.
@@ -73,10 +70,6 @@ class VarianceReduction:
         parts = np.array_split(self._candidates, -(-len(self._candidates) // 32))
         blocks = (self._kriging.covariance(part, gradients=True) for part in parts)
         return np.concatenate([np.einsum("ipiq->ipq", block) for block in blocks])
-
-    def _between(self, index: int) -> Array:
-        gradients: Literal["both", False] = "both" if self._slopes else False
-        return self._kriging.covariance(self._candidates, self._candidates[[index]], gradients=gradients)
 
 
 def _inverse_root(matrix: Array, floor: Array) -> Array:

@@ -22,7 +22,7 @@ Seed = int | np.random.Generator
 def distribution_free_variance(
     model: Any, X: Any, y: Any, X_new: Any, *, gradients: Any = None, resamples: int = 100, seed: Seed = 0
 ) -> Array:
-    """The variance of ŷ*(X_new), each ŷ* being `model` fitted anew to resampled replications.
+    """The variance of the predictions at X_new when `model` is fitted anew to resampled replications.
 
     X and y have a row per replication, and each point's rows are resampled among themselves. `model` is a
     run's model, or anything with `fit(X, y)` and `predict(X)`; it is left as it was. The result measures
@@ -30,7 +30,8 @@ def distribution_free_variance(
     """
     rng = _generator(resamples, seed)
     model, X, X_new = _unwrapped(model, X, X_new)
-    order, counts = _by_point(arrays.table(X))
+    _, point, counts = np.unique(arrays.table(X), axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(point.ravel(), kind="stable")
     y = arrays.outputs(y, len(order))
     if counts.max() < 2:
         raise InputError("No row of X is repeated, so there is nothing to resample. Use parametric_variance.")
@@ -50,9 +51,10 @@ def distribution_free_variance(
 
 
 def parametric_variance(model: Any, X_new: Any, *, resamples: int = 100, seed: Seed = 0) -> Array:
-    """The mean of (ŷ*(X_new) - Y*(X_new))², where Y* is drawn from the fitted Gaussian process and ŷ* is
-    the kriging model fitted anew to Y* at the design points (den Hertog, Kleijnen and Siem 2006).
+    """The prediction variance at X_new, including the error from estimating the model's parameters.
 
+    It is the mean of (ŷ*(X_new) - Y*(X_new))², where Y* is drawn from the fitted Gaussian process and ŷ* is
+    the kriging model fitted anew to Y* at the design points (den Hertog, Kleijnen and Siem 2006).
     The error of the predictor with the true parameters is independent of what estimating them changes. So
     only that change is simulated, and its mean square is added to the classic variance.
     """
@@ -99,7 +101,7 @@ def _mean_squared_change(kriging: Kriging, X_new: Any, resamples: int, rng: np.r
 
 
 def _choices(kriging: Kriging) -> dict[str, Any]:
-    """What "auto" settled on, which a resample does not reopen."""
+    """What "auto" chose. A fit to a resample keeps these choices."""
     return {"kernel": kriging.kernel_, "trend": kriging.trend_, "transform": kriging.transform_}
 
 
@@ -115,11 +117,6 @@ def _unwrapped(model: Any, *tables: Any) -> tuple[Any, ...]:
     if not (hasattr(model, "fit") and hasattr(model, "predict")):
         raise InputError(f"model must have fit and predict, like simopt.Kriging, not be {model!r:.80}.")
     return model, *tables
-
-
-def _by_point(X: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    _, point, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
-    return np.argsort(point.ravel(), kind="stable"), counts
 
 
 def _gradient_rows(gradients: Any, rows: int) -> Array:

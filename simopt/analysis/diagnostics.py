@@ -1,21 +1,17 @@
 """Tests of a regression's assumptions and of differences between models, as in Liu (2009), chapter 6."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, fdtrc, fdtri, stdtr, stdtrit
 
 from simopt.analysis.regression import Regression
 from simopt.errors import InputError
 from simopt.kriging import arrays
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class HypothesisTest(NamedTuple):
@@ -29,8 +25,6 @@ class HypothesisTest(NamedTuple):
 
 def correlations(X: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
     """Test each pair of inputs for correlation, two-sided, by t = r √(n - 2) / √(1 - r²)."""
-    import pandas as pd
-
     rows = arrays.table(X)
     _need_rows(len(rows), 3, "A test of correlation")
     pairs = []
@@ -80,7 +74,7 @@ def j_test(model: Regression, rival: Regression) -> HypothesisTest:
 
 def paired_t_test(first: ArrayLike, second: ArrayLike, *, one_sided: bool = False) -> HypothesisTest:
     """Test whether paired values differ in mean, or with `one_sided` whether `first` is the larger."""
-    differences = np.subtract(*_equally_long({"first": first, "second": second}))
+    differences = np.subtract(*_samples({"first": first, "second": second}, paired=True))
     _need_rows(count := len(differences), 2, "A paired t test")
     with np.errstate(divide="ignore"):
         t = differences.mean() * np.sqrt(count) / differences.std(ddof=1) if differences.any() else 0
@@ -92,9 +86,7 @@ def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataF
 
     With `blocked`, the i-th values of all groups belong together, and the blocks' own variation is set aside.
     """
-    import pandas as pd
-
-    samples = _equally_long(groups) if blocked else _samples(groups)
+    samples = _samples(groups, paired=blocked)
     if len(samples) < 2 or min(map(len, samples)) < 2:
         raise InputError("An analysis of variance needs at least two groups of at least two values.")
     values = np.concatenate(samples)
@@ -126,8 +118,6 @@ def anova(groups: Mapping[str, ArrayLike], *, blocked: bool = False) -> pd.DataF
 
 def regression_diagnostics(models: Mapping[str, Regression]) -> tuple[pd.DataFrame, list[str]]:
     """White, RESET and pairwise J tests of fitted regressions, and why any could not be made."""
-    import pandas as pd
-
     rows, skipped = [], []
     for name, model in models.items():
         tests: list[tuple[str, str, Any, tuple[Any, ...]]] = [("White", "", white_test, ())]
@@ -172,13 +162,9 @@ def _student(t: float, freedom: int, one_sided: bool = False) -> HypothesisTest:
     return HypothesisTest(float(t), freedom, float(p_value), float(critical))
 
 
-def _samples(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:
-    return [arrays.numbers(group, name).ravel() for name, group in groups.items()]
-
-
-def _equally_long(groups: Mapping[str, ArrayLike]) -> list[np.ndarray]:
-    samples = _samples(groups)
-    if len(set(map(len, samples))) > 1:
+def _samples(groups: Mapping[str, ArrayLike], paired: bool) -> list[np.ndarray]:
+    samples = [arrays.numbers(group, name).ravel() for name, group in groups.items()]
+    if paired and len(set(map(len, samples))) > 1:
         lengths = ", ".join(f"{name} has {len(sample)}" for name, sample in zip(groups, samples, strict=True))
         raise InputError(f"Paired values must be equally many, but {lengths}.")
     return samples

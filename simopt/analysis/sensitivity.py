@@ -1,18 +1,14 @@
 """Which inputs matter: local slopes in the user's units, and Sobol's shares of the variance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from simopt.errors import InputError
 from simopt.kriging import arrays
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SCRAMBLES = 8
 
@@ -31,8 +27,6 @@ def local_sensitivities(
 
 def summarize_slopes(slopes: np.ndarray, widths: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     """`effect` = mean |slope| × the input's range: in the output's units, so that inputs can be compared."""
-    import pandas as pd
-
     return pd.DataFrame(
         {
             "input": list(names),
@@ -61,7 +55,6 @@ def sobol_indices(
     Saltelli et al. (2010), on (inputs + 2) × `samples` predictions. The standard errors come from independent
     scrambles of the Sobol' sequence: they measure the integration, and not the model's own error.
     """
-    import pandas as pd
     from scipy import stats
 
     low, high = _box(model, bounds).T

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.blas import dsymm
 
 from simopt.kriging.arrays import Array
-from simopt.kriging.kernels import Kernel, distances
+from simopt.kriging.kernel_forms import Kernel, distances
 
 CACHED_ENTRIES = 16_000
 """Kernels are evaluated in blocks of this size, whose temporaries stay in the processor's cache."""

@@ -162,11 +162,8 @@ class _Units:
 
     def estimate(self, settings: Settings, theta: Array) -> Parameters:
         """Given values come back exactly as they were given."""
-        scales = (
-            np.exp(theta[LENGTHS]) * self.trend.unit
-            if settings.length_scale is None
-            else settings.length_scale
-        )
+        if (scales := settings.length_scale) is None:
+            scales = np.exp(theta[LENGTHS]) * self.trend.unit
         variance = settings.variance or math.exp(theta[VARIANCE]) * self.output**2
         nugget, slope_nugget = (np.exp(theta[NUGGETS]) * self.output**2 * (theta[NUGGETS] > OFF)).tolist()
         return Parameters.of(settings, scales, variance, self.trend, settings.nugget or nugget, slope_nugget)
@@ -182,7 +179,7 @@ def _by_variogram(settings: Settings, data: Observations, trend: Trend, F: Array
     scales = np.ones(data.X.shape[1]) if given is None else given
     empirical = empirical_variogram(data.X / scales, residuals)
     known_noise = float(data.noise.blocks.mean())
-    # Without a likelihood to show that a nugget is called for, only an express variogram fit estimates one.
+    # Without a likelihood to show that a nugget is called for, only estimation="variogram" estimates one.
     nugget = settings.nugget if settings.estimation == "variogram" else settings.nugget or 0.0
     fitted = fit_variogram(
         empirical,

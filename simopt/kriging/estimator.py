@@ -1,29 +1,41 @@
-"""scikit-learn's conventions for a regressor, without scikit-learn."""
+"""scikit-learn's conventions for a regressor, without scikit-learn: options and fitted attributes."""
 
 import inspect
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from simopt.errors import InputError, unknown
-from simopt.kriging import arrays
+from simopt.kriging.arrays import Array, Indices
+from simopt.kriging.fitting import Fit
+from simopt.kriging.kernels import Kernel
 
 
 class NotFittedError(InputError, AttributeError):
     """Also an AttributeError, so that `hasattr(model, "variance_")` tells whether a model is fitted."""
 
 
+@dataclass(frozen=True)
+class FittedState:
+    """A fit with the user's view of its points: every column, and means on the original scale."""
+
+    fit: Fit
+    X: Array
+    y: Array
+    counts: Indices
+    names: list[str] | None
+    offset: float
+
+
 class Regressor:
     """A subclass stores each constructor argument unchanged under its own name, and checks it in `fit`."""
 
     _defaults: ClassVar[dict[str, Any]]
+    _fitted: FittedState
 
     def __init_subclass__(cls) -> None:
         cls._defaults = {name: option.default for name, option in inspect.signature(cls).parameters.items()}
-
-    if TYPE_CHECKING:
-
-        def predict(self, X: Any) -> Any: ...
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, by name."""
@@ -37,23 +49,110 @@ class Regressor:
         vars(self).update(options)
         return self
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² = 1 - Σ(y - prediction)² / Σ(y - ȳ)²"""
-        predicted = self.predict(X)
-        actual = arrays.outputs(y, len(predicted))
-        error = np.average((actual - predicted) ** 2, weights=sample_weight)
-        spread = np.average((actual - np.average(actual, weights=sample_weight)) ** 2, weights=sample_weight)
-        return float(1 - error / spread) if spread else float(error == 0)
-
     def __repr__(self) -> str:
-        changed = {
-            name: value
-            for name, value in self.get_params().items()
-            if repr(value) != repr(self._defaults[name])
-        }
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+        shown = {name: repr(value) for name, value in self.get_params().items()}
+        changed = [f"{name}={text}" for name, text in shown.items() if text != repr(self._defaults[name])]
+        return f"{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import RegressorTags, Tags, TargetTags  # Only scikit-learn calls this.
 
         return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    @property
+    def _state(self) -> FittedState:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This model is not fitted yet. Call fit(X, y) first.")
+        return self._fitted
+
+    @property
+    def kernel_(self) -> str | Kernel:
+        """The name of the kernel in use, or the `Kernel` that was given."""
+        return self._state.fit.process.covariance.choice
+
+    @property
+    def exponent_(self) -> float | None:
+        """The kernel's exponent; None if it has none."""
+        return self._state.fit.process.covariance.exponent
+
+    @property
+    def trend_(self) -> int | None:
+        """The degree of the polynomial trend; None for a known mean."""
+        return self._state.fit.process.trend.degree
+
+    @property
+    def transform_(self) -> str | None:
+        """ "log" if the logarithm of the output is modelled, otherwise None."""
+        return self._state.fit.transform
+
+    @property
+    def offset_(self) -> float:
+        """What is added to the output before its logarithm is taken."""
+        return self._state.offset
+
+    @property
+    def length_scale_(self) -> Array:
+        """One per input; infinite for an input that never varied."""
+        scales = np.full(self.n_features_in_, np.inf)
+        scales[self._state.fit.inputs] = self._state.fit.process.covariance.length_scale
+        return scales
+
+    @property
+    def variance_(self) -> float:
+        """The variance of the process, on the modelled scale."""
+        return self._state.fit.process.covariance.variance
+
+    @property
+    def nugget_(self) -> float:
+        """The noise variance that is added at every point, on the modelled scale."""
+        return self._state.fit.parameters.nugget
+
+    @property
+    def jitter_(self) -> float:
+        """The variance added to each value to make the system solvable; usually 0."""
+        return self._state.fit.process.jitter * self.variance_
+
+    @property
+    def X_(self) -> Array:
+        """The distinct points, in order of first appearance."""
+        return self._state.X
+
+    @property
+    def y_(self) -> Array:
+        """The mean output at each of them, on the original scale."""
+        return self._state.y
+
+    @property
+    def counts_(self) -> Indices:
+        """The number of replications at each point of `X_`."""
+        return self._state.counts
+
+    @property
+    def noise_variance_(self) -> Array:
+        """The noise variance of each point's mean, not counting `nugget_`."""
+        return np.maximum(self._state.fit.process.data.noise.blocks[:, 0, 0] - self.nugget_, 0.0)
+
+    @property
+    def uses_gradients_(self) -> bool:
+        """Whether the model was fitted with gradients."""
+        return self._state.fit.process.data.has_slopes
+
+    @property
+    def log_likelihood_(self) -> float:
+        """Of the points' means on the modelled scale; NaN for a model without a valid covariance."""
+        return self._state.fit.process.log_likelihood()
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of inputs."""
+        return self._state.X.shape[1]
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        """The names of the inputs, after a fit to named columns."""
+        if self._state.names is None:
+            raise AttributeError("feature_names_in_ exists only after a fit to named columns.")
+        return np.array(self._state.names, dtype=object)

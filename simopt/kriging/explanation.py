@@ -10,7 +10,9 @@ from simopt.kriging.process import StationaryProcess
 
 @dataclass(frozen=True)
 class Explanation:
-    """For m new points, n observations and p trend terms, on the modelled scale:
+    """The kriging system and weights behind a set of predictions.
+
+    For m new points, n observations and p trend terms, on the modelled scale:
 
     matrix @ [weights, multipliers] = right_hand_side                     for each new point
     prediction = mean + weights @ (observations - mean)                   primal form

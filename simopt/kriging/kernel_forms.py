@@ -42,7 +42,7 @@ def over(numerator: Array | float, h: Array) -> Array:
 class Kernel:
     """A radial kernel. Subclasses give `correlation` and `decay`."""
 
-    max_dimension: ClassVar[float] = math.inf
+    max_dimension: float = math.inf
     """Positive definite for up to this many inputs."""
     has_sill: ClassVar[bool] = True
     """False for a variogram γ with no covariance; its `correlation` is -γ."""

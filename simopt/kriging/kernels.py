@@ -8,9 +8,7 @@ import numpy as np
 
 from simopt.errors import unknown
 from simopt.kriging.arrays import Array
-from simopt.kriging.kernel_forms import Kernel, Product, distances, gaps, over, polynomial
-
-__all__ = ["KERNELS", "Kernel", "distances", "kernel_named"]
+from simopt.kriging.kernel_forms import Kernel, Product, gaps, over, polynomial
 
 ROOT3, ROOT5 = math.sqrt(3), math.sqrt(5)
 
@@ -46,22 +44,22 @@ class Matern(Kernel):
     p: ClassVar[tuple[float, ...]]
     q: ClassVar[tuple[float, ...]]
 
-    def _fall(self, h: Array) -> Array:
+    def _exponential(self, h: Array) -> Array:
         exponent = np.asarray(h * -self.rate)
         return np.exp(exponent, out=exponent)
 
     def correlation(self, h: Array) -> Array:
         correlation = polynomial(self.p, h)
-        correlation *= self._fall(h)
+        correlation *= self._exponential(h)
         return correlation
 
     def decay(self, h: Array) -> Array:
-        return polynomial(self.q, h) * self._fall(h)
+        return polynomial(self.q, h) * self._exponential(h)
 
     def correlation_and_decay(self, h: Array) -> tuple[Array, Array]:
-        correlation, decay, fall = polynomial(self.p, h), polynomial(self.q, h), self._fall(h)
-        correlation *= fall
-        decay *= fall
+        correlation, decay, exponential = polynomial(self.p, h), polynomial(self.q, h), self._exponential(h)
+        correlation *= exponential
+        decay *= exponential
         return correlation, decay
 
 
@@ -81,7 +79,7 @@ class Matern52(Matern):
     rate, p, q = ROOT5, (5 / 3, ROOT5, 1), (5 * ROOT5 / 3, 5 / 3)
 
     def higher_decays(self, h: Array) -> tuple[Array, Array]:
-        second = 25 / 3 * self._fall(h)
+        second = 25 / 3 * self._exponential(h)
         return second, over(ROOT5 * second, h)
 
 
@@ -91,8 +89,8 @@ class Matern92(Matern):
     rate, p, q = 3, (27 / 35, 18 / 7, 27 / 7, 3, 1), (81 / 35, 162 / 35, 27 / 7, 9 / 7)
 
     def higher_decays(self, h: Array) -> tuple[Array, Array]:
-        fall = 81 / 35 * self._fall(h)
-        return polynomial((3, 3, 1), h) * fall, polynomial((9, 3), h) * fall
+        exponential = 81 / 35 * self._exponential(h)
+        return polynomial((3, 3, 1), h) * exponential, polynomial((9, 3), h) * exponential
 
 
 class Exponential(Kernel):
@@ -115,45 +113,19 @@ class Nugget(Kernel):
         return np.zeros_like(h)
 
 
+@dataclass(frozen=True)
 class Compact(Kernel):
     """ρ = a polynomial in h up to h = 1, and 0 beyond."""
 
-    coefficients: ClassVar[tuple[float, ...]]
+    coefficients: tuple[float, ...]
     """Highest power first."""
+    max_dimension: float
 
     def correlation(self, h: Array) -> Array:
         return polynomial(self.coefficients, np.minimum(h, 1)) * (h < 1)
 
     def decay(self, h: Array) -> Array:
         return over(-np.polyval(np.polyder(self.coefficients), np.minimum(h, 1)) * (h < 1), h)
-
-
-class Linear(Compact):
-    """ρ = 1 - h"""
-
-    coefficients = (-1, 1)
-    max_dimension = 1
-
-
-class Spherical(Compact):
-    """ρ = 1 - 3h/2 + h³/2"""
-
-    coefficients = (0.5, 0, -1.5, 1)
-    max_dimension = 3
-
-
-class Cubic1(Compact):
-    """ρ = 1 - 3h² + 2h³, whose Fourier transform dips below zero even on a line."""
-
-    coefficients = (2, -3, 0, 1)
-    max_dimension = 0
-
-
-class Cubic2(Compact):
-    """ρ = 1 - 7h² + 35h³/4 - 7h⁵/2 + 3h⁷/4"""
-
-    coefficients = (0.75, 0, -3.5, 0, 8.75, -7, 0, 1)
-    max_dimension = 3
 
 
 class Logarithmic(Kernel):
@@ -227,16 +199,16 @@ KERNELS: dict[str, Kernel] = {
     "matern92": Matern92(),
     "gaussian": Gaussian(),
     "exponential": Exponential(),
-    "spherical": Spherical(),
-    "linear": Linear(),
-    "cubic1": Cubic1(),
-    "cubic2": Cubic2(),
+    "spherical": Compact((0.5, 0, -1.5, 1), max_dimension=3),
+    "linear": Compact((-1, 1), max_dimension=1),
+    "cubic1": Compact((2, -3, 0, 1), max_dimension=0),  # Its Fourier transform dips below 0 even on a line.
+    "cubic2": Compact((0.75, 0, -3.5, 0, 8.75, -7, 0, 1), max_dimension=3),
     "nugget": Nugget(),
     "power": Power(),
     "logarithmic": Logarithmic(),
     "product-matern52": ProductMatern52(Matern52()),
     "product-exponential": Product(Exponential()),
-    "product-linear": Product(Linear()),
+    "product-linear": Product(Compact((-1, 1), max_dimension=1)),
     "power-exponential": Product(PowerExponential()),
 }
 

@@ -1,4 +1,4 @@
-"""`Kriging`: the one public face of every model in the family."""
+"""`Kriging`: the public class for every kind of kriging model."""
 
 import warnings
 from os import PathLike
@@ -11,22 +11,22 @@ import numpy as np
 from simopt.errors import InputError, SimoptWarning
 from simopt.kriging import arrays, storage
 from simopt.kriging.arrays import Array
-from simopt.kriging.estimator import Regressor
+from simopt.kriging.cross_validation import fit_best
+from simopt.kriging.estimator import FittedState, Regressor
 from simopt.kriging.explanation import Explanation, explain
-from simopt.kriging.fitted import FittedAttributes, FittedState
 from simopt.kriging.fitting import Fit
 from simopt.kriging.kernels import Kernel
 from simopt.kriging.sample import PointMeans, gather
-from simopt.kriging.selection import fit_best
 from simopt.kriging.settings import Settings
 from simopt.kriging.threads import threads_for
 from simopt.kriging.transforms import TRANSFORMS
 from simopt.kriging.updating import updated
 
 
-class Kriging(Regressor, FittedAttributes):
-    """y(x) = trend(x) + Z(x) + noise, where cov(Z(a), Z(b)) = variance ρ((a - b) / length_scale).
+class Kriging(Regressor):
+    """A kriging (Gaussian process) model, which predicts a mean output and its standard error.
 
+    The model is y(x) = trend(x) + Z(x) + noise, where cov(Z(a), Z(b)) = variance ρ((a - b) / length_scale).
     Parameters left at None are estimated; given ones stay fixed.
 
     kernel: the name of ρ, a `Kernel` of your own, or "auto" to choose by cross-validation.
@@ -153,6 +153,14 @@ class Kriging(Regressor, FittedAttributes):
         if return_cov:
             return output, transform.covariance(process.joint(points, points), mean[:, None], mean)
         return (output, np.sqrt(transform.covariance(variance, mean, mean))) if return_std else output
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² = 1 - Σ(y - prediction)² / Σ(y - ȳ)²"""
+        predicted = self.predict(X)
+        actual = arrays.outputs(y, len(predicted))
+        error = np.average((actual - predicted) ** 2, weights=sample_weight)
+        spread = np.average((actual - np.average(actual, weights=sample_weight)) ** 2, weights=sample_weight)
+        return float(1 - error / spread) if spread else float(error == 0)
 
     def interval(self, X: Any, level: float = 0.95, *, widening: float = 1.0) -> tuple[Array, Array]:
         """Bounds on the noise-free surface: ŷ ± widening z s on the modelled scale, transformed back."""

@@ -39,8 +39,8 @@ def minimize(
             curvature = _with_secant(curvature, point.theta - previous[0], gradient - previous[1])
         free = np.where(gradient > 0, point.theta > bounds.low, point.theta < bounds.high)
         step = _damped_step(gradient * free, curvature * (free & free[:, None]), bounds.reach)
-        promise = -(gradient @ step) / 2
-        if promise < tolerance or point.loss - OPTIMISM * promise > rival:
+        expected_gain = -(gradient @ step) / 2
+        if expected_gain < tolerance or point.loss - OPTIMISM * expected_gain > rival:
             break
         previous = point.theta, gradient
         better = _line_search(evaluate, point, step, bounds, tolerance)

@@ -1,7 +1,7 @@
 """The search for the most likely model: with or without a nugget and, for exact data, how smooth."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ KERNEL_EVIDENCE = {"matern92": 3.0, "product-matern52": 3.0, "gaussian": 6.0}
 MOST_PRODUCT_INPUTS = 5
 """A product kernel costs a pass over the matrix per input, and gains less the more there are."""
 PATIENCE = 5.0
-"""How far behind a candidate's prospects may fall before a cold search gives it up."""
+"""A search with no start drops a candidate whose expected loss is this far above the best one's."""
 PILOT_POINTS = 100
 
 
@@ -31,31 +31,29 @@ class Contender:
         return self.objective.nugget_optional and self.point.theta[NUGGET] > OFF
 
     @property
-    def handicap(self) -> float:
-        """A nugget must gain 3, which chance gives once in 140; in a small sample, more."""
+    def required_gain(self) -> float:
+        """In log likelihood. A nugget gains 3 by chance once in 140 samples; small ones need more."""
         nugget_evidence = 3 + 30 / len(self.objective.likelihood.F)
         return nugget_evidence * self.noisy + KERNEL_EVIDENCE.get(self.kernel or "", 0.0)
 
     @property
     def cost(self) -> float:
-        return self.point.loss + self.handicap
+        return self.point.loss + self.required_gain
 
     def descended(self, rival: float = math.inf) -> "Contender":
-        return Contender(
-            self.objective, self.objective.descend(self.point, rival - self.handicap), self.kernel
-        )
+        return replace(self, point=self.objective.descend(self.point, rival - self.required_gain))
 
 
 def search(objective: PenalizedLikelihood, start: Array | None = None, any_kernel: bool = False) -> Contender:
     if start is None:
         return _best(_candidates(objective, any_kernel))
-    found = _enter(objective, start).descended()
+    found = _starting_at(objective, start).descended()
     if not objective.nugget_optional:
         return found
     if found.noisy:
         return _best([found, _exact_rival(found)])
     # A model that has interpolated noise has short length scales, from which a nugget looks useless.
-    afresh = _enter(objective, objective.usual_start()).descended(found.cost)
+    afresh = _starting_at(objective, objective.usual_start()).descended(found.cost)
     return _best([found, afresh, *_noisy_rival(found)])
 
 
@@ -63,26 +61,24 @@ def _best(candidates: list[Contender]) -> Contender:
     return min(candidates, key=lambda candidate: candidate.cost)
 
 
-def _enter(objective: PenalizedLikelihood, theta: Array, kernel: str | None = None) -> Contender:
+def _starting_at(objective: PenalizedLikelihood, theta: Array, kernel: str | None = None) -> Contender:
     objective = objective if kernel is None else objective.using(KERNELS[kernel])
     return Contender(objective, objective.start(theta), kernel)
 
 
 def _candidates(objective: PenalizedLikelihood, any_kernel: bool) -> list[Contender]:
-    first = _enter(objective, _first_guess(objective)).descended()
+    first = _starting_at(objective, _first_guess(objective)).descended()
     if first.noisy:
         exact = _exact_rival(first, PATIENCE)
         if 0 < exact.cost - first.cost < 2 * PATIENCE:  # A close call deserves a second start.
-            second = _enter(objective, _without_nugget(objective.usual_start())).descended(
-                first.cost + PATIENCE
-            )
-            exact = _best([exact, second])
+            second = _starting_at(objective, _without_nugget(objective.usual_start()))
+            exact = _best([exact, second.descended(first.cost + PATIENCE)])
         found = [exact, first]
     else:
         # More points can reveal noise that the first guess did not.
         exact, found = first, [first, *(_noisy_rival(first) if objective.nugget_optional else [])]
     best = _best(found).cost
-    if any_kernel and exact.cost < best + len(objective.likelihood.F) / 2:  # Else the noise is plain.
+    if any_kernel and exact.cost < best + len(objective.likelihood.F) / 2:  # Else the data are noisy.
         found += _other_kernels(exact, best)
     return found
 
@@ -93,7 +89,7 @@ def _first_guess(objective: PenalizedLikelihood) -> Array:
     size = max(n // 3, PILOT_POINTS, 3 * objective.likelihood.F.shape[1])
     if n >= 2.5 * size and np.ptp((pilot := objective.on_subset(size)).likelihood.data.values[:, 0]) > 0:
         theta = search(pilot).point.theta.copy()
-        # An input that fewer points found idle must stay within reach.
+        # Cap the length scale of an input that had no effect in the subset, so that it can shrink again.
         theta[LENGTHS] = np.minimum(theta[LENGTHS], theta[LENGTHS].min() + 5)
         return theta
     return objective.usual_start()
@@ -104,7 +100,7 @@ def _without_nugget(theta: Array) -> Array:
 
 
 def _exact_rival(noisy: Contender, patience: float = 0.0) -> Contender:
-    return _enter(noisy.objective, _without_nugget(noisy.point.theta)).descended(noisy.cost + patience)
+    return _starting_at(noisy.objective, _without_nugget(noisy.point.theta)).descended(noisy.cost + patience)
 
 
 def _noisy_rival(exact: Contender) -> list[Contender]:
@@ -112,12 +108,12 @@ def _noisy_rival(exact: Contender) -> list[Contender]:
     theta, pivots = exact.point.theta.copy(), exact.point.pivots
     assert pivots is not None
     theta[NUGGETS] = theta[VARIANCE] + math.log(0.03 / np.mean(pivots**-2))
-    rival = _enter(exact.objective, theta)
+    rival = _starting_at(exact.objective, theta)
     return [rival.descended(exact.cost)] if rival.point.loss < exact.point.loss else []
 
 
 def _other_kernels(default: Contender, rival: float) -> list[Contender]:
-    """Climb to smoother kernels for as long as the likelihood rises, then try the product form."""
+    """Try smoother kernels for as long as the likelihood rises, then try the product form."""
     data = default.objective.likelihood.data
     d = data.X.shape[1]
 
@@ -126,10 +122,10 @@ def _other_kernels(default: Contender, rival: float) -> list[Contender]:
         # A smoother kernel needs shorter length scales, the more so the longer they are.
         theta = earlier.point.theta.copy()
         theta[LENGTHS] -= 0.15 + power * max(theta[LENGTHS].min() - math.log(0.3), 0.0)
-        candidate = _enter(default.objective, theta, name)
-        if candidate.point.theta[VARIANCE] >= math.log(MOST_VARIANCE):  # Too long for the arithmetic.
+        candidate = _starting_at(default.objective, theta, name)
+        if candidate.point.theta[VARIANCE] >= math.log(MOST_VARIANCE):  # The lengths are too long.
             theta[LENGTHS] -= 0.7
-            candidate = _enter(default.objective, theta, name)
+            candidate = _starting_at(default.objective, theta, name)
         candidate = candidate.descended(rival + PATIENCE / 2)
         rival = min(rival, candidate.cost)
         return candidate

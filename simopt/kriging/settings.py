@@ -121,12 +121,8 @@ def _degree(trend: Any) -> Any:
 def _number(name: str, value: Any, expected: str, least: float) -> float | None:
     if value is None:
         return None
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not math.isfinite(value)
-        or float(value) < least
-    ):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and float(value) >= least):
         raise InputError(f"{name} must be {expected} or None, not {value!r}.")
     return float(value)
 

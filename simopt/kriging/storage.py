@@ -12,7 +12,7 @@ from simopt.kriging import arrays
 from simopt.kriging.arrays import Array
 from simopt.kriging.covariance import StationaryCovariance
 from simopt.kriging.estimation import Parameters
-from simopt.kriging.fitted import FittedState
+from simopt.kriging.estimator import FittedState
 from simopt.kriging.fitting import Fit
 from simopt.kriging.kernels import Kernel
 from simopt.kriging.noise import IndependentNoise

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simopt.kriging.arrays import Array, Indices
-from simopt.kriging.fitted import FittedState
+from simopt.kriging.estimator import FittedState
 from simopt.kriging.fitting import Fit
 from simopt.kriging.sample import Observations, PointMeans, check_size, distinct
 from simopt.kriging.transforms import TRANSFORMS

@@ -9,7 +9,8 @@ import numpy as np
 from simopt.errors import InputError, unknown
 from simopt.kriging import arrays
 from simopt.kriging.arrays import Array
-from simopt.kriging.kernels import Kernel, distances, kernel_named
+from simopt.kriging.kernel_forms import distances
+from simopt.kriging.kernels import Kernel, kernel_named
 
 ESTIMATORS = ("matheron", "cressie-hawkins")
 _PAIRS_AT_ONCE = 1_000_000
@@ -28,8 +29,9 @@ class EmpiricalVariogram:
 
 @dataclass(frozen=True)
 class Variogram:
-    """γ(r) = nugget + variance (1 - ρ(r / length_scale)) for r > 0, and γ(0) = 0.
+    """A variogram model, which gives the semivariance when called with a distance.
 
+    γ(r) = nugget + variance (1 - ρ(r / length_scale)) for r > 0, and γ(0) = 0.
     The fields are arguments of `Kriging`: `Kriging(**dataclasses.asdict(variogram))`.
     """
 
@@ -48,7 +50,9 @@ class Variogram:
 def empirical_variogram(
     X: Any, y: Any, estimator: str = "matheron", *, bins: int | None = None, max_distance: float | None = None
 ) -> EmpiricalVariogram:
-    """Over the N pairs in each of `bins` equal classes of distance, with Δ the difference in y:
+    """Estimate the semivariance of the output at each distance between points.
+
+    Over the N pairs in each of `bins` equal classes of distance, with Δ the difference in y:
 
     matheron          γ = mean(Δ²) / 2
     cressie-hawkins   γ = mean(|Δ|^½)⁴ / (2 (0.457 + 0.494 / N))
@@ -93,8 +97,9 @@ def fit_variogram(
     nugget: float | None = None,
     exponent: float | None = None,
 ) -> Variogram:
-    """Minimise Σ N_k / r_k² (γ(r_k) - estimate_k)² over the parameters that are not given.
+    """Fit a variogram model to an empirical variogram by weighted least squares.
 
+    This minimises Σ N_k / r_k² (γ(r_k) - estimate_k)² over the parameters that are not given.
     The weights favour short distances, which decide the kriging weights. The model is linear in variance
     and nugget, so only the length scale and the exponent are searched, on grids that zoom in.
     """

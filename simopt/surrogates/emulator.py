@@ -1,14 +1,16 @@
-"""Keeps a kriging model up to date with a growing design, at little cost per step."""
+"""Keeps a kriging model up to date with a growing design, and checks it by cross-validation."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import chdtri
 
 from simopt.kriging import Kriging
+from simopt.kriging.cross_validation import log_score, residuals
 from simopt.kriging.kernels import KERNELS, Kernel
+from simopt.kriging.model import fit_of
 from simopt.problem.history import History
-from simopt.surrogates.calibration import logarithm_is_better
 from simopt.surrogates.training_data import TrainingData
 
 KernelName = Literal[
@@ -30,6 +32,7 @@ MOST_EQUATIONS = 3000
 """Points times (1 + slopes). A fit takes seconds beyond these sizes."""
 MANY_POINTS = 100
 """Beyond this, one more point or resample moves the parameters too little to be worth a search."""
+_LEAST_EVIDENCE = 2.0
 
 
 @dataclass
@@ -42,7 +45,7 @@ class Emulator:
     gradients: bool
     weight: str | None
     refit: bool
-    interpolate: bool
+    interpolate: bool = False
     results: TrainingData = field(init=False)
     kriging: Kriging = field(init=False)
     _reviewed_at: tuple[int, int] = (0, 0)
@@ -133,7 +136,7 @@ class Emulator:
             return {}
         kernel = "matern52" if self.kernel == "auto" else self.kernel
         plain, logged = (self._fit(self.results, kernel, scale) for scale in ({}, logarithm))
-        return logarithm if logarithm_is_better(plain, logged) else {}
+        return logarithm if _logarithm_is_better(plain, logged) else {}
 
     def _gather(self) -> TrainingData:
         samples = self.history.samples
@@ -148,6 +151,32 @@ def _offset(results: TrainingData) -> float:
     Where only some replications are 0, as with counts, the logarithm of a small mean is mostly noise.
     """
     means = results.means[:, 0]
-    patchy = (np.bincount(results.point_of_row, results.rows[:, 0] <= 0) > 0) & (means > 0)
-    offset = max(0.01 * means.mean(), means[patchy].mean() if patchy.any() else 0.0)
+    some_zero = (np.bincount(results.point_of_row, results.rows[:, 0] <= 0) > 0) & (means > 0)
+    offset = max(0.01 * means.mean(), means[some_zero].mean() if some_zero.any() else 0.0)
     return float(offset) if means.min() < offset else 0.0
+
+
+def calibration(kriging: Kriging) -> float:
+    """√(max(Σ z² / n, 1) min(n / χ², 3)): an upper limit for how much too small the standard errors are.
+
+    z are the n standardised errors, and χ² the 5% point for n degrees of freedom less the model's parameters.
+    """
+    errors, variances = residuals(fit_of(kriging))
+    n = len(errors)
+    degrees = max(n - 2 - np.isfinite(kriging.length_scale_).sum(), 0.7 * n)
+    mean_square, upper_limit = float(np.mean(errors**2 / variances)), n / float(chdtri(degrees, 0.95))
+    return (max(mean_square, 1.0) * min(upper_limit, 3.0)) ** 0.5
+
+
+def _logarithm_is_better(plain: Kriging, logged: Kriging) -> bool:
+    """By the sum of two log ratios: of the left-out means' densities, and of their squared errors.
+
+    Densities alone favour the logarithm wherever outputs are near 0, even if it predicts badly elsewhere.
+    """
+    return len(plain.y_) > 3 and _evidence(logged) > _evidence(plain) + _LEAST_EVIDENCE
+
+
+def _evidence(kriging: Kriging) -> float:
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        squared_error = np.average((kriging.leave_one_out()[0] - kriging.y_) ** 2, weights=kriging.counts_)
+        return log_score(fit_of(kriging)) - len(kriging.y_) / 2 * float(np.log(squared_error))

@@ -1,4 +1,4 @@
-"""A kriging model that speaks in the variables of a space."""
+"""A kriging model that takes the variables of a space as its inputs."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -13,15 +13,14 @@ from simopt.methods.emulation.sequential import FEWEST_POINTS, SequentialDesign
 from simopt.methods.emulation.stage import Stage
 from simopt.problem.definition import Problem
 from simopt.problem.requests import Request
-from simopt.surrogates.calibration import calibration
-from simopt.surrogates.emulator import Emulator, KernelName, TransformName
+from simopt.surrogates.emulator import Emulator, KernelName, TransformName, calibration
 
 GROWTH = 0.15
 """A step adds this share to the replications, so that the number of fits grows like log(budget)."""
 PRECISION_STEP = 0.3
 """A request raises the precision at its point by about this share; further replications would gain less."""
 POINT_CHARGE = 0.001
-"""A new point makes every later fit dearer, so it must beat an old one by this much per point so far."""
+"""A new point makes later fits slower, so its gain is discounted by this share per point so far."""
 
 
 class AutoEmulation(SequentialDesign):

@@ -28,6 +28,8 @@ from simopt.surrogates.emulator import (
 from simopt.surrogates.metamodel import Metamodel
 
 FEWEST_POINTS = 3
+_EMULATOR_OPTIONS = {"kernel", "transform", "gradients", "weight", "refit", "interpolate"}
+"""A method passes on those of these options that it has."""
 
 
 class SequentialDesign(Method):
@@ -103,7 +105,8 @@ class SequentialDesign(Method):
         return self.design_points or max(usual, FEWEST_POINTS)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        pool, emulator, log = CandidatePool(history, rng), self.emulator(history), StepLog()
+        options = self.model_dump(include=_EMULATOR_OPTIONS)
+        pool, emulator, log = CandidatePool(history, rng), Emulator(history, **options), StepLog()
         yield from self._pilot(pool, rng)
         if len(history.samples) < 2:
             reason = "space exhausted" if history.remaining else "budget"
@@ -119,10 +122,6 @@ class SequentialDesign(Method):
             if (stop_reason := self._stop_reason(stage)) or not (requests := self.next_requests(stage)):
                 return self._answer(stage, log, stop_reason or "space exhausted")
             yield from self.simulate(history, within(requests, history.remaining))
-
-    def emulator(self, history: History, interpolate: bool = False) -> Emulator:
-        options = self.model_dump(include={"kernel", "transform", "gradients", "weight", "refit"})
-        return Emulator(history, interpolate=interpolate, **options)
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
         """Once some point has failed outright, a new one must pass two replications to get the rest."""
@@ -152,7 +151,7 @@ class SequentialDesign(Method):
     def next_requests(self, stage: Stage) -> list[Request]:
         batch = self.batch_size or (1 if stage.points < MANY_POINTS else stage.points // 12)
         count = min(batch, self.room(stage))
-        return (self.propose(stage, count) if count else []) or _replicate_least_sure(stage)
+        return (self.propose(stage, count) if count else []) or _replicate_most_uncertain(stage)
 
     def _pilot(self, pool: CandidatePool, rng: np.random.Generator) -> Steps[None]:
         """The initial design, or what is missing from it; more if most of its points fail."""
@@ -210,7 +209,7 @@ class SequentialDesign(Method):
             warnings.append(
                 "Every replication gave the same output, so the model's small error may be false."
             )
-        tables = {"steps": log.steps(), "design": log.design(stage)}
+        tables = {"steps": log.steps, "design": log.design(stage)}
         details = log.details(stage) | {"target_mse": self.target_mse}
         return Answer(None, stop_reason, stage.model, details=details, tables=tables, warnings=warnings)
 
@@ -225,8 +224,8 @@ def within(requests: Sequence[Request], remaining: int) -> list[Request]:
     return allowed
 
 
-def _replicate_least_sure(stage: Stage) -> list[Request]:
-    """With no new point to add: double the replications at the fifth of the points that are least sure."""
+def _replicate_most_uncertain(stage: Stage) -> list[Request]:
+    """With no new point to add: double the replications at the most uncertain fifth of the points."""
     history = stage.history
     if history.problem.deterministic or not (points := stage.repeatable):
         return []

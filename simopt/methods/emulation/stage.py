@@ -1,6 +1,7 @@
 """What a rule sees when it chooses, and the tables that record a run."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -24,15 +25,13 @@ class Stage:
     emulator: Emulator
     model: Metamodel
     rng: np.random.Generator
-    mse: Array = field(init=False)
-    """The model's own estimate of its squared error at the region's nodes."""
-    notes: dict[str, float] = field(default_factory=dict)
-    """What a rule adds to this stage's row in the table of steps."""
+    row: dict[str, Any] = field(default_factory=dict)
+    """This stage's row in the table of steps. A rule may add columns to it."""
 
-    def __post_init__(self) -> None:
-        self.mse = (
-            self.model.widening * self.kriging.predict(self.pool.nodes.features, return_std=True)[1]
-        ) ** 2
+    @cached_property
+    def mse(self) -> Array:
+        """The model's own estimate of its squared error at the pool's nodes."""
+        return (self.model.widening * self.kriging.predict(self.pool.nodes.features, return_std=True)[1]) ** 2
 
     @property
     def kriging(self) -> Kriging:
@@ -55,12 +54,12 @@ class Stage:
 
 class StepLog:
     def __init__(self) -> None:
-        self._rows: list[tuple[dict[str, Any], dict[str, float]]] = []
+        self.steps: list[dict[str, Any]] = []
         self._step_of: dict[Point, int] = {}
 
     def record(self, stage: Stage) -> None:
-        step = len(self._rows)
-        row = {
+        step = len(self.steps)
+        stage.row = {
             "step": step,
             "points": stage.points,
             "replications_used": stage.history.spent,
@@ -69,12 +68,9 @@ class StepLog:
             "kernel": stage.kriging.kernel_,
             "transform": stage.kriging.transform_ or "none",
         }
-        self._rows.append((row, stage.notes))
+        self.steps.append(stage.row)
         for sample in stage.history.samples:
             self._step_of.setdefault(sample.point, step)
-
-    def steps(self) -> list[dict[str, Any]]:
-        return [row | notes for row, notes in self._rows]
 
     def design(self, stage: Stage) -> list[dict[str, Any]]:
         """A row per point. `steepness` is the model's slope there over its average slope in the region."""
@@ -96,12 +92,10 @@ class StepLog:
         return [space.as_dict(sample.point) | dict(zip(columns, row, strict=True)) for sample, *row in rows]
 
     def details(self, stage: Stage) -> dict[str, Any]:
-        errors = np.array([row["estimated_mse"] for row, _ in self._rows])
+        errors = np.array([row["estimated_mse"] for row in self.steps])
         spacing = spacings(stage)
         return {
-            "estimated_mse": stage.estimated_mse,
-            "kernel": stage.kriging.kernel_,
-            "transform": stage.kriging.transform_ or "none",
+            **{key: stage.row[key] for key in ("estimated_mse", "kernel", "transform")},
             "offset": stage.kriging.offset_,
             "gradients": stage.kriging.uses_gradients_,
             "widening": stage.model.widening,

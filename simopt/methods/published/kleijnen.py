@@ -15,7 +15,7 @@ from simopt.methods.emulation.stage import Stage
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Request, Steps
 from simopt.problem.variables import Array
-from simopt.surrogates.emulator import MANY_POINTS, Emulator
+from simopt.surrogates.emulator import MANY_POINTS
 from simopt.surrogates.training_data import TrainingData
 
 _MOST_GROUPS = 30
@@ -30,9 +30,6 @@ class EqualEffortDesign(SequentialDesign):
     """The most that `precision` may spend at one point; by default a tenth of the budget."""
     interpolate: bool = False
     """Fit ordinary kriging through the averages, as Kleijnen does, instead of stochastic kriging."""
-
-    def emulator(self, history: History, interpolate: bool = False) -> Emulator:
-        return super().emulator(history, self.interpolate)
 
     def simulate(self, history: History, requests: Sequence[Request]) -> Steps[None]:
         while requests:
@@ -86,7 +83,7 @@ class ResamplingDesign(EqualEffortDesign):
         at_gaps, at_nodes = np.split(self.variance(stage, (gaps + nodes).features), [len(gaps)])
         classic = stage.mse[: len(nodes)]
         peaks = nodes.unit[[at_nodes.argmax(), classic.argmax()]]
-        stage.notes |= {
+        stage.row |= {
             "resampled_mse": float(at_nodes.mean()),
             "resampled_excess": float(at_nodes.mean() - classic.mean()),
             "peak_distance": float(stage.pool.distances(peaks, peaks)[0, 1]),
@@ -104,14 +101,14 @@ class Bootstrap(ResamplingDesign):
 
     def variance(self, stage: Stage, features: Array) -> Array:
         """Distribution-free; parametric while no replications differ, as in a deterministic simulation."""
-        emulator, large = stage.emulator, stage.points > MANY_POINTS
-        results, outputs = emulator.results, emulator.results.rows[:, 0]
-        if not ((np.diff(outputs) != 0) & (np.diff(results.point_of_row) == 0)).any():
-            if large or not self.refit:
+        emulator, results = stage.emulator, stage.emulator.results
+        keep = stage.points > MANY_POINTS or not self.refit
+        if not ((np.diff(results.rows[:, 0]) != 0) & (np.diff(results.point_of_row) == 0)).any():
+            if keep:
                 return stage.kriging.predict(features, return_std=True)[1] ** 2
             return parametric_variance(stage.kriging, features, resamples=self.resamples, seed=stage.rng)
         samples = (results.take(resampled_rows(results.counts, stage.rng)) for _ in range(self.resamples))
-        models = (emulator.refitted(sample, keep_parameters=large or not self.refit) for sample in samples)
+        models = (emulator.refitted(sample, keep_parameters=keep) for sample in samples)
         return np.var([model.predict(features) for model in models], axis=0, ddof=1)
 
 

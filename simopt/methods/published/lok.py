@@ -99,10 +99,9 @@ class LognormalKriging(Replicated):
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         evaluator = self.evaluator(problem, history)
         design = yield from self._design(problem, evaluator, rng)
-        models = Models(problem, list(design), np.array(list(design.values())))
-        shared = self.kernel, self.estimator, self.bins
-        lognormal = models.krige("lok", "log", self.variogram, *shared)
-        models.krige("ok", None, self.ordinary_variogram, *shared)
+        models = Models(problem, design, self.kernel, self.estimator, self.bins)
+        lognormal = models.krige("lok", "log", self.variogram)
+        models.krige("ok", None, self.ordinary_variogram)
         models.regress()
         grid = SearchGrid(problem.space, self.grid_levels)
         lowest = {name: _best_cells(grid, model, problem.sign) for name, model in models.fitted.items()}
@@ -170,7 +169,7 @@ def _best_cells(grid: SearchGrid, model: Any, sign: float) -> list[Point]:
 
 
 class _Validation:
-    """Validation by simulation. A given table's rows are kept out of it, so that like meets like."""
+    """Validation by simulation. It leaves out a warm start's rows, so that all points are judged alike."""
 
     def __init__(self, evaluator: Evaluator, models: Models) -> None:
         self.evaluator, self.history, self.models = evaluator, evaluator.history, models
@@ -197,7 +196,7 @@ class _Validation:
         return len(wanted) <= affordable
 
     def search(self, grid: SearchGrid, center: Point) -> Steps[tuple[Point, bool]]:
-        """Move to the first neighbour that simulates better, trying them in the order that the model likes.
+        """Move to the first neighbour that simulates better, trying the best predicted first.
 
         Returns where it ends, and whether that is because no neighbour is better.
         """

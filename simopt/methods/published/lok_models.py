@@ -30,9 +30,12 @@ class GivenVariogram(Options):
 
 
 class Models:
-    """Models of `means` at `points`, in `fitted` by name, with the rows and details that describe them."""
+    """Models of the means in `design`, in `fitted` by name, with the rows and details that describe them."""
 
-    def __init__(self, problem: Problem, points: list[Point], means: Array) -> None:
+    def __init__(
+        self, problem: Problem, design: dict[Point, float], kernel: str, estimator: str, bins: int | None
+    ) -> None:
+        points, means = list(design), np.array(list(design.values()))
         if means.min() <= 0:
             where = problem.space.as_dict(points[int(means.argmin())])
             raise InputError(
@@ -40,28 +43,21 @@ class Models:
                 "a constant to the output that makes it positive."
             )
         self.problem, self.X, self.y = problem, problem.space.encode(points), means
+        self.kernel, self.estimator, self.bins = kernel, estimator, bins
         self.fitted: dict[str, Kriging | Regression] = {}
         self.variograms: dict[str, dict[str, Any]] = {}
         self.variogram_rows: list[dict[str, Any]] = []
         self.warnings: list[str] = []
 
-    def krige(
-        self,
-        name: str,
-        transform: str | None,
-        given: GivenVariogram,
-        kernel: str,
-        estimator: str,
-        bins: int | None,
-    ) -> Kriging:
+    def krige(self, name: str, transform: str | None, given: GivenVariogram) -> Kriging:
         stretch = np.ones(self.X.shape[1]) if given.length_scale else self._stretch()
         y = np.log(self.y) if transform else self.y
-        empirical = {each: empirical_variogram(self.X * stretch, y, each, bins=bins) for each in ESTIMATORS}
+        empirical = {e: empirical_variogram(self.X * stretch, y, e, bins=self.bins) for e in ESTIMATORS}
         fixed = given.model_dump()
         if self.problem.deterministic and given.nugget is None:
             fixed["nugget"] = 0.0
-        variogram = fit_variogram(empirical[estimator], kernel, **fixed)
-        self.variograms[name] = asdict(variogram) | {"estimator": estimator}
+        variogram = fit_variogram(empirical[self.estimator], self.kernel, **fixed)
+        self.variograms[name] = asdict(variogram) | {"estimator": self.estimator}
         self.variogram_rows += [
             {"model": name, "estimator": each, "distance": r, "semivariance": gamma, "pairs": int(pairs)}
             | {"fitted": float(variogram(r))}

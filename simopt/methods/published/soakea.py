@@ -1,7 +1,7 @@
 """Liu's (2009, table 7.1) simulation optimisation algorithm based on kriging and evolutionary algorithms."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
@@ -16,9 +16,9 @@ from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Answer, Steps
-from simopt.problem.variables import Array
 from simopt.search import EvolutionStrategy, Search, Swarm
 from simopt.search.swarm import Topology
+from simopt.surrogates.metamodel import Metamodel
 
 Stage = tuple[PositiveFloat, Annotated[PositiveInt, Field(le=100_000)]]
 
@@ -114,19 +114,18 @@ class Soakea(Replicated):
             )
             return answer
         options = candidates(self.kernels, self.trends, self.influence_sds)
-        chosen, errors = validate(problem, options, fitting, held_out, self.choose_by)
-        surrogate = LossModel(history, chosen, self.max_points, self.keep)
-        log: list[dict[str, Any]] = []
-        reason = yield from self._evolve(self._first_generation(evaluator, rng), surrogate, evaluator, log)
+        chosen, errors = validate(history, options, fitting, held_out, self.choose_by)
+        surrogate = LossModel(evaluator, chosen, self.max_points, self.keep)
+        reason = yield from self._evolve(self._first_generation(evaluator, rng), surrogate, evaluator)
         answer = yield from evaluator.finish(reason)
-        answer.model = surrogate.model
+        answer.model = Metamodel(problem.space, surrogate.kriging)
         winner = next(row for row in errors if row["chosen"])
         answer.details = {
             "model": labels(chosen) | {"rmse": winner["rmse"], "aare": winner["aare"]},
             "model_points": surrogate.points,
             "model_evaluations": surrogate.evaluations,
         }
-        answer.tables = {"candidates": errors, "corrections": log}
+        answer.tables = {"candidates": errors, "corrections": surrogate.corrections}
         return answer
 
     def _design(
@@ -138,11 +137,10 @@ class Soakea(Replicated):
         yield from evaluator.simulate([problem.start] if problem.start else [])
         earlier = [sample.point for sample in history.samples] + history.failed_points
         if earlier:
-            yield from evaluator.simulate(
-                space_filling(problem.space, size - held - len(earlier), rng, earlier)
-            )
+            points = space_filling(problem.space, size - held - len(earlier), rng, earlier)
         else:
-            yield from evaluator.simulate(named_design("latin", problem.space, size - held, rng))
+            points = named_design("latin", problem.space, size - held, rng)
+        yield from evaluator.simulate(points)
         # Points that failed are made up for, so that a simulator with a bad region still gets its model.
         while (missing := size - len(history.samples)) > 0 and evaluator.affordable:
             if not (points := evaluator.unvisited(missing, rng)):
@@ -163,43 +161,35 @@ class Soakea(Replicated):
             return EvolutionStrategy(start, rng)
         return Swarm(start, rng, self.topology, self.velocity_limit)
 
-    def _evolve(
-        self, search: Search, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
-    ) -> Steps[str]:
+    def _evolve(self, search: Search, surrogate: LossModel, evaluator: Evaluator) -> Steps[str]:
         """Returns why it stopped. One point of the budget is kept for the last generation's best."""
         limit = math.inf if self.model_evaluations is None else self.model_evaluations
         allowance, generation, idle, reason = evaluator.affordable, 0, 0, "model evaluations spent"
-        yield from _logged(np.empty((0, evaluator.space.dimension)), surrogate, evaluator, log)
+        yield from surrogate.simulate(np.empty((0, evaluator.space.dimension)))
         if not limit:
             return reason
         while True:
             search.tell(surrogate.evaluate(search.ask()))
             if surrogate.evaluations >= limit:
                 break
-            done = (
-                surrogate.evaluations / limit
-                if self.model_evaluations
-                else 1 - evaluator.affordable / max(allowance, 1)
-            )
+            budget_spent = 1 - evaluator.affordable / max(allowance, 1)
+            done = surrogate.evaluations / limit if self.model_evaluations else budget_spent
             if generation and generation % self._interval(done) == 0:
                 if evaluator.affordable <= 1 or idle >= _PATIENCE:
                     reason = "converged" if idle >= _PATIENCE else "budget"
                     break
-                yield from self._correction(search, surrogate, evaluator, log)
-                idle = (
-                    0 if log[-1]["corrected"] and np.ptp(search.rows, axis=0).max() > _COLLAPSED else idle + 1
-                )
+                yield from self._correction(search, surrogate, evaluator)
+                is_spread = np.ptp(search.rows, axis=0).max() > _COLLAPSED
+                idle = 0 if is_spread and surrogate.corrections[-1]["corrected"] else idle + 1
             generation += 1
-        yield from _logged(search.kept[[np.argmin(search.kept_losses)]], surrogate, evaluator, log)
+        yield from surrogate.simulate(search.kept[[np.argmin(search.kept_losses)]])
         return reason
 
     def _interval(self, done: float) -> int:
         ends = np.cumsum([share for share, _ in self.schedule])
         return self.schedule[int(np.searchsorted(ends[:-1], done * ends[-1], side="right"))][1]
 
-    def _correction(
-        self, search: Search, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
-    ) -> Steps[None]:
+    def _correction(self, search: Search, surrogate: LossModel, evaluator: Evaluator) -> Steps[None]:
         """Simulate, refit, and give the search the simulated losses, or else the new model's."""
         history, space = evaluator.history, evaluator.space
         both = np.vstack([search.rows, search.kept])
@@ -208,7 +198,7 @@ class Soakea(Replicated):
         promising = (i for i in np.argsort(predicted, kind="stable") if math.isfinite(predicted[i]))
         new = {points[i]: i for i in promising if points[i] not in history}
         most = min(self.max_corrections or len(new), evaluator.affordable - 1)
-        yield from _logged(rows[list(new.values())[:most]], surrogate, evaluator, log)
+        yield from surrogate.simulate(rows[list(new.values())[:most]])
         surrogate.update()
         losses = surrogate.predict(both)
         # Under noise, the model's value pools the neighbours' replications and beats a point's own mean.
@@ -216,22 +206,3 @@ class Soakea(Replicated):
             known = [history[point].loss if point in history else math.nan for point in space.from_unit(both)]
             losses = np.where(np.isnan(known), losses, known)
         search.revalue(losses[: len(search.rows)], losses[len(search.rows) :])
-
-
-def _logged(
-    rows: Array, surrogate: LossModel, evaluator: Evaluator, log: list[dict[str, Any]]
-) -> Steps[None]:
-    """Simulate `rows`, and add a line to the table of corrections."""
-    history = evaluator.history
-    before = len(history.samples) + len(history.failed_points)
-    if len(rows):
-        yield from evaluator.losses(rows)
-    log.append(
-        {
-            "model_evaluations": surrogate.evaluations,
-            "model_points": surrogate.points,
-            "points_before": before,
-            "corrected": len(history.samples) + len(history.failed_points) - before,
-            "best": evaluator.best.mean if evaluator.best else None,
-        }
-    )

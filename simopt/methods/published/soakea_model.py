@@ -9,11 +9,12 @@ import numpy as np
 
 from simopt.errors import InputError, RunError, SimoptWarning
 from simopt.kriging import Kriging
-from simopt.problem.definition import Problem
+from simopt.methods.replicated import Evaluator
 from simopt.problem.history import History, Sample
+from simopt.problem.requests import Steps
 from simopt.problem.variables import Array
 from simopt.surrogates.failures import FailureModel
-from simopt.surrogates.metamodel import Metamodel
+from simopt.surrogates.training_data import TrainingData
 
 KrigingOptions = dict[str, Any]
 """Arguments of `Kriging`."""
@@ -35,32 +36,30 @@ def labels(candidate: KrigingOptions) -> dict[str, Any]:
 
 
 def _fit(
-    problem: Problem, candidate: KrigingOptions, samples: Sequence[Sample], start: Kriging | None
+    history: History, candidate: KrigingOptions, samples: list[Sample], start: Kriging | None
 ) -> Kriging:
-    X = problem.space.encode([sample.point for sample in samples])
-    values = [sample.values for sample in samples]
-    model = Kriging(**candidate, nugget=0.0 if problem.deterministic else None)
+    model = Kriging(**candidate, nugget=0.0 if history.problem.deterministic else None)
     with warnings.catch_warnings():
         # The warning is about an indefinite kernel's variances, and only the means are used here.
         warnings.simplefilter("ignore", SimoptWarning)
-        return model.fit(np.repeat(X, list(map(len, values)), axis=0), np.concatenate(values), start=start)
+        return TrainingData.of(history, samples, weight=None, slopes=False).fit(model, start)
 
 
 def validate(
-    problem: Problem,
+    history: History,
     options: list[KrigingOptions],
     fitting: list[Sample],
     held_out: list[Sample],
     by: ErrorMeasure,
 ) -> tuple[KrigingOptions, list[dict[str, Any]]]:
     """The candidate that best predicts `held_out` from `fitting`, and a row of errors for each candidate."""
-    X = problem.space.encode([sample.point for sample in held_out])
+    X = history.problem.space.encode([sample.point for sample in held_out])
     observed = np.array([sample.mean for sample in held_out])
     nonzero = observed != 0
     rows: list[dict[str, Any]] = []
     for candidate in options:
         try:
-            errors = _fit(problem, candidate, fitting, None).predict(X) - observed
+            errors = _fit(history, candidate, fitting, None).predict(X) - observed
         except InputError as error:
             rows.append(labels(candidate) | {"rmse": None, "aare": None, "refused": str(error)})
             continue
@@ -76,22 +75,20 @@ def validate(
 class LossModel:
     """Predicted losses at unit rows, from at most `max_points` of the history."""
 
-    def __init__(self, history: History, candidate: KrigingOptions, max_points: int, keep: str) -> None:
-        self.history, self.problem, self.space = history, history.problem, history.problem.space
+    def __init__(self, evaluator: Evaluator, candidate: KrigingOptions, max_points: int, keep: str) -> None:
+        self.evaluator, self.history = evaluator, evaluator.history
+        self.problem, self.space = self.history.problem, evaluator.space
         self.candidate, self.max_points, self.keep = candidate, max_points, keep
         self.evaluations = 0
+        self.corrections: list[dict[str, Any]] = []
         self._kept = self._samples()
-        self.kriging = _fit(self.problem, candidate, self._kept, None)
-        self._failures = FailureModel(history)
+        self.kriging = _fit(self.history, candidate, self._kept, None)
+        self._failures = FailureModel(self.history)
         self._failures.update()
 
     @property
     def points(self) -> int:
         return len(self._kept)
-
-    @property
-    def model(self) -> Metamodel:
-        return Metamodel(self.space, self.kriging)
 
     def _samples(self) -> list[Sample]:
         samples = self.history.samples
@@ -99,10 +96,25 @@ class LossModel:
             samples.sort(key=lambda sample: sample.loss)
         return samples[: self.max_points]
 
+    def simulate(self, rows: Array) -> Steps[None]:
+        """Simulate `rows`, and add a line to the table of corrections."""
+        history, evaluator = self.history, self.evaluator
+        before = len(history.samples) + len(history.failed_points)
+        if len(rows):
+            yield from evaluator.losses(rows)
+        line = {
+            "model_evaluations": self.evaluations,
+            "model_points": self.points,
+            "points_before": before,
+            "corrected": len(history.samples) + len(history.failed_points) - before,
+            "best": evaluator.best.mean if evaluator.best else None,
+        }
+        self.corrections.append(line)
+
     def update(self) -> None:
         """Refit with the same structure, unless the cap leaves the points as they were."""
         if (samples := self._samples()) != self._kept:
-            self.kriging, self._kept = _fit(self.problem, self.candidate, samples, self.kriging), samples
+            self.kriging, self._kept = _fit(self.history, self.candidate, samples, self.kriging), samples
         self._failures.update()
 
     def predict(self, rows: Array) -> Array:

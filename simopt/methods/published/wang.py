@@ -1,5 +1,7 @@
 """The sequential designs compared by Wang (2016), which share a rule for the number of replications."""
 
+from collections.abc import Callable
+from itertools import product
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,13 +14,14 @@ from simopt.errors import InputError
 from simopt.methods.base import Need
 from simopt.methods.emulation.sequential import SequentialDesign
 from simopt.methods.emulation.stage import Stage
-from simopt.methods.published.simplices import MOST_VARIABLES, ranked_centroids
 from simopt.problem.definition import Problem
 from simopt.problem.requests import Request
 from simopt.problem.variables import Array
 from simopt.surrogates.emulator import KernelName
 
 Counts = NDArray[np.int64]
+MOST_VARIABLES = 5
+"""1,000 points make about 130,000 simplices in five dimensions, and five times as many in six."""
 
 
 def replications_for(noise: Array, variance: float, target: Array | float) -> Array:
@@ -49,9 +52,8 @@ class WangDesign(SequentialDesign):
             return np.ones(len(sites), dtype=np.int64)
         target = self.target_mse
         if target is None:
-            target = kriging.predict_noise(stage.pool.nodes.features[:256]).mean() / self.usual_replications(
-                problem
-            )
+            average_noise = kriging.predict_noise(stage.pool.nodes.features[:256]).mean()
+            target = average_noise / self.usual_replications(problem)
         noise = kriging.predict_noise(sites.features, transformed=True)
         with np.errstate(over="ignore", divide="ignore"):
             needed = replications_for(noise, kriging.variance_, target / error_scale(kriging, sites.features))
@@ -138,3 +140,28 @@ class Aees(WangDesign):
         sites = pool.open_sites(centroids[: 1000 + 10 * count])[:count] or pool.gaps()[:count]
         counts = self.replication_counts(stage, sites).tolist() if len(sites) else []
         return list(map(Request, pool.space.from_unit(sites.unit), counts))
+
+
+def ranked_centroids(design: Array, response: Callable[[Array], Array], exploration: float) -> Array:
+    """The simplices' centres by falling score: w volume / largest + (1 - w) spread / largest.
+
+    The spread is the range of `response` over the vertices. The unit cube's corners join the design as
+    vertices, so that the simplices fill it.
+    """
+    vertices = np.unique([*design, *product((0.0, 1.0), repeat=design.shape[1])], axis=0)
+    simplices = _triangulate(vertices)
+    corners = vertices[simplices]
+    volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    spreads = np.ptp(response(vertices)[simplices], axis=1)
+    scores = exploration * volumes / volumes.max() + (1 - exploration) * spreads / (spreads.max() or 1.0)
+    order = np.argsort(-scores, kind="stable")
+    return corners.mean(axis=1)[order[volumes[order] > 1e-9 * volumes.max()]]
+
+
+def _triangulate(vertices: Array) -> NDArray[np.intp]:
+    if vertices.shape[1] == 1:  # The rows are sorted, so the simplices are the intervals between them.
+        return np.arange(len(vertices) - 1)[:, None] + np.arange(2)
+    from scipy.spatial import Delaunay
+
+    # Corners and lattice points lie on common spheres, where only a joggled triangulation is sure to exist.
+    return Delaunay(vertices, qhull_options="QJ").simplices

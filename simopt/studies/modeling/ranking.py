@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.analysis.diagnostics import paired_t_test
 from simopt.errors import InputError, located, unknown
 from simopt.problem.options import Options
 from simopt.runs.result import Result
@@ -173,6 +172,8 @@ def _predictions(ranking: pd.DataFrame, rows: list[Row], splits: Mapping[Case, S
 
 
 def _paired_tests(pairings: Mapping[str, Pairing], rows: list[Row], measure: str) -> list[Row]:
+    from simopt.analysis.diagnostics import paired_t_test  # It loads pandas, which is slow.
+
     by_macro: dict[int, list[Row]] = {}
     for row in rows:
         by_macro.setdefault(row["macro"], []).append(row)

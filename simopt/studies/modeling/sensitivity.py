@@ -39,8 +39,8 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
         known = [candidate.name for candidate in candidates]
         for label, models in self.anova.items():
             with located(f"anova.{label}"):
-                if strangers := [model for model in models if model not in known]:
-                    raise unknown("model", strangers[0], known)
+                if unknown_models := [model for model in models if model not in known]:
+                    raise unknown("model", unknown_models[0], known)
                 if len(set(models)) < 2:
                     raise InputError("Name at least two different models.")
 

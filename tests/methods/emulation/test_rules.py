@@ -8,7 +8,7 @@ import pytest
 
 import simopt
 from simopt import InputError, Kriging
-from simopt.methods.published.simplices import ranked_centroids
+from simopt.methods.published.wang import ranked_centroids
 from simopt.surrogates.emulator import KernelName
 from simopt.surrogates.metamodel import Metamodel
 from simopt.surrogates.training_data import TrainingData
