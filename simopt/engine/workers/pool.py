@@ -38,6 +38,8 @@ class Pool:
         self._batcher, self._triage = Batcher(), Triage()
         self._items: Sequence[Any] = ()
         self._waiting: deque[int] = deque()
+        self._second_tries: deque[int] = deque()
+        """Items on which a used worker was lost. Only a new worker can settle them."""
         self._finished: list[tuple[int, Any]] = []
         self.cancelled = False
         """Set from another thread to make `run` give up."""
@@ -45,13 +47,15 @@ class Pool:
     def run(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """(position, result or Lost) for every item, as each is settled."""
         self._items, self._waiting = items, deque(range(len(items)))
+        self._second_tries.clear()
         self._triage.begin()
         while not self.cancelled:
             # Hand out work before the caller stores results, so that no worker waits for the disk.
             self._dispatch()
             finished, self._finished = self._finished, []
             yield from finished
-            if not self._waiting and not any(each.assigned or each.health.held for each in self._workers):
+            busy = any(each.assigned or each.health.held for each in self._workers)
+            if not (self._waiting or self._second_tries or busy):
                 return
             self._collect()
             self.log.trim()
@@ -64,10 +68,17 @@ class Pool:
                 worker.stint = (0, worker.heard_at)
                 if worker.health.held and (not self._waiting or _is_in_doubt(worker)):
                     self._judge(worker)
+                elif self._second_tries and not worker.health.calls:
+                    with contextlib.suppress(ConnectionError):
+                        worker.channel.send([self._items[self._second_tries[0]]])
+                        worker.assigned.append(self._second_tries.popleft())
                 elif self._waiting:
                     self._send(worker)
-        busy = sum(bool(worker.assigned) for worker in self._workers)
-        while len(self._workers) < min(self._size, busy + len(self._waiting)):
+        needed = sum(bool(worker.assigned) for worker in self._workers) + len(self._waiting)
+        if self._second_tries:
+            used = sum(bool(worker.assigned or worker.health.calls) for worker in self._workers)
+            needed = max(needed, used) + len(self._second_tries)
+        while len(self._workers) < min(self._size, needed):
             worker = WorkerProcess(self._packed_job, self.log)
             self._workers.append(worker)
             self._selector.register(worker.channel.socket, selectors.EVENT_READ, worker)
@@ -155,11 +166,13 @@ class Pool:
 
     def _lose(self, worker: WorkerProcess, lost: Lost) -> None:
         """Only the running item can be to blame; the rest of its batch never started."""
-        running = worker.assigned[0] if worker.assigned else _CONTROL
-        if running != _CONTROL and (
-            not worker.can_go_bad or self._triage.is_real_loss(worker.health, running, lost)
-        ):
-            self._finished.append((worker.assigned.popleft(), lost))
+        running = worker.assigned.popleft() if worker.assigned else _CONTROL
+        if running != _CONTROL:
+            item = self._items[running]
+            if not worker.can_go_bad or self._triage.is_real_loss(worker.health, running, item, lost):
+                self._finished.append((running, lost))
+            else:
+                self._second_tries.append(running)
         self._retire(worker)
 
     def _retire(self, worker: WorkerProcess, grace: float = 0.0) -> None:

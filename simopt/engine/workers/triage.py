@@ -42,6 +42,8 @@ class Triage:
         """The kinds of failure that a new worker, or one that passed a test, has had."""
         self._suspect: set[str] = set()
         """The kinds that a bad worker has had."""
+        self._fatal: set[tuple[Any, str]] = set()
+        """The point and the kind of each crash or timeout of a new worker."""
         self._rerun: dict[int, str] = {}
         """The position and the kind of each lost item that has a second try."""
         self._tried_a_new_worker = False
@@ -70,11 +72,14 @@ class Triage:
             self._real.add(failed.kind)
         return health.calls == 1
 
-    def is_real_loss(self, health: Health, position: int, lost: Lost) -> bool:
-        """A worker that crashed or hung cannot be tested, so a new one is tried, until one ends alike."""
+    def is_real_loss(self, health: Health, position: int, item: Any, lost: Lost) -> bool:
+        """A worker that crashed or hung cannot be tested, so a new one is tried, until one ends alike.
+
+        All timeouts look the same, whatever their cause, so that proves nothing for another point.
+        """
         if health.calls == 0:
-            self._real.add(lost.message)
-        elif lost.message not in self._real - self._suspect:
+            self._fatal.add((item[0], lost.message))
+        elif (item[0], lost.message) not in self._fatal or lost.message in self._suspect:
             self._rerun[position] = lost.message
             return False
         return True

@@ -97,3 +97,24 @@ def test_a_worker_that_ends_in_a_deleted_folder_with_a_closed_stream_is_mended(l
     lines = (tmp_path / "out/model.log").read_text().splitlines()
     assert lines == [lines[0]] * 48
     assert lines[0].startswith(os.getcwd())
+
+
+def test_a_point_that_crashes_does_not_excuse_a_worker_that_crashes_alike(load):
+    model = load("model", MODEL.format(own="os._exit(9)", decay="os._exit(9)").replace("25", "5"))
+    scenarios = [{"a": a} for a in (9.5, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0)]
+    with pytest.warns(simopt.SimoptWarning, match="worker was replaced"):
+        result = simopt.optimize(
+            model.cost, SPACE, method="evaluate", scenarios=scenarios, replications=2, timeout=60
+        )
+    assert failed_at(result) == [9.5] * 2
+
+
+def test_a_crash_is_tried_again_once_and_only_by_a_new_worker(load, tmp_path):
+    own = "open('crashes', 'a').write('.' if calls > 1 else 'N'); os._exit(9)"
+    model = load("model", MODEL.format(own=own, decay="pass"))
+    scenarios = [{"a": a} for a in (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.5)]
+    result = simopt.optimize(
+        model.cost, SPACE, method="evaluate", scenarios=scenarios, replications=1, n_jobs=3
+    )
+    assert failed_at(result) == [9.5]
+    assert (tmp_path / "crashes").read_text() in ("N", ".N")
