@@ -5,20 +5,21 @@ import functools
 import marshal
 import pickle
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Mapping
+from enum import Enum
 from importlib import import_module
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
+from simopt.engine.packing.caches import CACHED_FUNCTION, reduce_cached
 from simopt.engine.packing.reach import Reach, global_names, module_of
 from simopt.engine.packing.user_modules import UserModules
 from simopt.problem.simulator import Simulator
 
 Reduction = tuple[Any, ...]
 
-_CACHED_FUNCTION = type(functools.cache(len))
 _FUNCTION_ATTRIBUTES = (
     *("__name__", "__qualname__", "__module__", "__doc__"),
     *("__defaults__", "__kwdefaults__", "__annotations__", "__dict__"),
@@ -58,8 +59,10 @@ class ModelPickler(cloudpickle.Pickler):
         if kind is CellType:  # as an object of its own, so that closures which share it still do
             contents = () if value == CellType() else (value.cell_contents,)
             return _new_cell, (), contents, None, None, _fill_cell
-        if kind is _CACHED_FUNCTION and not self._is_library_member(value):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is CACHED_FUNCTION and not self._is_library_member(value):
+            return reduce_cached(value)
+        if issubclass(kind, Enum) and self._modules.owns(kind.__module__) and value.name in kind.__members__:
+            return _enum_member, (kind, value.name), _member_state(value), None, None, _update_attributes
         if kind is functools.cached_property:  # it holds a lock
             return kind, (value.func,), {"attrname": value.attrname}
         if issubclass(kind, ctypes.CDLL):
@@ -85,6 +88,7 @@ class ModelPickler(cloudpickle.Pickler):
     def _class(self, kind: type) -> Any:
         if not (self._modules.owns(kind.__module__) and _is_found_by_name(kind)):
             return super().reducer_override(kind)
+        self.reach.add_members(kind)
         if not self._modules.starts_empty(kind.__module__):
             self.reach.add_class(kind)
             return _member, (kind.__module__, kind.__qualname__)
@@ -143,6 +147,12 @@ def _module_attributes(namespace: dict[str, Any]) -> dict[str, Any]:
     return {key: namespace[key] for key in ("__name__", "__package__", "__file__") if key in namespace}
 
 
+def _member_state(member: Enum) -> dict[str, Any]:
+    """Pickle sends only a member's name or value, and so loses the attributes that it was given."""
+    state = {name: each for name, each in vars(member).items() if not name[0] == name[-1] == "_"}
+    return state if isinstance(member.value, Hashable) else state | {"_value_": member.value}
+
+
 # What follows runs in the worker.
 
 
@@ -172,5 +182,9 @@ def _fill_function(function: FunctionType, state: tuple[dict[str, Any], dict[str
     function.__globals__.update(used)
 
 
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
-    return functools.lru_cache(**parameters)(function)
+def _enum_member(kind: type[Enum], name: str) -> Enum:
+    return kind[name]
+
+
+def _update_attributes(owner: Any, attributes: dict[str, Any]) -> None:
+    vars(owner).update(attributes)

@@ -13,6 +13,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from simopt.engine.packing.caches import CACHED_FUNCTION
 from simopt.engine.packing.user_modules import UserModules, read_source
 
 Owner = ModuleType | type
@@ -24,7 +25,7 @@ _ANY_ATTRIBUTE = {"getattr", "vars", "dir", "__dict__", "attrgetter", "getmember
 _ANY_GLOBAL = {"globals", "eval", "exec"}
 _ANY_MODULE = {"import_module", "__import__", "modules"}
 _MOST_SEARCHED = 10_000
-_METHODS = (FunctionType, staticmethod, classmethod, property, type(functools.cache(len)))
+_METHODS = (FunctionType, staticmethod, classmethod, property, CACHED_FUNCTION)
 
 
 class Mentions(NamedTuple):
@@ -112,6 +113,13 @@ class Reach:
                         self._wanted[each, name] = None
                     elif isinstance(inner := getattr(value, "func", None), FunctionType):
                         self.add_function(inner, sys.modules.get(inner.__module__))
+                    elif self._modules.owns(type(value).__module__) and not issubclass(each, Enum):
+                        self._wanted[each, name] = None  # A descriptor of the user's may hold a setting.
+
+    def add_members(self, kind: type) -> None:
+        """Those of an Enum, each with its own attributes."""
+        if issubclass(kind, Enum):
+            self._wanted[kind, "_member_map_"] = None
 
     def add_code_within(self, live: Any) -> None:
         """An object that the worker makes for itself may still run code that reads the caller's settings."""

@@ -237,3 +237,37 @@ def test_code_inside_a_live_object_reads_the_callers_settings(load):
     )
     model.rate = 5
     assert model.look(0) == in_worker(model.look) == 5
+
+
+def test_settings_in_caches_enum_members_and_descriptors_travel(load):
+    model = load(
+        "model",
+        """
+        import enum, functools, os, sqlite3
+        class Shift(enum.Enum):
+            DAY = 8
+            NIGHT = {"hours": 10}
+        class Setting:
+            def __init__(self, value): self.value = value
+            def __get__(self, instance, owner): return self.value
+        class Ward:
+            beds = Setting(1)
+        @functools.cache
+        def settings():
+            return {"rate": 1}
+        @functools.lru_cache(maxsize=4)
+        def site(name, year=0):
+            return [1]
+        @functools.cache
+        def own(kind):
+            return sqlite3.connect(":memory:") if kind == "database" else f"scratch-{os.getpid()}"
+        def look(_):
+            assert own("database").execute("select 1") and own("folder") == f"scratch-{os.getpid()}"
+            cached = settings()["rate"], site("a")[0], site("b", year=3)[0], site("c")[0]
+            return *cached, Shift.DAY.pay, Shift.NIGHT.value["hours"], Ward.beds
+        """,
+    )
+    model.own("database"), model.own("folder")
+    model.settings()["rate"], model.site("a")[0], model.site("b", year=3)[0] = 2, 3, 4
+    model.Shift.DAY.pay, model.Shift.NIGHT.value["hours"], vars(model.Ward)["beds"].value = 5, 6, 7
+    assert in_worker(model.look) == model.look(0) == (2, 3, 4, 1, 5, 6, 7)
