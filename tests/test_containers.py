@@ -15,6 +15,7 @@ from simopt.analysis.bootstrap import distribution_free_variance
 from simopt.analysis.intervals import mean_interval
 from simopt.analysis.output import batch_means
 from simopt.analysis.regression import Regression
+from simopt.problem.outputs import read_outputs
 
 SPACE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
 HOLDERS = {
@@ -199,3 +200,13 @@ def test_a_result_pickles_with_its_model_and_history(study):
     again = pickle.loads(pickle.dumps(result))
     assert (again.summary, again.history.equals(result.history)) == (result.summary, True)
     assert again.model.predict(X).tolist() == result.model.predict(X).tolist()
+
+
+@pytest.mark.parametrize("value", [np.timedelta64(3, "ms"), np.timedelta64(3, "ns"), np.complex64(1 + 2j)])
+def test_a_number_that_would_lose_a_part_is_refused(value):
+    with pytest.raises(simopt.InputError, match=type(value).__name__):
+        read_outputs({"cost": value}, ["a"], "cost")
+
+
+def test_an_integer_beyond_all_floats_is_not_finite():
+    assert np.isnan(read_outputs(10**400, ["a"], "cost")["cost"])

@@ -160,6 +160,13 @@ class Store:
         rows = self._query("SELECT id FROM replications WHERE outputs IS NULL ORDER BY id LIMIT 1")
         return next(self.records(rows[0][0], rows[0][0])) if rows else None
 
+    def labelled(self, label: str) -> tuple[int, tuple[Replication, Outcome] | None]:
+        """How many replications have this label, and the first of them."""
+        self.flush()
+        select = "SELECT count(*), min(id) FROM replications WHERE instr(outputs, ?)"
+        count, first = self._query(select, f'{json.dumps(label)}: "')[0]
+        return count, next(self.records(first, first)) if count else None
+
     def output_types(self) -> dict[str, type]:
         """Every output and label in order of first appearance: `object` if it was ever text, else `float`."""
         names: dict[str, Any] = {}

@@ -109,7 +109,7 @@ class Program:
             )
 
     def __call__(self, x: Mapping[str, Any], rng: np.random.Generator, /, **parameters: Any) -> Any:
-        return self.replicate(x, rng, **parameters).result()
+        return self.replicate(x, rng, **parameters).labelled_result()
 
     def replicate(self, x: Mapping[str, Any], rng: np.random.Generator, /, **parameters: Any) -> Reading:
         """Run the program once. Returns its outputs, with the line that each came from."""

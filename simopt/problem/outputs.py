@@ -16,6 +16,17 @@ Outputs = dict[str, float]
 Labels = dict[str, str | None]
 
 GRADIENT_PREFIX = f"{GRADIENT}."
+DOUBT = "reading_doubt"
+"""The label that says why a program's output may have been misread."""
+
+_NO_REAL_NUMBER = (complex, np.complexfloating, np.timedelta64)
+"""These count as numbers, but `float` would drop their imaginary part or their unit."""
+
+
+class DoubtfulNumber(float):
+    """A bare result with the label `DOUBT`."""
+
+    doubt: str
 
 
 def read_outputs(returned: Any, variables: Sequence[str], output: str | None) -> Outputs:
@@ -34,6 +45,8 @@ def read_outputs(returned: Any, variables: Sequence[str], output: str | None) ->
 
 def read_labels(returned: Any) -> Labels | None:
     """The text and the Nones that stand beside the numbers, if there are any."""
+    if isinstance(returned, DoubtfulNumber):
+        return {DOUBT: _label(returned.doubt)}
     if isinstance(returned, float) or (named := by_name(returned)) is None:
         return None
     labels = {
@@ -66,8 +79,11 @@ def _single(value: Any) -> Any:
 
 def _number(value: Any, what: str) -> float:
     value = _single(value)
-    if isinstance(value, float | int | Number | np.bool_) and not isinstance(value, complex):
-        return float(value)  # type: ignore[arg-type]
+    if isinstance(value, float | int | Number | np.bool_) and not isinstance(value, _NO_REAL_NUMBER):
+        try:
+            return float(value)  # type: ignore[arg-type]
+        except (OverflowError, ValueError):  # An integer beyond all floats, or a signalling NaN
+            return math.nan
     if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf":
         return math.nan if is_masked(value) else float(value.item())
     if type(value).__name__ == "NAType":  # pandas' missing value

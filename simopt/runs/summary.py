@@ -14,6 +14,7 @@ from simopt.kriging.cross_validation import residuals
 from simopt.kriging.model import fit_of
 from simopt.magnitudes import unit_of
 from simopt.problem.history import History
+from simopt.problem.outputs import DOUBT
 from simopt.problem.requests import Answer
 from simopt.runs.answer import summarize_answer
 from simopt.runs.front import summarize_front
@@ -53,6 +54,7 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
         summary["common_random_numbers"] = False
     warnings = [
         *(seeding or seed_ignored(history)),
+        *_reading_warnings(store),
         *answer.warnings,
         *claims.warnings,
         *_unused_wording(history),
@@ -153,6 +155,17 @@ def _unused_wording(history: History) -> list[str]:
         f"There is a label or unit for {name!r}, which nothing is called. {suggest(name, valid)}"
         for name in {**problem.labels, **problem.units}
         if names and name not in valid and get_close_matches(name, valid, cutoff=0.75)
+    ]
+
+
+def _reading_warnings(store: Store) -> list[str]:
+    count, first = store.labelled(DOUBT)
+    if first is None or not first[1].labels:
+        return []
+    return [
+        f"The program's output may have been misread in {count:,} of the replications. In that with id "
+        f"{first[0].id}: {first[1].labels[DOUBT]} To settle it, name the objective and give it a pattern "
+        "under [simulator]; simopt check shows what is read."
     ]
 
 

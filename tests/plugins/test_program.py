@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import simopt
 from simopt import InputError, RunError, integer_seed
 from simopt.checking.checks import run_checks
 from simopt.engine.lock import claim
@@ -328,3 +329,18 @@ def test_on_windows_a_command_is_quoted_its_way_and_a_batch_file_gets_no_command
         call(program(tmp_path, command=["./model", "two words"]))
     with pytest.raises(RunError, match="batch file"):
         call(program(tmp_path, command=["./run.bat", "R&D"]))
+
+
+@pytest.mark.parametrize("printed", ["cost = 0.0\\nFinal cost: 41.5", "Total cost: 41.5\\n0"])
+def test_a_run_warns_of_a_doubtful_reading_until_a_pattern_settles_it(printed, tmp_path):
+    def run(**keys):
+        simulator = program(tmp_path, f"print('{printed}')", **keys)
+        space = {"a": (0.0, 1.0), "n": simopt.Integer(1, 5)}
+        return simopt.optimize(simulator, space, method="evaluate", scenarios=[X], replications=2)
+
+    doubted, settled = run(), run(patterns={"cost": r"l cost: (\S+)"})
+    assert doubted.mean == 0
+    assert "misread in 2 of the replications" in doubted.warnings[0]
+    assert "cost: 41.5" in doubted.warnings[0]
+    assert settled.mean == 41.5
+    assert not any("misread" in warning for warning in settled.warnings)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from simopt.plugins.program_output.numbers import agrees, is_attempt, pattern_for
 from simopt.plugins.program_output.reading import Reading, UnreadableError
+from simopt.plugins.program_output.rivals import doubts_about, named_elsewhere
 from simopt.plugins.program_output.statements import Form, Statement, folded
 from simopt.plugins.program_output.transcript import Transcript, conflict, lone_value, unreadable
 
@@ -30,6 +31,7 @@ def read_named(transcript: Transcript, names: Sequence[str], objective: str | No
         if chosen.value is None:
             raise unreadable(chosen)
         _heed_later_mention(transcript, chosen, candidates, doubts)
+        doubts += doubts_about(transcript, chosen)
         if name == names[0]:
             reading = transcript.companions(chosen)
         if chosen.name not in names:
@@ -85,6 +87,8 @@ def _lone_counts(transcript: Transcript, name: str, candidates: list[Statement],
             name.casefold() in folded(s.name) for s in transcript.statements
         ):
             doubts.append(f"{name!r} was taken from {lone.line}, which does not name it.")
+        elif line := named_elsewhere(transcript, name):
+            doubts.append(f"{name!r} was taken from {lone.line}, not from {line}.")
         return True
     named = _last(name, candidates, doubts)
     if lone.value is not None and (named.value == lone.value or agrees(named.text, lone.value)):

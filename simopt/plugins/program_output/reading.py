@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from simopt.problem.outputs import DOUBT, DoubtfulNumber
 from simopt.problem.question import Question, could_be_a_name
 
 _LONGEST_QUOTE = 120
@@ -90,3 +91,14 @@ class Reading:
     def result(self) -> float | Mapping[Any, Any]:
         """What a simulator function would return."""
         return self.values.get(None, self.values)
+
+    def labelled_result(self) -> float | Mapping[Any, Any]:
+        """The result with its doubts as a label, so that they are stored and the run can warn of them."""
+        result, doubt = self.result(), " ".join(self.doubts)
+        if not doubt:
+            return result
+        if isinstance(result, Mapping):
+            return {**result, DOUBT: doubt}
+        number = DoubtfulNumber(result)
+        number.doubt = doubt
+        return number

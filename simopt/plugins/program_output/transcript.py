@@ -34,10 +34,16 @@ class Transcript:
             [*members, *lines.statements()], key=lambda s: starts.get(s.owner, s.line.number)
         )
         self.lines = lines.lines
+        self._as_printed = text.split("\n")
         self.ending = text.strip()[-_QUOTED_END:]
         self._inputs = {folded(name): value for name, value in inputs.items()}
         lone = lines.lone_number()
         self.lone = None if lone and self._is_seed(lone.value) else lone
+
+    def indent(self, line: Line) -> int:
+        """How many blanks the line began with."""
+        text = self._as_printed[line.number - 1]
+        return len(text) - len(text.lstrip())
 
     def is_echo(self, statement: Statement) -> bool:
         """Whether the program only repeats the seed, a variable or a parameter that it was given."""

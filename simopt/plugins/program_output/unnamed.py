@@ -4,6 +4,7 @@ import re
 
 from simopt.plugins.program_output.numbers import is_attempt, pattern_for
 from simopt.plugins.program_output.reading import Line, Reading, UnreadableError
+from simopt.plugins.program_output.rivals import doubts_about
 from simopt.plugins.program_output.statements import Form, Statement
 from simopt.plugins.program_output.transcript import Transcript, lone_value, unreadable
 
@@ -63,7 +64,11 @@ def _standard(transcript: Transcript, last: Statement, outputs: list[Statement])
     rivals = [s for s in outputs if s.name != only.name or s.line.number > only.line.number]
     if not _BOOKKEEPING.search(only.name):
         rivals = [s for s in rivals if s.line.number > only.line.number]
-    return _noting_rivals(reading, only.line, rivals + overflown, only.text)
+    reading = _noting_rivals(reading, only.line, rivals + overflown, only.text)
+    reading.doubts = reading.doubts or doubts_about(transcript, only)
+    if not reading.doubts and _BOOKKEEPING.search(only.name) and (unread := transcript.unread_numbers()):
+        reading.doubts.append(f"The result was taken from {only.line}, not from {unread[-1]}.")
+    return reading
 
 
 def _other_forms(transcript: Transcript, outputs: list[Statement]) -> Reading:
@@ -92,6 +97,7 @@ def _other_forms(transcript: Transcript, outputs: list[Statement]) -> Reading:
     reading = Reading()
     for each in outputs:
         reading.add(each.name, each.value, each.line)
+    reading.doubts = doubts_about(transcript, last)
     return reading
 
 

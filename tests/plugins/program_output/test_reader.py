@@ -254,3 +254,44 @@ def test_patterns_take_their_last_match_and_mix_with_pairs(read):
 def test_a_pattern_that_would_mislead_is_refused(read, pattern, text, message):
     with pytest.raises(UnreadableError, match=message):
         read(text, patterns={"cost": pattern})
+
+
+@pytest.mark.parametrize(
+    ("text", "rival"),
+    [
+        ("cost=99\n[t=100.0] cost=41.5", 2),
+        ("cost=99\nResult(cost=41.5, wait=2)", 2),
+        ("cost=99\n.....cost=41.5", 2),
+        ("cost=99\n| cost | -41.5 |", 2),
+        ("cost=99\nCOST = 41.5 today", 2),
+        ("cost: 41.5\nstations:\n  a:\n    cost: 1", 1),
+        ("cost=99\nTraceback (most recent call last):\nValueError: boom", 2),
+        ("cost=99\nERROR: solver diverged", 2),
+    ],
+)
+@pytest.mark.parametrize("objective", [None, "cost"])
+def test_a_rival_in_a_form_that_is_not_read_leaves_a_doubt(read, text, rival, objective):
+    assert f"line {rival} " in read(text, objective).doubts[-1]
+
+
+@pytest.mark.parametrize(
+    "text", ["$cost\n[1] 41.5\n\n$wait\n[1] 2", "cost\n41.5\nwait\n2", "The cost is 41.5\n2"]
+)
+def test_a_lone_number_is_doubted_if_the_objective_stands_with_another(read, text):
+    assert "not from line 1 " in read(text).doubts[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cost=41.52\nThe cost was 41.5 in all",
+        "cost=41.52\nholding cost = 3",
+        "cost=41.52\ncost_sd=3\nError: 0.02",
+        "ERROR: no cache, rebuilding\ncost=41.52",
+        "Computing the cost of day 3\n41.52",
+        "cost\n41.52",
+    ],
+)
+def test_no_doubt_without_a_rival(read, text):
+    reading = read(text)
+    assert (cost(reading), reading.doubts) == (41.52, [])
