@@ -23,6 +23,18 @@ def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
     return [*ours, *variables, *results, error]
 
 
+def without_repeats(table: "pd.DataFrame") -> "pd.DataFrame":
+    """If this is a run's table, less the rows that repeat another to check its seed."""
+    if not {"replication", "seed"} & {str(name).lstrip("_") for name in table.columns}:
+        return table
+    # Ours comes first, and may have given its name up to a variable or an output.
+    for position, name in enumerate(table.columns):
+        if str(name).lstrip("_") == "purpose":
+            repeats = table.iloc[:, position].isin(["check"])
+            return table[~repeats] if repeats.any() else table
+    return table
+
+
 def replication_chunks(store: Store, variables: Sequence[str]) -> Iterator["pd.DataFrame"]:
     """At least one chunk. Timings are left out, so that equal runs give equal tables."""
     import pandas as pd

@@ -31,7 +31,7 @@ class StoredRun:
         if self._earlier:
             self.run.answer = Answer(None, self._earlier.stop_reason)
         workspace.record()
-        self._forewarnings = budget_warnings(plan.problem)
+        self._forewarnings = [*budget_warnings(plan.problem), *plan.warnings]
         for message in self._forewarnings:
             warnings.warn(message, SimoptWarning, stacklevel=2)
 
@@ -42,9 +42,7 @@ class StoredRun:
             return self._earlier
         with one_thread():
             result = run_result(self._store, self.run.history, self.run.answer, self.run.faults)
-        result.warnings.extend(
-            [*self._forewarnings, *self._plan.warnings, *changed_source_warnings(self._store)]
-        )
+        result.warnings.extend([*self._forewarnings, *changed_source_warnings(self._store)])
         return self._save(result)
 
     def save_unfinished(self, stop_reason: str) -> Result:

@@ -16,7 +16,7 @@ from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
 from simopt.runs.differences import dropped_variables, other_settings, simulator_changes
 from simopt.runs.folder import load, open_store, summary_beside
-from simopt.runs.replications import BOOKKEEPING
+from simopt.runs.replications import BOOKKEEPING, without_repeats
 from simopt.runs.result import Result
 from simopt.runs.resuming import simulator_keys
 from simopt.tables import find_column, numeric_columns
@@ -32,7 +32,7 @@ def read_warm_start(
     if isinstance(given, str | Path) and Path(given).is_dir():
         given = load(given)
     space, earlier = problem.space, _earlier_run(given)
-    table = _table(given, space, earlier)
+    table = without_repeats(_table(given, space, earlier))
     inputs = _variable_columns(table, space, earlier)
     output = problem.output or earlier.get("output") or _only_output(table, list(inputs.values()))
     problem = replace(problem, output=output)
@@ -49,13 +49,8 @@ def read_warm_start(
         for name, column in inputs.items()
     ]
     rows: list[tuple[Point, Outputs | None]] = []
-    # The replication that a run repeated to check its seed is no new observation.
-    purposes = table["purpose"] if "purpose" in table and "purpose" not in space.names else ()
-    repeats = {row for row, purpose in enumerate(purposes) if str(purpose) == "check"}
     outside, question = [], Question.of(problem)
     for row, (values, numbers) in enumerate(zip(zip(*columns, strict=True), results.tolist(), strict=True)):
-        if row in repeats:
-            continue
         try:
             with located(locate(table, row)):
                 point = space.point(dict(zip(space.names, values, strict=True)))

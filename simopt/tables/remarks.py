@@ -18,10 +18,10 @@ _NOTE = re.compile(r"(sources?|notes?|remarks?) ?:.*|\*.*", re.IGNORECASE)
 
 _STATISTIC = (
     r"(?:grand |sub-?|overall )?(?:totals?|sum|mean|average|avg|median)|variance|mittelwert|summe|moyenne"
-    r"|(?:std?|standard)\.? ?(?:dev(?:iation)?|err(?:or)?)|half[- ]?width"
+    r"|(?:std?|standard)\.? ?(?:dev(?:iation)?|err(?:or)?)|half[- ]?width|\d\d ?% (?:ci|confidence interval)"
 )
 # These are also common names of a scenario or a choice, so they need other summaries or the right numbers.
-_STATISTIC_OR_NAME = r"min(?:imum)?|max(?:imum)?|count|n|range|mode|std|sd|sem?|var|cv|q[123]|(?:95% )?ci"
+_STATISTIC_OR_NAME = r"min(?:imum)?|max(?:imum)?|count|n|range|mode|std|sd|sem?|var|cv|q[123]|ci"
 SUMMARY_WORDS = f"{_STATISTIC}|{_STATISTIC_OR_NAME}"
 _SURE_SUMMARY = re.compile(rf"(?:{_STATISTIC})\.?:?", re.IGNORECASE)
 _SUMMARY = re.compile(rf"(?:{SUMMARY_WORDS})\.?:?", re.IGNORECASE)

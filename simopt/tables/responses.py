@@ -30,6 +30,8 @@ _EXPLAINED = 0.5
 _RESPONSE_NAME = re.compile(
     r"(response|obj|objective|nln (in)?eq con|least sq term|output|result|outcome)( fn)?( \d+)?"
     r"|(fits|resi|sres)( \d+)?|(pred|predicted|fitted|residuals?)( .*)?"
+    r"|half ?width|std? ?(dev|err|error)|best( .*)? so far|(exit|return) (code|status)|runtime( s| ms)?"
+    r"|(started|finished|created)( at)?|(peak|max) (mem|memory|rss)( .*)?"
 )
 _STATISTIC = r"(mean|avg|average|std|stdev|sd|se|sem|var|variance|ci|half ?width|low|high|min|max|log|ln|\d+)"
 _MEASURE = re.compile(

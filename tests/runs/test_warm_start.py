@@ -137,3 +137,12 @@ def test_choices_survive_a_spreadsheet(write):
     rows, said = start(write("t.csv", "On;size;cost\nTRUE;2,00;1\nfalse;2,50;2\nmaybe;2;3\n"), None, space)
     assert [point for point, _ in rows] == [(True, 2), (False, 2.5)]
     assert "line 4: on: Unknown choice 'maybe'" in said
+
+
+def test_a_difference_is_told_before_anything_is_simulated():
+    def interrupted(x, rng):
+        raise KeyboardInterrupt
+
+    earlier = simopt.optimize(shop, SPACE, output="cost", **QUICK)
+    with pytest.warns(simopt.SimoptWarning, match="another simulator"), pytest.raises(KeyboardInterrupt):
+        simopt.optimize(interrupted, SPACE, output="cost", warm_start=earlier, **QUICK)

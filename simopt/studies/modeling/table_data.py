@@ -13,12 +13,14 @@ import numpy as np
 from simopt.errors import InputError, SimoptWarning
 from simopt.problem.variables import Array
 from simopt.runs.folder import summary_beside
+from simopt.runs.replications import without_repeats
 from simopt.studies.modeling.table_inputs import TableInputs
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, input_columns, locate, source
 from simopt.tables.exports import final_results, one_row_per_run
 from simopt.tables.reading import TableFile
 from simopt.tables.roles import Roles, assign_roles
+from simopt.tables.summaries import without_summaries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +58,7 @@ def read_data(
         for name, variable in variables.items()
         if any(isinstance(choice, str | bool) for choice in variable.get("choices", ()))
     }
-    table = TableFile(file, keep_text=bool(choices), **reading).values(choices=choices)
+    table = without_repeats(TableFile(file, keep_text=bool(choices), **reading).values(choices=choices))
     output = _output_column(table, output or run.get("output"))
     others = [output, *(find_column(table, name) for name in exclude)]
     wanted = None
@@ -74,6 +76,7 @@ def read_data(
     for doubt in roles.doubts:
         warnings.warn(doubt, SimoptWarning, stacklevel=2)
     table = one_row_per_run(_complete_rows(table, [*names, *others], drop_missing), [*names, output])
+    table = without_summaries(table, [*names, output])
     found = TableInputs.of(table, names, choices)
     y = numeric_columns(table, [output])[:, 0]
     wanted = None if wanted is None else wanted[names]
