@@ -1,5 +1,6 @@
 """Which of the user's globals and class attributes a job can reach, judged from the names in its code."""
 
+import builtins
 import dis
 import functools
 import gc
@@ -130,7 +131,7 @@ class Reach:
                     self.add_class(each)
             elif not isinstance(each, ModuleType) and len(found) < _MOST_SEARCHED:
                 if type(each) is FunctionType:
-                    seen.update([id(each.__globals__), id(each.__builtins__)])
+                    seen.update([id(each.__globals__), id(vars(builtins))])
                     if (module := module_of(each)) and self._modules.owns(module.__name__):
                         self.add_function(each, module)
                 for part in filter(gc.is_tracked, gc.get_referents(each)):

@@ -66,8 +66,8 @@ def _standard(transcript: Transcript, last: Statement, outputs: list[Statement])
         rivals = [s for s in rivals if s.line.number > only.line.number]
     reading = _noting_rivals(reading, only.line, rivals + overflown, only.text)
     reading.doubts = reading.doubts or doubts_about(transcript, only)
-    if not reading.doubts and _BOOKKEEPING.search(only.name) and (unread := transcript.unread_numbers()):
-        reading.doubts.append(f"The result was taken from {only.line}, not from {unread[-1]}.")
+    if not reading.doubts and _BOOKKEEPING.search(only.name) and (lines := transcript.unread_numbers()):
+        reading.doubts.append(f"The result was taken from {only.line}, not from {lines[-1]}.")
     return reading
 
 
