@@ -2,6 +2,7 @@
 
 from simopt.report.comparisons import curves, predictions, scores, solvability
 from simopt.report.diagnostics import leave_one_out, residuals, sensitivity, variogram, welch
+from simopt.report.fronts import front, true_fronts
 from simopt.report.models import error_by_replications, held_out, ranking, slopes
 from simopt.report.runs import progress, scenarios
 from simopt.report.surfaces import cross_section, surface, uncertainty
@@ -12,6 +13,7 @@ __all__ = [
     "cross_section",
     "curves",
     "error_by_replications",
+    "front",
     "held_out",
     "leave_one_out",
     "predictions",
@@ -26,6 +28,7 @@ __all__ = [
     "surface",
     "target",
     "tradeoff",
+    "true_fronts",
     "uncertainty",
     "variogram",
     "welch",

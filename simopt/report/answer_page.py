@@ -66,7 +66,7 @@ def _targets_section(result: Result, view: AnswerView) -> Section:
     pictures = [
         Picture(
             f"target-{number}",
-            f"{target.quantity.label}: {target.demand}",
+            f"{target.quantity.title}: {target.demand}",
             _caption(view, target, found),
             partial(targets.target, result, target.quantity.key),
             targets.SIZE,
@@ -105,7 +105,7 @@ def _caption(view: AnswerView, target: Target, found: Standing) -> str:
 def _tradeoff_pictures(result: Result, view: AnswerView) -> Iterator[Picture]:
     others = [target for target in view.targets if target.quantity.key != view.objective.key]
     for number, target in enumerate(others[:MOST_TARGETS_DRAWN], 1):
-        title = f"{view.objective.label} against {target.quantity.label}"
+        title = f"{view.objective.title} against {target.quantity.label}"
         draw = partial(tradeoffs.tradeoff, result, target.quantity.key)
         yield Picture(f"tradeoff-{number}", title, "", draw, tradeoffs.SIZE)
 

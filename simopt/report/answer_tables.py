@@ -8,25 +8,41 @@ from typing import Any
 import pandas as pd
 
 from simopt.analysis.verdicts import overall
-from simopt.report.answer_view import AnswerView, Target, objective_at
+from simopt.report.answer_view import AnswerView, Standing, Target, objective_at
 from simopt.report.blocks import Cell, Table
 from simopt.report.quantities import UNNAMED, Interval, Quantity, Summary, ends, measured, named, setting
 from simopt.report.recommendation import settings_phrase
 
 Row = Sequence[str | Cell]
 
+_UNKNOWN = Cell("–")
 _MOST_NEIGHBORS = 60
 _NEGLIGIBLE = 0.01
 """An interval narrower than this share of the change says nothing."""
 
 
-def estimate_cell(
-    quantity: Quantity, value: Any, interval: Interval, tone: str = "", signed: bool = False
-) -> Cell:
+def estimate_cell(quantity: Quantity, value: Any, interval: Interval, tone: str = "") -> Cell:
+    return (
+        _UNKNOWN
+        if pd.isna(value)
+        else Cell(quantity.digits(value, interval), quantity.extent(interval), tone)
+    )
+
+
+def change_cell(quantity: Quantity, value: Any, interval: Interval, tone: str = "") -> Cell:
     if pd.isna(value):
-        return Cell("–")
-    words = quantity.difference if signed and quantity.is_share else quantity.digits
-    return Cell(words(value, interval, signed), quantity.extent(interval, signed), tone)
+        return _UNKNOWN
+    words = quantity.difference if quantity.is_share else quantity.digits
+    extent = quantity.extent(interval, signed=True).replace("%", "")
+    return Cell(words(value, interval, signed=True), extent, tone)
+
+
+def standing_cell(target: Target, found: Standing | None, tone: str = "") -> Cell:
+    return (
+        estimate_cell(target.quantity, found.estimate.mean, found.estimate.interval, tone)
+        if found
+        else _UNKNOWN
+    )
 
 
 def plans_table(view: AnswerView) -> Table:
@@ -39,7 +55,7 @@ def plans_table(view: AnswerView) -> Table:
     if any(Cell.of(cell).note for row in results for cell in row[1:]):
         notes.append("The small figures are 95% intervals.")
     if notes and view.summary["common_random_numbers"] and (view.baseline or {}).get("replications"):
-        notes.append("Both plans met the same random events, so a change can be surer than either figure.")
+        notes.append("Both plans faced the same random events, so a change can be surer than either figure.")
     return Table("", header, rows, [False] + [True] * (len(header) - 1), " ".join(notes))
 
 
@@ -90,8 +106,13 @@ def _result_rows(view: AnswerView) -> Iterator[Row]:
     aims = {target.quantity.key: f"target: {target.demand}" for target in view.targets}
     formula = f"{view.objective.key}, " * (view.objective.label == UNNAMED)
     aims[view.objective.key] = f"{formula}as {'high' if view.summary['maximize'] else 'low'} as possible"
+    seen = set()
     for row in _outputs(view):
         quantity = measured(view.summary, row["output"])
+        # A model may return the very cost that the objective's formula computes.
+        if (likeness := (quantity.title, quantity.digits(row["mean"] or 0))) in seen:
+            continue
+        seen.add(likeness)
         label = Cell(quantity.heading, aims.get(quantity.key, ""))
         ours = estimate_cell(quantity, row["mean"], (row["low"], row["high"]), "strong")
         if not view.baseline:
@@ -112,7 +133,7 @@ def _result_rows(view: AnswerView) -> Iterator[Row]:
             label,
             estimate_cell(quantity, before[0], before[1:]),
             ours,
-            estimate_cell(quantity, moved[0], moved[1:], tone, True),
+            change_cell(quantity, moved[0], moved[1:], tone),
         )
 
 
@@ -131,9 +152,7 @@ def neighbors_table(view: AnswerView, neighbors: pd.DataFrame) -> Table:
     header += ["Targets"] * bool(view.targets) + ["Basis"]
     own = [Cell(view.plan_name.capitalize(), tone="strong")]
     own += [estimate_cell(view.objective, view.plan["mean"], view.plan["interval"], "strong"), Cell("")]
-    for target in targets:
-        mean, *interval = found.estimate if (found := target.standing(view.plan)) else (math.nan,) * 3
-        own.append(estimate_cell(target.quantity, mean, interval, "strong"))
+    own += [standing_cell(target, target.standing(view.plan), "strong") for target in targets]
     own += [verdict_cell(view.verdicts(view.plan))] * bool(view.targets)
     own.append(_basis("simulated", view.plan["replications"]))
     rows = [_neighbor_row(view, targets, row) for row in neighbors.head(_MOST_NEIGHBORS).to_dict("records")]
@@ -191,7 +210,7 @@ def _as_stored(view: AnswerView, name: str, value: Any) -> Any:
 
 
 def verdict_cell(verdicts: list[str]) -> Cell:
-    return Cell(overall(verdicts), tone=overall(verdicts)) if verdicts else Cell("–")
+    return Cell(overall(verdicts), tone=overall(verdicts)) if verdicts else _UNKNOWN
 
 
 def _basis(source: str, replications: int) -> Cell:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simopt.report.blocks import Contents, Picture, Section, Table, rounded, text
 from simopt.report.comparisons import curves, main_measure, predictions, scores, solvability
+from simopt.report.fronts import true_fronts
 from simopt.runs.result import Result
 from simopt.studies.comparison.ranking import leaders
 
@@ -92,6 +93,9 @@ def _pictures(result: Result, label: Any) -> Iterator[Picture]:
         if _has_progress(result):
             yield picture("progress", "Progress", _BAND, curves)
         yield final
+        if "fronts" in result.tables:
+            caption = "Each method's median run, in the first two objectives. A cross truly breaks a limit."
+            yield picture("fronts", "Plans found", caption, true_fronts)
         return
     steps = result.tables.get("progress")
     steps = None if steps is None else steps[steps["problem"] == label]

@@ -31,7 +31,7 @@ def _label(measure: str) -> str:
     return _LABELS.get(measure, measure.replace("_", " "))
 
 
-def _of_problem(result: Result, name: str, problem: str | None, *columns: str) -> pd.DataFrame:
+def of_problem(result: Result, name: str, problem: str | None, *columns: str) -> pd.DataFrame:
     table = style.table_of(result, name, _SOURCE)
     for column in columns:
         if column not in table.select_dtypes("number"):
@@ -39,7 +39,7 @@ def _of_problem(result: Result, name: str, problem: str | None, *columns: str) -
     return style.rows_with(table, "problem", problem)
 
 
-def _style_of(result: Result, method: Any) -> dict[str, Any]:
+def style_of(result: Result, method: Any) -> dict[str, Any]:
     """A method keeps its colour from figure to figure."""
     return style.line_style(list(result.tables["runs"]["method"].unique()).index(method))
 
@@ -53,12 +53,12 @@ def scores(
     an emulation the AISE.
     """
     measure = measure or main_measure(result)
-    runs, means = _of_problem(result, "runs", problem, measure), _of_problem(result, "means", problem)
+    runs, means = of_problem(result, "runs", problem, measure), of_problem(result, "means", problem)
     means = means[means["measure"] == measure]
     if means.empty:
         raise InputError(f"No run on this problem has a value for {measure}.")
     ax = style.axes(ax, _label(measure), grid="x")
-    colors = [_style_of(result, method)["color"] for method in means["method"]]
+    colors = [style_of(result, method)["color"] for method in means["method"]]
     for row, (method, color) in enumerate(zip(means["method"], colors, strict=True)):
         style.strip_plot(ax, runs.loc[runs["method"] == method, measure].to_numpy(), row, color)
     if style.spans_decades([*runs[measure], *means["low"]]):
@@ -81,7 +81,7 @@ def curves(
     `measure` and `against` are columns of the table `progress`. A finished run keeps its last value.
     """
     measure = measure or main_measure(result)
-    rows = _of_problem(result, "progress", problem, measure, against).dropna(subset=measure)
+    rows = of_problem(result, "progress", problem, measure, against).dropna(subset=measure)
     if rows.empty:
         raise InputError(f"No run on this problem has a value for {measure}.")
     found = {method: _mean_curve(own, against, measure) for method, own in rows.groupby("method", sort=False)}
@@ -91,7 +91,7 @@ def curves(
     ax, entries = style.axes(ax, _label(against), _label(measure)), []
     for method, (x, *heights) in found.items():
         mean, low, high = np.maximum(heights, floor) if logarithmic else heights
-        look = _style_of(result, method) | {"marker": "o" if len(x) == 1 else None}
+        look = style_of(result, method) | {"marker": "o" if len(x) == 1 else None}
         entries.append((method, style.line_with_band(ax, x, mean, low, high, **look)))
     if logarithmic:
         style.log_scale(ax, "y")
@@ -127,7 +127,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
     gap (or AISE). The problems that a method ran count equally. A problem's budget is the most that any run
     spent on it.
     """
-    _of_problem(result, "progress", None, main_measure(result))
+    of_problem(result, "progress", None, main_measure(result))
     by_method: dict[Any, list[Array]] = {}
     for problem, tolerance in result.tables["problems"][["problem", "tolerance"]].to_numpy():
         for method, times in _solve_times(result, problem, tolerance, share).items():
@@ -142,7 +142,7 @@ def solvability(result: Result, share: float = 0.1, *, ax: Axes | None = None) -
         shares = np.array([np.mean(times[:, None] <= grid, axis=0) for times in problems])
         variances = shares * (1 - shares) / np.array([[len(times)] for times in problems])
         mean, half_width = shares.mean(axis=0), 1.96 * np.sqrt(variances.sum(axis=0)) / len(problems)
-        look = _style_of(result, method)
+        look = style_of(result, method)
         low, high = np.clip([mean - half_width, mean + half_width], 0, 1)
         style.band(ax, grid, low, high, look["color"], step="post")
         entries.append((method, ax.step(grid, mean, where="post", **look)[0]))
@@ -161,7 +161,7 @@ def _step_grid(times: Array) -> Array:
 
 def _solve_times(result: Result, problem: Any, tolerance: float, share: float) -> dict[Any, Array]:
     """For each method, the share of the budget at which each of its runs first solved the problem."""
-    measure, runs = main_measure(result), _of_problem(result, "runs", problem)
+    measure, runs = main_measure(result), of_problem(result, "runs", problem)
     rows = result.tables["progress"]
     rows = rows[rows["problem"] == problem]
     if np.isnan(tolerance):
@@ -177,14 +177,14 @@ def predictions(result: Result, problem: str | None = None, *, ax: Axes | None =
 
     It takes a comparison of emulations of one input.
     """
-    rows = _of_problem(result, "surfaces", problem)
+    rows = of_problem(result, "surfaces", problem)
     ax = style.axes(ax, "input", "mean output")
     entries: style.Entries = []
     for method, own in rows.groupby("method", sort=False):
         x = own["x"] if own["x"].dtype.kind in "iuf" else [style.literal(value) for value in own["x"]]
         if not entries:
             entries.append(("truth", ax.plot(x, own["truth"], color=style.GREY, linewidth=4, alpha=0.45)[0]))
-        entries.append((method, ax.plot(x, own["mean"], linewidth=1.2, **_style_of(result, method))[0]))
+        entries.append((method, ax.plot(x, own["mean"], linewidth=1.2, **style_of(result, method))[0]))
     if style.spans_decades(rows["truth"]):
         style.log_scale(ax, "y")
         ax.set_ylim(rows["truth"].min() / 2, rows["truth"].max() * 2)

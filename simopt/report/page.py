@@ -10,6 +10,7 @@ from simopt.errors import InputError
 from simopt.files import atomic_write
 from simopt.report.blocks import Cell, Contents, Picture, Section, Table
 from simopt.report.comparison_page import comparison_contents
+from simopt.report.front_page import front_contents
 from simopt.report.model_page import fit_contents, models_contents, sensitivity_contents
 from simopt.report.reproduction_page import reproduction_contents
 from simopt.report.run_page import run_contents
@@ -20,6 +21,7 @@ PAGE = "report.html"
 _STUDIES: dict[str, tuple[str, Callable[[Result], Contents]]] = {
     "optimize": ("Optimisation", run_contents),
     "emulate": ("Emulation", run_contents),
+    "pareto": ("Trade-off", front_contents),
     "compare": ("Comparison of methods", comparison_contents),
     "fit": ("Model of a table", fit_contents),
     "models": ("Comparison of models", models_contents),

@@ -33,9 +33,16 @@ class Quantity:
     is_share: bool = False
 
     @property
+    def title(self) -> str:
+        """The label at the start of a line. A symbol, a formula or a word like "pH" keeps its case."""
+        is_word = self.label != self.key or (self.label.isalpha() and len(self.label) > 2)
+        is_word = is_word and self.label.partition(" ")[0].islower()
+        return self.label[0].upper() + self.label[1:] if is_word else self.label
+
+    @property
     def heading(self) -> str:
         unit = self.unit.replace(" ", "\N{NO-BREAK SPACE}")
-        return f"{self.label} ({unit})" if unit else self.label
+        return f"{self.title} ({unit})" if unit else self.title
 
     @property
     def phrase(self) -> str:
@@ -129,7 +136,7 @@ def _words(summary: Summary, measure: Measure) -> tuple[str, str]:
             type(op) in _RELATIONS and measure.statistic == "probability"
         ):
             output = named(summary, name)
-            return f"Chance of {output.label} {_RELATIONS[type(op)]} {output.amount(bound)}", ""
+            return f"chance of {output.label} {_RELATIONS[type(op)]} {output.amount(bound)}", ""
     is_sole_objective = measure.text == summary["output"] and "objectives" not in summary
     is_formula = measure.statistic == "mean" and not could_be_a_name(measure)
     return UNNAMED if is_sole_objective and is_formula else measure.text, ""

@@ -22,8 +22,8 @@ def settings_phrase(summary: Summary, x: Mapping[str, Any]) -> str:
     return listed([f"{each.label}{_EQUALS}{each.with_unit(value)}" for each, value in values.items()])
 
 
-def plan_phrase(summary: Summary, x: Mapping[str, Any]) -> str:
-    return settings_phrase(summary, x) if len(x) <= _MOST_SETTINGS_NAMED else "the plan below"
+def plan_phrase(summary: Summary, x: Mapping[str, Any], otherwise: str = "the plan below") -> str:
+    return settings_phrase(summary, x) if len(x) <= _MOST_SETTINGS_NAMED else otherwise
 
 
 def opening(view: AnswerView) -> list[str]:
@@ -112,7 +112,7 @@ def _closest(view: AnswerView, settings: str) -> str:
     for target, found in view.missed:
         quantity, (mean, *interval) = target.quantity, found.estimate
         sentences.append(
-            f"{quantity.label} is then {quantity.amount(mean, interval)}, which misses the target of "
+            f"{quantity.title} is then {quantity.amount(mean, interval)}, which misses the target of "
             f"{target.demand} by {quantity.difference(target.miss(mean), interval)}."
         )
     return " ".join(sentences)
@@ -123,7 +123,7 @@ def answer_facts(view: AnswerView) -> Iterator[tuple[str, Cell]]:
     if ours := objective_at(view.plan):
         extent = objective.extent(ours.interval) if view.plan and view.plan["interval"] else ""
         note = "exact" if view.is_exact else f"95% interval {extent}" if extent else "not confirmed"
-        label = objective.label if view.found else f"{objective.label} of the closest plan"
+        label = objective.title if view.found else f"{objective.title} of the closest plan"
         yield label, Cell(objective.amount(ours.mean, ours.interval), note)
     if view.found and (change := change_from_today(view)):
         gain = view.summary["improvement"]

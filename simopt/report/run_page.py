@@ -116,7 +116,7 @@ def _progress_picture(result: Result) -> Iterator[Picture]:
         caption = "The model's own estimate of its error, averaged over the space."
     else:
         caption = "Each plan stands where it was last simulated. The worst may lie beyond the axis."
-    if "scenarios" not in result.tables:
+    if "scenarios" not in result.tables and "front" not in result.summary:
         yield Picture("progress", "Progress", caption, partial(runs.progress, result))
 
 

@@ -63,16 +63,17 @@ def axis_label(shown: object, width: int) -> str:
     """On up to two lines. A label too long for those is cut short, but keeps its unit."""
     quantity = shown if isinstance(shown, Quantity) else Quantity("", str(shown))
     unit = f" ({quantity.unit})" if quantity.unit else ""
-    if quantity.label:  # Capitals and East Asian characters are wider than the usual letter.
-        width = round(width / np.mean([_letter_width(letter) for letter in quantity.label]))
+    width = _letters_in(width, quantity.label)
     lines = textwrap.wrap(quantity.label, width, max_lines=2, placeholder="…") or [""]
     if len(lines) == 1 and len(lines[0] + unit) > width:
         lines.append("")
     return "\n".join(literal(line.strip()) for line in [*lines[:-1], lines[-1] + unit])
 
 
-def _letter_width(letter: str) -> float:
-    return 2 if letter in "WM" or east_asian_width(letter) in "WF" else 1.3 if letter.isupper() else 1
+def _letters_in(width: int, text: str) -> int:
+    """How many letters of `text` fill `width` usual ones. Capitals and East Asian characters are wider."""
+    widths = [2 if c in "WM" or east_asian_width(c) in "WF" else 1.3 if c.isupper() else 1 for c in text]
+    return round(width / np.mean(widths or [1]))
 
 
 def _plain_ticks(axis: Any, quantity: Quantity) -> None:
@@ -171,7 +172,8 @@ def whole_ticks_if_whole(axis: Any, values: Any) -> None:
 def rows(ax: Axes, labels: Sequence[object], width: int | None = None) -> np.ndarray:
     """One row for each label, from the top down, wrapped to any `width`. Returns their positions."""
     positions = np.arange(len(labels))
-    ax.set_yticks(positions, [axis_label(label, width) if width else literal(label, 28) for label in labels])
+    texts = [axis_label(k, width) if width else literal(k, _letters_in(28, k)) for k in map(str, labels)]
+    ax.set_yticks(positions, texts)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0, labelsize=9 if len(labels) <= 16 else 7)
     return positions

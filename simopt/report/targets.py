@@ -13,9 +13,6 @@ from simopt.runs.result import Result
 SIZE = (4.6, 1.6)
 VERDICT_COLORS = {"met": style.GREEN, "undecided": style.AMBER, "broken": style.RED}
 
-_FURTHEST_END = 3
-"""An interval is drawn up to this many times the span of the estimates and the limit beyond them."""
-
 
 def target(result: Result, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A limited output at the answer and at the baseline, each with its interval, against the limit.
@@ -52,14 +49,14 @@ def target(result: Result, output: str | None = None, *, ax: Axes | None = None)
     return ax
 
 
-def window(core: Iterable[float], others: Iterable[float]) -> tuple[float, float]:
-    """The range of an axis that shows all of `core`, and as much of `others` as does not crowd it."""
+def window(core: Iterable[float], others: Iterable[float], furthest: float = 3) -> tuple[float, float]:
+    """The range of an axis that shows all of `core`, and `others` up to `furthest` times its span away."""
     must, may = np.array([*core], float), np.array([*others], float)
     may = may[~np.isnan(may)]
     finite = may[np.isfinite(may)]
     nearest = np.abs(finite[:, None] - must).min(axis=1)
     span = max(np.ptp(must), nearest.min() if len(nearest) else 0) or np.abs(must).max() / 10 or 1.0
-    reach = np.where(np.isfinite(may), _FURTHEST_END * span, span / 2)
+    reach = np.where(np.isfinite(may), furthest * span, span / 2)
     shown = np.append(must, np.clip(may, must.min() - reach, must.max() + reach))
     margin = 0.07 * (np.ptp(shown) or span)
     # What cannot be negative gets no negative ticks.
@@ -68,9 +65,9 @@ def window(core: Iterable[float], others: Iterable[float]) -> tuple[float, float
 
 
 def mark_limits(ax: Axes, chosen: Target) -> None:
-    """A line at each bound, and shade on its wrong side. The x axis must have its range."""
+    """A line at each bound in view, and shade on its wrong side. The x axis must have its range."""
     left, right = ax.get_xlim()
-    for limit in chosen.limits:
+    for limit in (limit for limit in chosen.limits if left < limit.bound < right):
         ax.axvspan(limit.bound, right if limit.upper else left, color=style.RED, alpha=0.06, linewidth=0)
         ax.axvline(limit.bound, color=style.RED, linewidth=1.1, linestyle="--")
         # The words stand on the side with more room.

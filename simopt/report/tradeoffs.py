@@ -25,6 +25,8 @@ def tradeoff(result: Result, output: str | None = None, *, ax: Axes | None = Non
     plan's own few replications, of which the best are mostly luck.
     """
     view = AnswerView.of(result)
+    if view.summary.get("front"):
+        raise InputError("tradeoff draws an optimisation with limits. For simopt.pareto, use front.")
     chosen, plans = view.target(output), SimulatedPlans(result, view.problem)
     marked = {
         name: (found.estimate, cost)

@@ -112,7 +112,9 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
         units=setting.get("units", {}),
         **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
     )
-    if stated := [StatedObjective(**each) for each in setting.get("objectives", ())]:
+    if stated := [
+        StatedObjective(o["label"], o["text"], o["maximize"]) for o in setting.get("objectives", ())
+    ]:
         problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
     limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
     return replace(problem, output_constraints=tuple(limits))

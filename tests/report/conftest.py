@@ -89,6 +89,12 @@ def staffed(staff):
 
 
 @pytest.fixture(scope="session")
+def traded(staff):
+    limits = ["busy <= 0.8"]
+    return staff(simopt.pareto, minimize=["cost", "wait"], output_constraints=limits, plans=5)
+
+
+@pytest.fixture(scope="session")
 def many_targets(staff):
     limits = ["P(wait > 9) <= 0.2", "quantile(wait, 0.8) <= 9", "0.2 <= busy <= 0.6"]
     return staff(output="3 * tills + 2 * packers + 0.1 * wait", output_constraints=limits)

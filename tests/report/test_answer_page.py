@@ -38,7 +38,7 @@ def test_the_recommendation_comes_first_and_the_diagnostics_last(staffed, page):
 def test_today_stands_beside_the_new_plan_with_every_output(staffed, page):
     found = page(staffed.folder)
     assert found.row("Tills") == ["Tills", "7", "4", "−3"]
-    for label, name in (("Wait", "wait"), ("busy", "busy")):
+    for label, name in (("Wait", "wait"), ("Busy", "busy")):
         keys = ["baseline", "baseline_low", "baseline_high", "mean", "low", "high", "change", "change_low"]
         expected = staffed.outputs.loc[name, [*keys, "change_high"]].tolist()
         assert numbers(" ".join(found.row(label)[1:])) == pytest.approx(expected, rel=0.01)
@@ -63,7 +63,7 @@ def test_statistics_and_chains_are_put_into_words(many_targets, page):
     assert {
         "Chance of Wait $x$ over 9 min: at most 20%",
         "Wait $x$, 80% quantile: at most 9 min",
-        "busy: at least 0.2 and at most 0.6",
+        "Busy: at least 0.2 and at most 0.6",
     } <= set(found.figures)
     assert "3 * tills + 2 * packers + 0.1 * wait" in found.row("Objective")[0]
 
@@ -122,4 +122,4 @@ def test_a_run_of_the_release_gets_its_target_and_verdict(tmp_path, page, reject
     write_report(simopt.load(folder))
     found = page(folder)
     assert ("2.00 (1.80 to 2.30), broken" if rejected else "1.32 (1.12 to 1.41), met") in found.text
-    assert "front" in found.figures["cost against wait"]
+    assert "front" in found.figures["Cost against wait"]

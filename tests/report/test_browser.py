@@ -44,7 +44,8 @@ def faults_by_view(pages, folder):
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
 
 
-def test_nothing_is_clipped_on_a_screen_or_on_paper(many_targets, staff, tmp_path):
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_nothing_is_clipped_on_a_screen_or_on_paper(many_targets, traded, staff, tmp_path):
     long = {
         "tills": "W" * 90,
         "packers": "速度" * 20,
@@ -56,9 +57,11 @@ def test_nothing_is_clipped_on_a_screen_or_on_paper(many_targets, staff, tmp_pat
     released = shutil.copytree(HERE.parent / "stored" / "release-0.1.0" / "comparison", tmp_path / "released")
     pages = {
         "targets": (many_targets.folder / "report.html").read_text(encoding="utf-8"),
+        "trade-off": (traded.folder / "report.html").read_text(encoding="utf-8"),
         "awkward": render(awkward),
         "comparison": render(simopt.load(released)),
     }
+    assert "could not be drawn" not in pages["awkward"]
     spoilt = pages["targets"].replace("@container", "@media not all and")
     found = faults_by_view(pages | {"spoilt": spoilt}, tmp_path)
     assert len(found) == len(WIDTHS) * (len(pages) + 1)

@@ -1,0 +1,165 @@
+"""The page of a trade-off."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+
+from simopt.report import fronts, tradeoffs
+from simopt.report.answer_page import answer_sections, explained
+from simopt.report.answer_tables import Row, change_cell, estimate_cell, standing_cell, verdict_cell
+from simopt.report.answer_view import AnswerView
+from simopt.report.blocks import Cell, Contents, Picture, Section, Table
+from simopt.report.front_view import FrontView, figure_of
+from simopt.report.quantities import Summary, named, setting
+from simopt.report.recommendation import baseline_sentence, listed, opening, plan_phrase
+from simopt.report.run_page import diagnostics_section
+from simopt.runs.answer import UNFINISHED
+from simopt.runs.result import Result
+
+_MOST_SETTING_COLUMNS = 8
+_LETTERS = "The letters are those of the table of plans, and the bars are 95% intervals. "
+_OTHERS = "The grey marks are other plans: one that was tried only a few times may look good by luck."
+_PROJECTED = "A plan that looks beaten in one chart is better in an objective that the chart leaves out."
+_CHANGES = (
+    "Green is shown to be better than today, and red worse. The small figures are 95% intervals. A change "
+    "compares the two plans run by run, so it may differ from the gap between their figures above."
+)
+_CONFIRMING = "These figures are from each plan's confirming replications. Undecided means too few to tell."
+
+
+def front_contents(result: Result) -> Contents:
+    view, answer = FrontView.of(result), AnswerView.of(result)
+    if not view.plans:
+        return Contents(
+            [], [*answer_sections(result, answer), diagnostics_section(result)], (), opening(answer)
+        )
+    pictures = [
+        Picture(
+            f"front-{number}",
+            f"{view.objectives[y].title} against {view.objectives[x].label}",
+            "",
+            partial(fronts.front, result, x, y),
+            tradeoffs.SIZE,
+        )
+        for number, (y, x) in enumerate(combinations(view.objectives, 2), 1)
+    ]
+    overview = [
+        explained("The trade-off", _LETTERS + (_PROJECTED if pictures[1:] else _OTHERS), pictures),
+        Section("The plans", tables=list(_plans_tables(view, answer))),
+    ]
+    sections = [
+        # No one chart shows more than two objectives, so then the table leads.
+        *(reversed(overview) if pictures[1:] else overview),
+        Section("Against today", tables=list(_changes_table(view))),
+        Section("The targets", tables=list(_targets_table(view, answer))),
+        diagnostics_section(result),
+    ]
+    today = f"{_against_today(view)} {baseline_sentence(answer)}".strip()
+    return Contents(
+        [], sections, ["front", "limits", "changes"], [_choice(view), _balanced(view, answer), today]
+    )
+
+
+def _choice(view: FrontView) -> str:
+    start = "So far, and not confirmed, there" if view.summary["stop_reason"] in UNFINISHED else "There"
+    ends = [f"{_figures(view, plan)} (plan {letter})" for letter, plan in view.plans.items()]
+    if len(ends) == 1:
+        (plan,) = view.plans.values()
+        settings = plan_phrase(view.summary, plan["x"])
+        return f"{start} is one plan that is best on all counts: {settings}, with {_figures(view, plan)}."
+    start += f" are {len(ends)} plans to choose from"
+    if len(view.objectives) == 2:
+        return f"{start}. They range from {ends[0]} to {ends[-1]}."
+    return f"{start}, each with its own balance of {listed([o.label for o in view.objectives.values()])}."
+
+
+def _figures(view: FrontView, plan: Summary) -> str:
+    figures = [(each, found) for label, each in view.objectives.items() if (found := figure_of(plan, label))]
+    return listed([f"{each.label} {each.amount(found.mean, found.interval)}" for each, found in figures])
+
+
+def _balanced(view: FrontView, answer: AnswerView) -> str:
+    if len(view.plans) <= 2:
+        return ""
+    plan = view.plans[view.balanced]
+    settings = plan_phrase(view.summary, plan["x"], "its settings are below")
+    doubt = ", but is not yet shown to meet every target" * ("undecided" in answer.verdicts(plan))
+    return f"A balanced choice is plan {view.balanced}: {settings}. It gives {_figures(view, plan)}{doubt}."
+
+
+def _against_today(view: FrontView) -> str:
+    if not view.baseline or not any("changes" in plan for plan in view.plans.values()):
+        return ""
+    if beating := view.beating:
+        subject = f"Plans {listed(beating)} are" if beating[1:] else f"Plan {beating[0]} is"
+        return f"{subject} shown to beat today's plan, and to be worse in no objective."
+    for letter, plan in view.plans.items():
+        if plan["x"] == view.baseline["x"]:
+            return f"Today's plan is among them, as plan {letter}."
+    return "No plan is shown to beat today's in every objective."
+
+
+def _named_plans(view: FrontView) -> Iterator[tuple[Cell, Summary]]:
+    if view.baseline:
+        yield Cell("Today", tone="strong"), view.baseline
+    for letter, plan in view.plans.items():
+        yield Cell(letter, "balanced" * (letter == view.balanced and len(view.plans) > 2), "strong"), plan
+
+
+def _numbers(header: list[str], rows: list[Row], note: str = "", title: str = "") -> Table:
+    return Table(title, header, rows, [False] + [True] * (len(header) - 1), note)
+
+
+def _plans_tables(view: FrontView, answer: AnswerView) -> Iterator[Table]:
+    summary, plans = view.summary, list(_named_plans(view))
+    few = list(summary["variables"]) if len(summary["variables"]) <= _MOST_SETTING_COLUMNS else []
+    header = ["Plan", *(named(summary, name).heading for name in few)]
+    header += [each.heading for each in view.objectives.values()] + ["Targets"] * bool(answer.targets)
+    rows: list[Row] = []
+    for name, plan in plans:
+        figures = [(each, plan["objectives"][label]) for label, each in view.objectives.items()]
+        cells = [estimate_cell(each, found["mean"], found["interval"], "strong") for each, found in figures]
+        cells += [verdict_cell(answer.verdicts(plan))] * bool(answer.targets)
+        rows.append([name, *(setting(summary, key, plan["x"][key]) for key in few), *cells])
+    sides = {each["label"]: "high" if each["maximize"] else "low" for each in summary["objectives"]}
+    note = f"The aim is to keep {listed([f'{o.label} {sides[key]}' for key, o in view.objectives.items()])}"
+    note += f", with {listed(list(map(str, answer.targets)))}." if answer.targets else "."
+    if any(Cell.of(cell).note for row in rows for cell in row[1:]):
+        note += " The small figures are 95% intervals."
+    yield _numbers(header, rows, note)
+    if not few:
+        rows = [
+            [named(summary, key).heading, *(setting(summary, key, plan["x"][key]) for _, plan in plans)]
+            for key in summary["variables"]
+        ]
+        yield _numbers(["Setting", *(name.text for name, _ in plans)], rows, title="Their settings")
+
+
+def _changes_table(view: FrontView) -> Iterator[Table]:
+    rows: list[Row] = []
+    for name, plan in _named_plans(view):
+        if changes := plan.get("changes"):
+            moved = [(each, changes[label]) for label, each in view.objectives.items()]
+            rows.append([name, *(change_cell(each, c["mean"], c["interval"], _tone(c)) for each, c in moved)])
+    if rows:
+        yield _numbers(["Plan", *(each.heading for each in view.objectives.values())], rows, _CHANGES)
+
+
+def _tone(change: Summary) -> str:
+    return change["verdict"] if change["verdict"] in ("better", "worse") else ""
+
+
+def _targets_table(view: FrontView, answer: AnswerView) -> Iterator[Table]:
+    """The limited outputs that are not objectives too."""
+    shown = {each.key for each in view.objectives.values()}
+    if not (targets := [target for target in answer.targets if target.quantity.key not in shown]):
+        return
+    rows: list[Row] = []
+    for name, plan in _named_plans(view):
+        cells = [name]
+        for target in targets:
+            found = target.standing(plan)
+            cells += [standing_cell(target, found), verdict_cell([found.verdict] if found else [])]
+        rows.append(cells)
+    header = [words for target in targets for words in (target.quantity.heading, target.demand)]
+    yield _numbers(["Plan", *header], rows, _CONFIRMING)
