@@ -104,16 +104,24 @@ def print_tables(runs):
         print(f"\n{problem}: {limits}. The least cost is {least:.0f}, at {question.optimum}.\n")
         groups = rows.groupby(["method", "rule"], sort=False)
         print_table(header, [table_row(*key, group) for key, group in groups])
+    print("\nAll three models\n")
+    print_table(
+        header, [table_row(*key, group) for key, group in runs.groupby(["method", "rule"], sort=False)]
+    )
+
+
+def percent(value):
+    """A dash where no run gives the figure."""
+    return "–" if math.isnan(value) else f"{value:.2f}"
 
 
 def table_row(method, rule, runs):
     """The figures of one method under one rule."""
     answers, sound = runs.dropna(subset="excess"), runs.excess[runs.broken == 0]
-    percent = "{:.2f}".format
     return [
         method if rule == "own" else f"{method}, by {rule}",
         len(runs),
-        f"{percent(sound.mean())} ± {percent(sound.sem())}",
+        percent(sound.mean()) + (f" ± {percent(sound.sem())}" if len(sound) > 1 else ""),
         percent(sound.nlargest(math.ceil(len(sound) / 10)).mean()),
         f"{answers.broken.sum():.0f} of {len(answers)} ({answers.broken.mean():.0%})",
         len(runs) - len(answers),
