@@ -75,7 +75,7 @@ def _choice(view: FrontView) -> str:
 
 def _figures(view: FrontView, plan: Summary) -> str:
     figures = [(each, found) for label, each in view.objectives.items() if (found := figure_of(plan, label))]
-    return listed([f"{each.label} {each.amount(found.mean, found.interval)}" for each, found in figures])
+    return listed([f"{each.label} of {each.amount(found.mean, found.interval)}" for each, found in figures])
 
 
 def _balanced(view: FrontView, answer: AnswerView) -> str:

@@ -16,6 +16,7 @@ from simopt.runs.wording import number, setting_text, to_width
 Summary = Mapping[str, Any]
 Interval = Sequence[float | None] | None
 
+NO_INTERVAL = "no interval"
 UNNAMED = "Objective"
 """The label of an objective that is a formula, and was given none."""
 
@@ -59,7 +60,7 @@ class Quantity:
             width = min(max(scale * abs(low + high) / 3, width / 10), width)
             found = to_width(scale * value, (0, width))
         else:
-            found = number(scale * value, digits=3 if width else 6)
+            found = number(scale * value + 0.0, digits=3 if width else 6)
         sign = "−" if found.startswith("-") else "+" if signed and float(found) else ""
         whole, point, rest = found.lstrip("-").partition(".")
         return f"{sign}{f'{int(whole):,}' if whole.isdigit() else whole}{point}{rest}{'%' * self.is_share}"
@@ -86,7 +87,7 @@ class Quantity:
         words = [self.digits(end, interval, signed) for end in (low, high) if math.isfinite(end)]
         if len(words) == 1:
             return f"{words[0]} or {'more' if math.isfinite(low) else 'less'}"
-        return " to ".join(words) or "no interval"
+        return " to ".join(words) or NO_INTERVAL
 
 
 def ends(interval: Interval) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from typing import Any
 from simopt.analysis.estimates import Estimate
 from simopt.report.answer_view import AnswerView, objective_at
 from simopt.report.blocks import VERDICTS, Cell
-from simopt.report.quantities import Summary, ends, named, setting
+from simopt.report.quantities import NO_INTERVAL, Summary, ends, named, setting
 from simopt.runs.answer import UNFINISHED
 
 _MOST_SETTINGS_NAMED = 6
@@ -122,18 +122,31 @@ def answer_facts(view: AnswerView) -> Iterator[tuple[str, Cell]]:
     objective = view.objective
     if ours := objective_at(view.plan):
         extent = objective.extent(ours.interval) if view.plan and view.plan["interval"] else ""
-        note = "exact" if view.is_exact else f"95% interval {extent}" if extent else "not confirmed"
+        note = _interval_note(view, extent) or "not confirmed"
         label = objective.title if view.found else f"{objective.title} of the closest plan"
         yield label, Cell(objective.amount(ours.mean, ours.interval), note)
     if view.found and (change := change_from_today(view)):
         gain = view.summary["improvement"]
         tone = "better" if gain["shown"] else "worse" if ends(gain["interval"])[1] < 0 else ""
-        extent = objective.extent(change.interval, signed=True)
+        extent = objective.extent(change.interval, signed=True).replace("%", "")
         amount = objective.difference(change.mean, change.interval, signed=True)
-        yield "Change from today", Cell(amount, f"95% interval {extent}" if extent else "exact", tone)
+        yield (
+            "Change from today",
+            Cell(amount, _interval_note(view, extent) or "the same in every replication", tone),
+        )
     if verdicts := view.verdicts(view.plan):
         tally, today = _tally(verdicts), view.verdicts(view.baseline)
         yield "Targets", Cell(tally, f"today: {_tally(today)}" if today else "")
+
+
+def _interval_note(view: AnswerView, extent: str) -> str:
+    if view.is_exact:
+        return "exact"
+    return (
+        "too few replications for an interval"
+        if extent == NO_INTERVAL
+        else extent and f"95% interval {extent}"
+    )
 
 
 def _tally(verdicts: list[str]) -> str:

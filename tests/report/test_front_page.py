@@ -56,11 +56,9 @@ def test_three_objectives_get_a_chart_for_each_pair_and_name_the_plans_that_beat
     result = staff(simopt.pareto, baseline={"tills": 8, "packers": 1}, method="design", budget=300, **aims)
     found, changes = page(result.folder), result.tables["changes"]
     assert list(found.figures) == ["Bill against delay", "Bill against busy", "Delay against busy"]
-    beating = [chr(ord("A") + k) for k, rows in changes.groupby("plan") if set(rows["verdict"]) == {"better"}]
-    assert (
-        re.findall(r"\b[A-Z]\b", re.search(r"Plans? ([A-Z][^.]*) shown to beat today", found.text)[1])
-        == beating
-    )
+    no_worse = changes.groupby("plan")["verdict"].agg(lambda each: set(each) - {"same"} == {"better"})
+    named = re.search(r"Plans? ([A-Z][^.]*) shown to beat today", found.text)[1]
+    assert re.findall(r"\b[A-Z]\b", named) == [chr(ord("A") + row) for row in no_worse.index[no_worse]]
 
 
 def test_without_a_feasible_plan_it_gives_the_closest(staff, page):
