@@ -145,7 +145,7 @@ class FileFunction:
     """Stands for a function in a model file, here and in any worker. `field` picks it from a `Simulator`."""
 
     def __init__(self, file: ModelFile, name: str, field: str | None = None) -> None:
-        self._address = file, name, field
+        self.file, self._address = file, (file, name, field)
         found = getattr(file.module(), name)
         self._function = getattr(found, field) if field else found
         self._folder = _chosen_folders.get(file.module())

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simopt.plugins.constant_seed import constant_seed
 from simopt.problem.history import History
 from simopt.problem.question import Question
+from simopt.problem.simulator import Simulator
 
 _NOT_REPEATED = "The same seed did not give the same result"
 _IGNORED = "Different seeds gave the same result"
@@ -51,9 +53,9 @@ def not_repeated(finding: Mapping[str, Any] | None, asks_and_tells: bool = False
     ]
 
 
-def seed_ignored(history: History) -> list[str]:
-    """The warning for a model whose library seems to replace every seed with a constant."""
-    if history.problem.deterministic or not (remedies := library_remedies()):
+def seed_ignored(history: History, simulator: Simulator | None = None) -> list[str]:
+    """The warning for a model whose library or own code seems to replace every seed with a constant."""
+    if history.problem.deterministic:
         return []
     samples = [*history.samples, *(history.sample("confirm", each.point) for each in history.samples)]
     replicated = [sample for sample in samples if sample.count > 1]
@@ -61,6 +63,11 @@ def seed_ignored(history: History) -> list[str]:
     if not replicated or any(
         np.ptp(each.output(name)) for each in replicated for name in question.needed(each.output_names)
     ):
+        return []
+    remedies = library_remedies()
+    if call := simulator and constant_seed(simulator.function):
+        remedies.insert(0, f"The model calls {call}: seed it with simopt.integer_seed(rng) instead.")
+    if not remedies:
         return []
     return [
         f"{_IGNORED}. If the model is random, it runs on the same seed every time, "

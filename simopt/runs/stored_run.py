@@ -41,7 +41,9 @@ class StoredRun:
         if self._earlier:
             return self._earlier
         with one_thread():
-            result = run_result(self._store, self.run.history, self.run.answer, self.run.faults)
+            result = run_result(
+                self._store, self.run.history, self.run.answer, self.run.faults, self._plan.simulator
+            )
         result.warnings.extend([*self._forewarnings, *changed_source_warnings(self._store)])
         return self._save(result)
 

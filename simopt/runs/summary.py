@@ -16,6 +16,7 @@ from simopt.magnitudes import unit_of
 from simopt.problem.history import History
 from simopt.problem.outputs import DOUBT
 from simopt.problem.requests import Answer
+from simopt.problem.simulator import Simulator
 from simopt.runs.answer import summarize_answer
 from simopt.runs.front import summarize_front
 from simopt.runs.headline import sentences
@@ -30,7 +31,9 @@ _POOR_RANKING = 0.7
 POOR_R2 = 0.5
 
 
-def run_result(store: Store, history: History, answer: Answer, faults: Counter[str]) -> Result:
+def run_result(
+    store: Store, history: History, answer: Answer, faults: Counter[str], simulator: Simulator | None = None
+) -> Result:
     import pandas as pd
 
     setting = store.meta("setting")
@@ -53,7 +56,7 @@ def run_result(store: Store, history: History, answer: Answer, faults: Counter[s
     if seeding := not_repeated(finding, asks_and_tells=setting["simulator"] is None):
         summary["common_random_numbers"] = False
     warnings = [
-        *(seeding or seed_ignored(history)),
+        *(seeding or seed_ignored(history, simulator)),
         *_reading_warnings(store),
         *answer.warnings,
         *claims.warnings,
