@@ -1,7 +1,10 @@
 """Sends a function under `functools.cache` with what it has cached, which the caller may have changed."""
 
+import ctypes
 import functools
 import gc
+import io
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import PurePath
@@ -16,8 +19,17 @@ _Entry = tuple[tuple[Any, ...], dict[str, Any], Any]
 """The arguments of a call, its keywords and its result."""
 _MOST_ENTRIES = 10_000
 """A larger cache is a table of computed values, which the worker can compute again."""
-_PER_PROCESS = (str, PurePath, TemporaryDirectory)
+_PER_PROCESS = (str, PurePath)
 """Such a result may name a scratch file, which processes must not share."""
+
+
+class _TrialPickler(cloudpickle.Pickler):
+    """Also fails on what cloudpickle would copy, though the copy is useless."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ctypes.CDLL | io.TextIOWrapper | TemporaryDirectory):
+            raise pickle.PicklingError
+        return super().reducer_override(value)
 
 
 def reduce_cached(cached: Any) -> tuple[Any, ...]:
@@ -43,7 +55,7 @@ def _entries(cached: Any) -> Iterator[_Entry]:
             if key in tables[-1] and not isinstance(
                 result := cached(*parts[:mark], **keywords), _PER_PROCESS
             ):
-                cloudpickle.dumps(entry := (parts[:mark], keywords, result))
+                _TrialPickler(io.BytesIO()).dump(entry := (parts[:mark], keywords, result))
                 yield entry
 
 

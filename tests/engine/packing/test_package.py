@@ -243,7 +243,7 @@ def test_settings_in_caches_enum_members_and_descriptors_travel(load):
     model = load(
         "model",
         """
-        import enum, functools, os, sqlite3
+        import ctypes, enum, functools, os, sqlite3
         class Shift(enum.Enum):
             DAY = 8
             NIGHT = {"hours": 10}
@@ -261,13 +261,17 @@ def test_settings_in_caches_enum_members_and_descriptors_travel(load):
         @functools.cache
         def own(kind):
             return sqlite3.connect(":memory:") if kind == "database" else f"scratch-{os.getpid()}"
+        @functools.cache
+        def library():
+            return [ctypes.PyDLL(None)]
         def look(_):
+            assert library()[0].Py_IsInitialized()
             assert own("database").execute("select 1") and own("folder") == f"scratch-{os.getpid()}"
             cached = settings()["rate"], site("a")[0], site("b", year=3)[0], site("c")[0]
             return *cached, Shift.DAY.pay, Shift.NIGHT.value["hours"], Ward.beds
         """,
     )
-    model.own("database"), model.own("folder")
+    model.own("database"), model.own("folder"), model.library()
     model.settings()["rate"], model.site("a")[0], model.site("b", year=3)[0] = 2, 3, 4
     model.Shift.DAY.pay, model.Shift.NIGHT.value["hours"], vars(model.Ward)["beds"].value = 5, 6, 7
     assert in_worker(model.look) == model.look(0) == (2, 3, 4, 1, 5, 6, 7)
