@@ -26,9 +26,13 @@ class NoiseScaledTerm(Covariance):
         *variances, nugget = tuning.NOISE_SCALE_SMOOTHER
         smooth = CompositeCovariance(np.full(X.shape[1], 2 * self._length), *variances)
         self._process = conditioned(smooth, X, logs - self._center, nugget * np.eye(len(X)))
+        self._last: tuple[Array | None, Array] = None, scales
 
     def _scale(self, X: Array) -> Array:
-        return np.exp(np.clip(self._center + self._process.mean(X), *self._limits))
+        # A prediction asks for the same rows twice, for its covariances and for its variances.
+        if X is not self._last[0]:
+            self._last = X, np.exp(np.clip(self._center + self._process.mean(X), *self._limits))
+        return self._last[1]
 
     def against(self, B: Array, slopes: bool = False) -> Callable[[Array], Array]:
         scales, scaled = self._scale(B) / 2, B / self._length
