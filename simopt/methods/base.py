@@ -126,6 +126,11 @@ def baseline_calls(problem: Problem) -> int:
     return 0 if problem.baseline is None or not problem.budget else 1 if problem.deterministic else 2
 
 
+def confirming_calls(problem: Problem, confirmations: int | None) -> int:
+    """What so many confirmations cost, since a baseline gets as many again."""
+    return (confirmations or 0) * (1 if problem.baseline is None else 2)
+
+
 def top_up(history: History, points: Iterable[Point], replications: int) -> Steps[None]:
     """Bring each point up to `replications`. What is already there, failures included, is not run again."""
     missing = {point: replications - history[point].attempts for point in points}

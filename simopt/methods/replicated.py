@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from pydantic import Field
 
-from simopt.methods.base import Method, confirm, top_up
+from simopt.methods.base import Method, confirm, confirming_calls, top_up
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
@@ -23,14 +23,13 @@ class Confirming(Method):
     """Fresh replications at the answer, for its interval. By default a tenth of the budget, at most 50."""
 
     def fewest_confirmations(self, problem: Problem) -> int:
-        return 0 if problem.deterministic else self.confirmations or 2
+        return 0 if problem.deterministic else confirming_calls(problem, self.confirmations) or 2
 
     def planned_confirmations(self, problem: Problem, spare: int) -> int:
         """How many to hold back, given that `spare` calls are not needed for anything else."""
         if problem.deterministic or self.confirmations:
             return self.fewest_confirmations(problem)
-        shared = 1 if problem.baseline is None else 2  # A baseline takes half of them.
-        return max(min(shared * min(problem.budget // 10, 50), spare), 2)
+        return max(min(confirming_calls(problem, min(problem.budget // 10, 50)), spare), 2)
 
 
 class Replicated(Confirming):

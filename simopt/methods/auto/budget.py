@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt import tuning
 from simopt.magnitudes import unit_of
+from simopt.methods.base import confirming_calls
 from simopt.surrogates.observations import Observation, SeedBlocks
 
 
@@ -33,16 +34,16 @@ class Budget:
             most = total // tuning.FEWEST_LIMITED_OBSERVATIONS(d)
             self.usual = max(min(round(tuning.LIMITED_REPLICATIONS * self.usual), most), self.usual)
         share = tuning.BOUNDARY_SHARE + tuning.BASELINE_SHARE * (blocks.problem.baseline is not None)
-        self.for_limits = round(share * blocks.history.remaining)
+        given = confirming_calls(blocks.problem, confirmations)
+        self.for_limits = given + round(share * (blocks.history.remaining - given))
         """The calls kept from the search for the plans at a noisy limit."""
 
     @property
     def confirmations(self) -> int:
         """The calls for confirming the answer, and for running any baseline beside it."""
         problem, alone = self._blocks.problem, self._fewest_confirmations
-        if problem.baseline is None:
-            return alone
-        return 2 * alone if self._fixed else max(min(2 * alone, problem.budget // 3), alone)
+        calls = confirming_calls(problem, alone)
+        return calls if self._fixed else max(min(calls, problem.budget // 3), alone)
 
     @property
     def _fewest_confirmations(self) -> int:

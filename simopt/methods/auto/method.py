@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.methods.auto.stages import Stages
-from simopt.methods.base import EVERY_NEED, Method, refuse_many_choices
+from simopt.methods.base import EVERY_NEED, Method, confirming_calls, refuse_many_choices
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
@@ -34,7 +34,8 @@ class Auto(Method):
         points = int(min(problem.space.dimension + 1, problem.space.size))
         if problem.deterministic:
             return 0 if problem.warm_start else points
-        return self.confirmations or 0 if problem.warm_start else points + 2 + (self.confirmations or 3)
+        given = confirming_calls(problem, self.confirmations)
+        return given if problem.warm_start else points + 2 + (given or 3)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         return Stages(history, rng, self.batch_size, self.design_points, self.confirmations).run()
