@@ -13,10 +13,13 @@ from simopt.methods.auto.noisy import NoisySearch
 from simopt.methods.base import baseline_calls
 from simopt.problem.requests import Request, Steps
 from simopt.problem.space import Point
+from simopt.problem.variables import Array
 from simopt.surrogates.measures import is_noisy
 
 CHANCES = 2
 """The most plans that are confirmed. They share the error rate of the verdicts."""
+_TIE_BREAK = 0.01
+"""The weight of the objective among plans that all miss a limit."""
 
 
 def limits_bind(search: NoisySearch) -> bool:
@@ -38,7 +41,8 @@ class Boundary:
         history, baseline = self.history, self.history.problem.baseline
         last = self._fixed or round(tuning.LAST_CONFIRMATION_SHARE * history.remaining)
         plan, paired = self._best(tuning.LEADING_MARGIN), bool(baseline_calls(history.problem))
-        if (count := history.remaining - last * (1 + paired)) >= tuning.LEAST_CONFIRMATIONS <= last:
+        count = history.remaining - last * (1 + paired)
+        if count > 0 if self._fixed else min(count, last) >= tuning.LEAST_CONFIRMATIONS:
             self.plans.append(plan)
             if self._fixed:
                 self.blocks.open_block()
@@ -51,12 +55,12 @@ class Boundary:
         self.plans.append(plan)
         # A plan chosen for its results on some seeds must be confirmed on others.
         first, shared = self._fresh_stream(plan), history.remaining // 2 if paired and plan != baseline else 0
-        requests = [Request(plan, self._fixed or history.remaining - shared, "confirm", first)]
+        requests = [Request(plan, history.remaining - shared, "confirm", first)]
         yield requests + ([Request(baseline, shared, "baseline", first)] if baseline and shared else [])
         return plan
 
     def _fresh_stream(self, plan: Point) -> int:
-        points = [plan, *self.plans, *(sample.point for sample in self.history.samples)]
+        points = [plan, *self.plans, *(sample.point for sample in self.history.every_sample)]
         return max(self.history.sample("confirm", point).next_stream for point in points)
 
     def _reconsidered(self, leader: Point) -> Point:
@@ -91,4 +95,23 @@ class Boundary:
         search.update(refit=True)
         rows = np.vstack([search.candidate_rows(), search.candidates.pool])
         search.incumbent = search.candidates.maximize(search.merit, rows)[0]
+        if min(model.margin(search.incumbent[None])[0] for model in search.models[1:]) < -tuning.SAFE_MARGIN:
+            search.incumbent = self._closest(np.vstack([search.incumbent, rows]))
         return search.points(search.incumbent[None])[0]
+
+    def _closest(self, rows: Array) -> Array:
+        """Where no plan meets the limits, the one that misses them least.
+
+        In standard errors, that would be the plan of which least is known. So each limit has one fixed unit.
+        """
+        search, limits = self.search, self.search.models[1:]
+        units = [model.predict(search.incumbent[None])[1] for model in limits]
+
+        def nearness(unit: Array) -> Array:
+            score = _TIE_BREAK * search.merit(unit)
+            for model, fixed in zip(limits, units, strict=True):
+                shortfall = np.maximum(search.safe_margin - model.margin(unit), 0)
+                score -= np.log1p(shortfall * model.predict(unit)[1] / fixed)
+            return score
+
+        return search.candidates.maximize(nearness, rows)[0]

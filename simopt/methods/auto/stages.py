@@ -67,7 +67,8 @@ class Stages:
         if not self.history.samples:
             return Answer(None, "no feasible point")
         if not self._may_be_noisy() and any(sample.count > 1 for sample in self.history.samples):
-            reserve = self.confirmations or min(budget.confirmations, tuning.USUAL_CONFIRMATIONS)
+            reserve = budget.confirmations
+            reserve = reserve if self.confirmations else min(reserve, tuning.USUAL_CONFIRMATIONS)
             answer = yield from self._search_deterministic(reserve)
             if not self.blocks.noisy:
                 yield from self._confirm(answer.point, reserve)
@@ -81,9 +82,10 @@ class Stages:
         return bool(self.blocks.noisy or find_events(observations) or any(shares))
 
     def _earlier_answer(self) -> Point | None:
-        """That of the run which this one continues."""
-        confirmed = [s.point for s in self.history.samples if self.history.sample("confirm", s.point).count]
-        return confirmed[-1] if confirmed else None
+        """That of the run which this one continues: the point confirmed on the latest streams."""
+        confirmed = [self.history.sample("confirm", s.point) for s in reversed(self.history.every_sample)]
+        last = max((s for s in confirmed if s.count), key=lambda sample: sample.next_stream, default=None)
+        return last.point if last else None
 
     def _best_points(self, count: int) -> list[Point]:
         ranked = (each.point for each in sorted(self.blocks.observations) if each.allowed)
@@ -120,9 +122,11 @@ class Stages:
                 checked_at = history.spent
                 if self.blocks.noisy:
                     break
-        return Answer(
-            point, reason if point else "no feasible point", warnings=[] if declared else [UNDECLARED]
-        )
+        # Formulas of the variables alone repeat themselves, however noisy the simulator is.
+        problem = history.problem
+        asked = [problem.objectives[0].measure, *(limit.measure for limit in problem.output_constraints)]
+        warnings = [] if declared or all(each.known for each in asked) else [UNDECLARED]
+        return Answer(point, reason if point else "no feasible point", warnings=warnings)
 
     def _recommend(self, search: DeterministicSearch) -> Point | None:
         best = search.archive.best
@@ -143,7 +147,9 @@ class Stages:
         yield from search.run(self.budget)
         point, finalists = yield from select(search, history.remaining - self.budget.confirmations)
         answer = self._answer(search, point, finalists)
-        yield from self._confirm(point, self.confirmations or history.remaining)
+        yield from self._confirm(
+            point, self.budget.confirmations if self.confirmations else history.remaining
+        )
         return answer
 
     def _settle_limits(self, search: NoisySearch) -> Steps[Answer]:

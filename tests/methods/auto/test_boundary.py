@@ -1,5 +1,7 @@
 """Plans at a noisy limit. The truth is a closed form: the mean wait is 12 / (2a + b)."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -109,3 +111,45 @@ def test_a_rare_share_is_met_by_extrapolating_its_log_odds(run, limit, seed):
     assert (
         7 <= run("auto", day, space, 200, seed, output="n", output_constraints=[limit]).best["x"]["n"] <= 13
     )
+
+
+@pytest.mark.parametrize(
+    ("question", "confirmations"), [(QUESTION, 3), (QUESTION, 9), ({"output": "wait + a + b"}, 9)]
+)
+def test_given_confirmations_go_to_the_answer_and_the_baseline_each(run, question, confirmations):
+    outcome = run("auto", shop, SPACE, 60, confirmations=confirmations, baseline={"a": 9, "b": 9}, **question)
+    assert len(outcome.calls) == 60
+    assert outcome.best["confirmations"] == outcome.history.sample("baseline", (9, 9)).count == confirmations
+
+
+def test_where_no_plan_meets_the_limits_the_closest_is_confirmed(run):
+    """Being busy caps a at 3, and the wait is then least at b = 8."""
+
+    def busy(x, rng):
+        return shop(x, rng) | {"busy": 1 / x["a"] + 0.005 * rng.normal()}
+
+    limits = {"output_constraints": ["wait <= 0.4", "busy >= 0.3"]}
+    for seed in range(2):
+        a, b = run("auto", busy, SPACE, 80, seed, **QUESTION | limits).answer.point
+        assert a >= 3
+        assert b >= 7
+
+
+def test_a_noisy_simulator_is_not_called_deterministic_for_its_known_cost(run):
+    outcome = run("auto", shop, SPACE, 30, output="5 * a + 2 * b")
+    assert (outcome.answer.point, outcome.answer.warnings) == ((1, 1), [])
+
+
+def test_a_slightly_larger_budget_stays_with_the_answer_and_not_a_failed_leader(tmp_path, monkeypatch):
+    monkeypatch.setattr("simopt.report.write_report", lambda result: None)
+    monkeypatch.setenv("CALLS", "")
+
+    def misleading(x, rng):
+        os.environ["CALLS"] += "."
+        return {"wait": shop(x, rng)["wait"] * (1.33 if len(os.environ["CALLS"]) > 68 else 1)}
+
+    question = QUESTION | {"baseline": {"a": 9, "b": 9}, "out": tmp_path}
+    first, second = (simopt.optimize(misleading, SPACE, budget=n, **question) for n in (100, 104))
+    assert len(first.tables["finalists"]) == 2
+    assert (second.x or second.closest) == first.x
+    assert second.history.purpose.tolist()[100:].count("baseline") == 2
