@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from simopt.analysis.estimates import Estimate, Variation, estimate
 from simopt.analysis.intervals import share_interval
+from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import MAX_BUDGET
 from simopt.problem.variables import Array
@@ -18,6 +19,8 @@ Verdict = Literal["met", "undecided", "broken"]
 
 ALPHA = 0.05
 """How often a limit that is only just broken may be called met, and the other way round."""
+_PROBABLE_ERROR = 0.6745
+"""In standard errors: half of all estimates are further than this from the truth."""
 
 
 def verdict(
@@ -71,17 +74,24 @@ def replications_to_settle(
         return 2 - count
     mean = float(values.mean())
     if variation.kind == "share":
-        return max(replications_to_decide(limit, mean, None, alpha) - count, 1)
-    if not (gap := abs(limit.excess(mean))):
+        share = typical_truth(mean, math.sqrt(mean * (1 - mean) / count), limit.limit)
+        return max(replications_to_decide(limit, min(max(share, 0), 1), None, alpha) - count, 1)
+    truth = typical_truth(mean, (std := deviation(values)) / math.sqrt(count), limit.limit)
+    if not (gap := abs(limit.excess(truth))):
         return math.inf
     found = estimate(limit.averaged, values, 1 - 2 * alpha, variation, known)
     overshoot = (found.high - mean if mean < limit.limit else mean - found.low) / gap
     if values.min() == values.max():  # The chance of another value falls as 1 / n.
         return max(math.ceil(count * overshoot) - count, 1) if overshoot < MAX_BUDGET else math.inf
     # The stretch for skewness fades as replications are added, so the truth lies between the two.
-    plain = replications_to_decide(limit, mean, float(values.std(ddof=1)), alpha)
+    plain = replications_to_decide(limit, truth, std, alpha)
     total = max(plain, math.sqrt(plain * count) * overshoot)
     return max(math.ceil(total) - count, 1) if total < MAX_BUDGET else math.inf
+
+
+def typical_truth(mean: float, error: float, bound: float) -> float:
+    """`mean`, but a probable error from `bound` at least: an estimate comes nearer than that by chance."""
+    return bound + math.copysign(max(abs(mean - bound), _PROBABLE_ERROR * error), mean - bound)
 
 
 def replications_to_decide(

@@ -98,17 +98,17 @@ def _baseline(evidence: Evidence, claims: Claims, point: Point | None, finished:
     if (baseline := evidence.problem.baseline) is None:
         return None
     sample = evidence.sample(baseline) if point == baseline else history.sample("baseline", baseline)
-    claims.summary |= {"baseline": evidence.describe(sample), "improvement": None}
+    ours = None if point is None else evidence.sample(point)
+    claims.summary |= {"baseline": evidence.describe(sample, ours), "improvement": None}
     claims.warnings += unlisted_choices(evidence.problem.space, baseline)
-    if point is None or claims.summary["best"] is None:
+    if ours is None or claims.summary["best"] is None:
         return sample if sample.count else None
     if sample.count or objective.measure.known:
-        ours = evidence.sample(point)
         moved = evidence.change(sample, ours, objective.measure)
         low, high = sorted(-objective.sign * end + 0.0 for end in moved.interval)
         if not math.isnan(moved.mean):
             gain = {"mean": -objective.sign * moved.mean + 0.0, "interval": (low, high), "shown": low > 0}
-            claims.summary["improvement"] = gain | {"pairs": min(sample.count, ours.count)}
+            claims.summary["improvement"] = gain | {"pairs": len({*sample.streams} & {*ours.streams})}
     if not sample.count and finished:
         why = (
             "Every replication of it failed."

@@ -12,6 +12,11 @@ from simopt.problem.space import Point
 from simopt.runs.wording import label_of, unit_of
 
 
+def moved_to(found: Estimate, mean: float) -> Estimate:
+    """`found` with another estimate of the same thing, if its interval holds that."""
+    return found._replace(mean=mean) if found.low <= mean <= found.high else found
+
+
 class Evidence:
     """Estimates and verdicts from `history`, with limits judged at the error rate `alpha`."""
 
@@ -36,16 +41,32 @@ class Evidence:
         return fresh if fresh.count else self.history[point]
 
     def estimate(self, sample: Sample, measure: Measure, level: float = 0.95) -> Estimate:
-        return estimate_at(sample, measure, self.variation(measure), level)
+        variation = self.variation(measure)
+        found = estimate_at(sample, measure, variation, level)
+        if variation.least >= 0:  # What has never been negative, such as a wait, is taken not to be.
+            return found._replace(low=max(found.low, float(measure.exact([sample.point])[0])))
+        return found
+
+    def beside(self, answer: Sample | None, sample: Sample, measure: Measure) -> Estimate:
+        """The estimate for `sample`, at the level of `answer` plus the paired change between them.
+
+        Plain means over different streams would not differ by that change, or even in its direction.
+        """
+        found = self.estimate(sample, measure)
+        if answer is None or answer.point == sample.point or set(answer.streams) == set(sample.streams):
+            return found
+        return moved_to(
+            found, self.estimate(answer, measure).mean + self.change(answer, sample, measure).mean
+        )
 
     def change(self, before: Sample, after: Sample, measure: Measure) -> Estimate:
         if before.point == after.point:
             return Estimate(0.0, 0.0, 0.0)
         return change(before, after, measure, self.variation(measure))
 
-    def check(self, sample: Sample, limit: OutputConstraint) -> dict[str, Any]:
+    def check(self, sample: Sample, limit: OutputConstraint, answer: Sample | None = None) -> dict[str, Any]:
         """How `sample` stands against `limit`."""
-        found = self.estimate(sample, limit.measure)
+        found = self.beside(answer, sample, limit.measure)
         known = float(limit.averaged.exact([sample.point])[0])
         judged = (limit, sample.output(limit.output), self.alpha, self.variation(limit.averaged), known)
         decision = verdict(*judged)
@@ -68,9 +89,9 @@ class Evidence:
             "to_settle": replications_to_settle(*judged),
         }
 
-    def describe(self, sample: Sample) -> dict[str, Any]:
-        """The settings, the objective and each limit at the sample's point."""
-        found = self.estimate(sample, self.objective.measure)
+    def describe(self, sample: Sample, answer: Sample | None = None) -> dict[str, Any]:
+        """The settings, the objective and each limit at the sample's point, `beside` any `answer`."""
+        found = self.beside(answer, sample, self.objective.measure)
         summary: dict[str, Any] = {
             "x": self.problem.space.as_dict(sample.point),
             "mean": None if math.isnan(found.mean) else found.mean,
@@ -79,7 +100,9 @@ class Evidence:
             "replications": sample.count,
         }
         if self.limits:
-            summary["output_constraints"] = [self.check(sample, each) for each in self.limits if sample.count]
+            summary["output_constraints"] = [
+                self.check(sample, each, answer) for each in self.limits if sample.count
+            ]
         return summary
 
     def outputs(self, sample: Sample, baseline: Sample | None) -> list[dict[str, Any]]:
@@ -89,7 +112,7 @@ class Evidence:
         for measure in dict.fromkeys([*self.measures, *outputs]) if sample.count else ():
             row = {"output": measure.text, **self.estimate(sample, measure)._asdict()}
             if baseline is not None:
-                today, moved = self.estimate(baseline, measure), self.change(baseline, sample, measure)
+                today, moved = self.beside(sample, baseline, measure), self.change(baseline, sample, measure)
                 row |= dict(zip(("baseline", "baseline_low", "baseline_high"), today, strict=True))
                 row |= dict(zip(("change", "change_low", "change_high"), moved, strict=True))
             wording = {"label": label_of(measure, self.problem), "unit": unit_of(measure, self.problem)}

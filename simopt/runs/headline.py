@@ -134,7 +134,10 @@ def _improvement(summary: Summary) -> str:
         text = f"There is no gain: that is worse than the baseline by {loss}."
     else:
         text = f"No gain over the baseline is shown: the improvement is {amount}."
-    broken = [check for check in baseline.get("output_constraints", ()) if check["verdict"] == "broken"]
+    checks = baseline.get("output_constraints", ())
+    if high < 0 and checks and all(check["verdict"] == "met" for check in checks):
+        return f"{text} The baseline meets every limit."
+    broken = [check for check in checks if check["verdict"] == "broken"]
     return f"{text} The baseline breaks {' and '.join(map(limit_text, broken))}." if broken else text
 
 

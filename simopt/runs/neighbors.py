@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from simopt.analysis.estimates import Estimate
-from simopt.analysis.verdicts import overall, replications_to_decide, verdict_of
+from simopt.analysis.verdicts import overall, replications_to_decide, typical_truth, verdict_of
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical, Value, Variable
-from simopt.runs.evidence import Evidence
+from simopt.runs.evidence import Evidence, moved_to
 from simopt.runs.prediction import predict
 from simopt.runs.wording import settings_text
 from simopt.tables.columns import unused_names
@@ -56,11 +56,13 @@ class Neighborhood:
 
     def __init__(self, evidence: Evidence, center: Point, predictor: Predictor | None) -> None:
         self._evidence, self._center, self._space = evidence, center, evidence.problem.space
+        self._answer = evidence.sample(center)
         moves = list(_moves(self._space, center))
         rivals = self._rivals()
         points = list(dict.fromkeys([center, *(point for _, _, swaps in moves for point in swaps), *rivals]))
         self._places = {point: place for place, point in enumerate(points)}
         self._predictions = predict(evidence, center, points, predictor)
+        self._level_errors = {measure: self._level_error(measure) for measure in evidence.measures}
         self._plans = {point: self._assess(point) for point in points[1:]}
         self.steps: list[tuple[str, Neighbor]] = []
         for name, step, options in moves:
@@ -110,53 +112,72 @@ class Neighborhood:
         evidence, sample = self._evidence, self._evidence.history.pooled(point)
         exact = all(map(evidence.is_exact, evidence.measures))
         modelled = all(measure in self._predictions for measure in evidence.measures)
+        predicted = self._predicted(Neighbor(point, "predicted" if modelled else "not known", sample.count))
         if sample.count >= (_FEWEST_TO_REPORT if modelled and not exact else 1):
             plan = Neighbor(point, "simulated", sample.count)
             plan.estimates = {measure: evidence.estimate(sample, measure) for measure in evidence.measures}
-            checks = {limit: evidence.check(sample, limit) for limit in evidence.limits}
-            plan.verdicts = {limit: check["verdict"] for limit, check in checks.items()}
-            # Replications that helped to choose a plan do not confirm it, however well it did in them.
-            for limit, check in () if exact else checks.items():
-                plan.to_settle = max(
-                    plan.to_settle, check["to_settle"] or self._to_decide(limit, check["mean"])
-                )
+            plan.verdicts = {limit: evidence.check(sample, limit)["verdict"] for limit in evidence.limits}
             center = evidence.history.pooled(self._center)
             plan.changes = {each: evidence.change(center, sample, each).mean for each in evidence.measures}
         else:
-            source = "failed" if sample.failures > sample.count else "predicted" if modelled else "not known"
-            plan = self._predicted(Neighbor(point, source, sample.count))
+            plan = Neighbor(point, "failed", sample.count) if sample.failures > sample.count else predicted
         plan.gain = 0.0 - evidence.objective.sign * plan.changes.get(evidence.objective.measure, math.nan)
         for limit in evidence.limits:
-            plan.chance *= _chance(limit, plan.estimates.get(limit.measure))
+            # A few replications leave in doubt what the points around them may rule out.
+            known = [each.estimates.get(limit.measure) for each in ([plan] if exact else [plan, predicted])]
+            found = min(filter(None, known), key=lambda each: each.high - each.low) if known[0] else None
+            plan.chance *= _chance(limit, found, self._level_errors[limit.measure])
+            # Replications that helped to choose a plan do not confirm it, however well it did in them.
+            if found and not (exact and plan.source == "simulated"):
+                plan.to_settle = max(plan.to_settle, self._to_decide(limit, found))
+        # Like the baseline, a plan is shown at the level of the answer plus its change from there.
+        for measure, found in plan.estimates.items():
+            if not evidence.is_exact(measure) and self._answer.count >= _FEWEST_TO_REPORT:
+                level = evidence.estimate(self._answer, measure).mean
+                plan.estimates[measure] = moved_to(found, level + plan.changes[measure])
         return plan
 
     def _predicted(self, plan: Neighbor) -> Neighbor:
         evidence, place = self._evidence, self._places[plan.point]
-        if plan.source == "failed":
-            return plan
         for measure, (means, stds) in self._predictions.items():
             mean, std = float(means[place]), float(stds[place])
-            ends = np.array([mean, mean - _Z95 * std, mean + _Z95 * std])
+            # A predicted quantile has the centre's error in it already.
+            errors = (0, 0) if measure.level else self._level_errors[measure]
+            sides = np.hypot(_Z95 * std, errors) * [-1, 1]
+            ends = np.array([mean, *(mean + sides)])
             variation = evidence.variation(measure)
             if variation.kind == "share":
                 ends = np.clip(ends, 0, 1)
-            elif variation.least >= 0 and mean >= 0:
-                ends = np.maximum(ends, 0)
+            elif variation.least >= 0:
+                ends = np.maximum(ends, measure.exact([plan.point]))
             plan.estimates[measure] = Estimate(*ends.tolist())
             plan.changes[measure] = mean - float(means[0])
-            spread = float(ndtri(1 - evidence.alpha)) * std
+            one_sided = Estimate(mean, *(mean + sides * ndtri(1 - evidence.alpha) / _Z95))
             for limit in (limit for limit in evidence.limits if limit.measure == measure):
-                plan.verdicts[limit] = verdict_of(limit, Estimate(mean, mean - spread, mean + spread))
-                plan.to_settle = max(plan.to_settle, self._to_decide(limit, mean))
+                plan.verdicts[limit] = verdict_of(limit, one_sided)
         plan.verdicts = {limit: plan.verdicts.get(limit, "undecided") for limit in evidence.limits}
         return plan
 
-    def _to_decide(self, limit: OutputConstraint, predicted: float) -> float:
+    def _level_error(self, measure: Measure) -> tuple[float, float]:
+        """How far the centre's own interval reaches down and up. No prediction beside it is surer.
+
+        A model takes the error that common random numbers give all points alike for signal, and knows
+        nothing of skewness.
+        """
+        center = self._evidence.history.pooled(self._center)
+        if center.count < 2:
+            return 0.0, 0.0
+        mean, low, high = self._evidence.estimate(center, measure)
+        return mean - low, high - mean
+
+    def _to_decide(self, limit: OutputConstraint, found: Estimate) -> float:
         """The replications that a plan would need, if its noise is like that at the centre."""
         evidence = self._evidence
         values = evidence.history.pooled(self._center).measure(limit.measure)
         if evidence.is_exact(limit.measure) or len(values) < 2:
             return 1
+        sides = [side for side in (found.mean - found.low, found.high - found.mean) if math.isfinite(side)]
+        predicted = typical_truth(found.mean, max(sides, default=0.0) / _Z95, limit.bound)
         if limit.measure.level is not None:
             shifted = values - limit.measure.estimate(values) + predicted
             beyond = shifted > limit.bound if limit.upper else shifted < limit.bound
@@ -167,12 +188,17 @@ class Neighborhood:
         return max(count, _FEWEST_TO_REPORT)
 
 
-def _chance(limit: OutputConstraint, found: Estimate | None) -> float:
-    """Roughly, that the limit holds; zero if nothing is known."""
+def _chance(limit: OutputConstraint, found: Estimate | None, level_error: tuple[float, float]) -> float:
+    """Roughly, that the limit holds; zero if nothing is known.
+
+    A plan that seems to miss gets no more benefit of the doubt than the centre, however little is known.
+    """
     if found is None:
         return 0.0
     miss = limit.miss(found.mean)
     reach = found.mean - found.low if (miss > 0) == limit.upper else found.high - found.mean
+    if miss > 0 and (own := level_error[not limit.upper]):
+        reach = min(reach, own)
     return float(ndtr(-miss * _Z95 / reach)) if reach > 0 else float(miss <= 0)
 
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.kriging import Kriging
-from simopt.magnitudes import deviation, unit_of
+from simopt.magnitudes import unit_of
 from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.runs.evidence import Evidence
+from simopt.surrogates.observations import SeedBlocks
+from simopt.surrogates.penalties import penalized_points
 
 Prediction = tuple[Array, Array]
 """The value at each point, and its standard error."""
@@ -41,7 +43,8 @@ def _kriged(
     evidence: Evidence, center: Point, points: Sequence[Point], measure: Measure
 ) -> Prediction | None:
     space, history = evidence.problem.space, evidence.history
-    samples = [history.pooled(sample.point) for sample in history.samples]
+    penalized = penalized_points(SeedBlocks(history)) - {center}
+    samples = [history.pooled(sample.point) for sample in history.samples if sample.point not in penalized]
     if len(samples) < max(4, min(space.dimension, MOST_POINTS) // 2):
         return None
     distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)
@@ -59,13 +62,14 @@ def _kriged(
         model.fit(space.encode(simulated), means, noise_variance=noise)
     except InputError:
         return None
-    mean, std = unit * np.array(model.predict(space.encode([center, *points]), return_std=True))
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean, std = unit * np.array(model.predict(space.encode([center, *points]), return_std=True))
+    if not np.isfinite([mean, std]).all():  # On the log scale, outputs of very different sizes can overflow.
+        return None
     if min(column.min() for column in columns) >= 0:
         mean = np.clip(mean, 0, 1 if is_share else None)
-    if not exact:
-        std = np.hypot(std, _shared_error(evidence, samples[0], columns[0]))
-        if measure.level is not None:
-            mean, std = _as_quantile(evidence, measure, samples[0], columns[0], mean, std)
+    if not exact and measure.level is not None:
+        mean, std = _as_quantile(evidence, measure, samples[0], columns[0], mean, std)
     return mean[1:] + measure.exact(points), std[1:]
 
 
@@ -82,13 +86,6 @@ def _noise(columns: list[Array], is_share: bool) -> Array | None:
     ranks = np.argsort(np.argsort([column.mean() for column in columns]))
     weights = np.minimum(counts - 1, 10) / (1 + (np.subtract.outer(ranks, ranks) / 3) ** 4)
     return weights @ variances / weights.sum(axis=1) / counts
-
-
-def _shared_error(evidence: Evidence, nearest: Sample, values: Array) -> float:
-    """The error that common random numbers give all points alike, which kriging takes for signal."""
-    if not evidence.problem.common_random_numbers or nearest.count < 2:
-        return 0.0
-    return deviation(values) / math.sqrt(nearest.count)
 
 
 def _as_quantile(

@@ -201,3 +201,40 @@ def test_a_gain_that_never_varied_is_certain_only_if_noise_cancels_everywhere():
 def test_outputs_that_no_limit_uses_may_be_missing_or_infinite():
     result = solve(lambda x, rng: ward(x, rng) | {"gap": math.nan, "worst": math.inf}, baseline=TODAY)
     assert result.outputs.loc[["gap", "worst"], ["mean", "change"]].isna().all(axis=None)
+
+
+def test_plans_on_other_streams_are_shown_at_the_level_of_the_answer():
+    class Uneven(Fixed):
+        def run(self, problem, history, rng):
+            yield [simopt.Request(point, 6) for point in problem.space.all_points() if point != (5, 3)]
+            yield [simopt.Request(self.pick, 30, "confirm", 0), simopt.Request((4, 4), 8, "baseline", 0)]
+            return simopt.Answer(self.pick, "budget")
+
+    for seed in range(2):
+        result = solve(method=Uneven, baseline={"n": 4, "beds": 4}, seed=seed)
+        wait = result.outputs.loc["wait"]
+        assert wait["mean"] - wait.baseline == pytest.approx(wait.change)
+        assert result.summary["baseline"]["output_constraints"][0]["mean"] == wait.baseline
+        waits = result.tables["neighbors"].set_index("change").wait
+        assert waits["n = 3"] > waits["beds = 2"] > wait["mean"] > waits["beds = 4"] > waits["n = 5"]
+
+
+def test_the_interval_of_an_output_that_was_never_negative_stops_at_zero():
+    def skewed(x, rng):
+        return {"wait": rng.exponential(), "gap": rng.exponential() - 0.5}
+
+    outputs = solve(skewed, budget=238).outputs
+    assert outputs.loc["wait", "low"] == 0
+    assert outputs.loc["gap", "low"] < -0.5
+
+
+def test_an_estimate_on_the_limit_by_chance_does_not_call_for_endless_replications():
+    mean = solve().outputs.loc["wait", "mean"]
+    (check,) = solve(output_constraints=[f"wait <= {mean + 1e-6}"]).summary["best"]["output_constraints"]
+    # The truth is typically 0.67 standard errors away, and must come to be 1.65 away.
+    assert check["to_settle"] == pytest.approx(check["replications"] * ((1.65 / 0.67) ** 2 - 1), rel=0.3)
+
+
+def test_a_better_baseline_that_meets_the_limits_is_said_to():
+    result = solve(pick=(7, 5), baseline={"n": 6, "beds": 5})
+    assert "worse than the baseline by 50. The baseline meets every limit." in repr(result)

@@ -29,6 +29,7 @@ def test_the_units_of_the_output_do_not_matter(factor, offset):
     assert bowl(**result.x) < 1e-4
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_huge_penalty_does_not_hide_the_optimum():
     result = minimize(lambda a, b: 1e12 if a + b > 1.3 else bowl(a, b), SQUARE, 40)
     assert result.mean < 1e-3
