@@ -30,10 +30,10 @@ class Peer(NamedTuple):
 
 BUDGET = 300
 PEERS = {
-    "optuna-nsga2": Peer("NSGAIISampler", (1, 3, 10), 10),
-    "optuna-tpe": Peer("TPESampler", (1, 3, 10), 10),
-    "optuna-gp": Peer("GPSampler", (5, 10), 5),
-    "botorch": Peer(None, (5, 10), 3),
+    "optuna-nsga2": Peer("NSGAIISampler", (1, 3, 10), 3),
+    "optuna-tpe": Peer("TPESampler", (1, 3, 10), 2),
+    "optuna-gp": Peer("GPSampler", (5, 10), 1),
+    "botorch": Peer(None, (10,), 1),
 }
 OURS = {"simopt": {}, "simopt-30": {"plans": 30, "confirmations": 2}}
 SEEDS = {"simopt": 20, "simopt-30": 8} | {name: peer.seeds for name, peer in PEERS.items()}
