@@ -204,7 +204,7 @@ def _combined(before: Estimate, after: Estimate, correlation: float) -> Estimate
     def joint(a: float, b: float) -> float:
         if not math.isfinite(a + b):
             return math.inf
-        return math.sqrt((a - b) ** 2 + 2 * (1 - correlation) * a * b)
+        return math.hypot(a - b, math.sqrt(2 * (1 - correlation) * abs(a)) * math.sqrt(abs(b)))
 
     difference = after.mean - before.mean
     down = joint(after.mean - after.low, before.high - before.mean)

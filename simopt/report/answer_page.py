@@ -36,8 +36,11 @@ def answer_sections(result: Result, view: AnswerView) -> list[Section]:
         sections += [Section(title, tables=[plans_table(view)]), _targets_section(result, view)]
     title = "What the targets cost" if len(view.targets) > 1 else "What the target costs"
     sections.append(explained(title, _TRADEOFFS, list(_tradeoff_pictures(result, view))))
-    if "neighbors" in result.tables:
-        tables = [neighbors_table(view, result.tables["neighbors"])]
+    # A choice among a few scenarios may know nothing of the plans between them.
+    if (neighbors := result.tables.get("neighbors")) is not None and set(neighbors.iloc[:, -2]) != {
+        "not known"
+    }:
+        tables = [neighbors_table(view, neighbors)]
         sections.append(Section("One step away", tables=tables, lead=list(_alternative(view))))
     return sections
 

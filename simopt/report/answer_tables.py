@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,14 +10,14 @@ import pandas as pd
 
 from simopt.analysis.verdicts import overall
 from simopt.report.answer_view import AnswerView, Standing, Target, objective_at
-from simopt.report.blocks import Cell, Table
+from simopt.report.blocks import VERDICTS, Cell, Table
 from simopt.report.quantities import UNNAMED, Interval, Quantity, Summary, ends, measured, named, setting
 from simopt.report.recommendation import settings_phrase
 
 Row = Sequence[str | Cell]
 
 _UNKNOWN = Cell("–")
-_MOST_NEIGHBORS = 60
+_MOST_NEIGHBORS, _MOST_SETTINGS = 60, 20
 _NEGLIGIBLE = 0.01
 """An interval narrower than this share of the change says nothing."""
 
@@ -215,3 +216,30 @@ def verdict_cell(verdicts: list[str]) -> Cell:
 
 def _basis(source: str, replications: int) -> Cell:
     return Cell(source, {1: "once"}.get(replications, f"{replications:,} times") * (source == "simulated"))
+
+
+def scenarios_table(view: AnswerView, scenarios: pd.DataFrame) -> Table:
+    """The table of `select` or `evaluate`, with labels, and each interval under its estimate."""
+    frame = scenarios.drop(
+        columns=["low", "high", "variance"] + ["failures"] * (not scenarios["failures"].any())
+    )
+    # Table.of cuts off the last columns, and many settings must not cost the estimate its place.
+    frame = frame.drop(columns=[name for name in frame if name.startswith("x.")][_MOST_SETTINGS:])
+    if "output" in frame:
+        quantities = {name: measured(view.summary, str(name)) for name in frame["output"].unique()}
+        measures = [quantities[name] for name in frame["output"]]
+        frame["output"] = [each.heading for each in measures]
+    else:
+        measures = [view.objective] * len(frame)
+    headings = {f"x.{name}": named(view.summary, name).heading for name in view.summary["variables"]}
+    headings["mean"] = "Estimate" if "output" in frame else view.objective.heading
+    note = "The small figures are 95% intervals. The file tables/scenarios.csv has more."
+    table = Table.of("", frame, note)
+    rows = []
+    for cells, quantity, row in zip(table.rows, measures, scenarios.to_dict("records"), strict=False):
+        own: dict[str, str | Cell] = dict(zip(table.header, cells, strict=True))
+        own["mean"] = estimate_cell(quantity, row["mean"], (row["low"], row["high"]))
+        if row.get("limits") in VERDICTS:
+            own["limits"] = verdict_cell([row["limits"]])
+        rows.append([own[name] for name in table.header])
+    return replace(table, header=[headings.get(name, name.capitalize()) for name in table.header], rows=rows)

@@ -7,6 +7,7 @@ from typing import Any
 
 from simopt.report import diagnostics, runs, surfaces
 from simopt.report.answer_page import answer_sections
+from simopt.report.answer_tables import scenarios_table
 from simopt.report.answer_view import AnswerView
 from simopt.report.blocks import Contents, Picture, Section, Table, text
 from simopt.report.model_view import ModelView
@@ -37,7 +38,7 @@ def run_contents(result: Result) -> Contents:
         sections.append(Section("Scenarios", pictures=pictures, tables=list(_scenario_tables(result))))
     sections.append(diagnostics_section(result))
     # An objective that is known, or was read off without noise beside the limits, has no model to check.
-    if not (view.problem.objectives[0].measure.known or (view.is_exact and not view.problem.deterministic)):
+    if not view.is_exact or (view.problem.deterministic and not view.problem.objectives[0].measure.known):
         sections += _model_sections(result)
     shown = ["scenarios", "differences", "outputs", "neighbors"]
     return Contents(list(answer_facts(view)), sections, shown, opening(view))
@@ -64,7 +65,7 @@ def _model_sections(result: Result) -> list[Section]:
 
 
 def _scenario_tables(result: Result) -> Iterator[Table]:
-    yield Table.of("", result.tables["scenarios"], "Low and high bound a 95% interval for the mean.")
+    yield scenarios_table(AnswerView.of(result), result.tables["scenarios"])
     if "differences" in result.tables:
         note = "The first scenario minus the second, with a 95% interval for each pair alone."
         yield Table.of("Differences", result.tables["differences"], note, folded=True)

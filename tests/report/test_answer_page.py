@@ -104,6 +104,16 @@ def test_a_gain_that_is_not_shown_is_not_claimed(tmp_path, page):
     assert "not shown to be better than today" in page(tmp_path).text
 
 
+def test_scenarios_are_shown_with_labels_and_intervals(staff, page):
+    scenarios = [{"tills": 4, "packers": 3}, {"tills": 8, "packers": 1}]
+    result = staff(method="evaluate", scenarios=scenarios, baseline=None, budget=None)
+    found, wait = page(result.folder), result.tables["scenarios"].query("output == 'wait'").iloc[1]
+    assert found.row("Scenario")[1:3] == ["Tills", "<b>Packers"]
+    (row,) = (row for row in found.rows if row[:4] == ["2", "8", "1", "Wait $x$ (min)"])
+    assert numbers(row[5]) == pytest.approx([wait["mean"], wait["low"], wait["high"]], rel=0.01)
+    assert "One step away" not in found.headings
+
+
 def test_many_targets_are_listed_and_some_drawn(staff, page):
     limits = [f"wait + {k} <= 30" for k in range(8)]
     found = page(staff(output_constraints=limits, budget=80).folder)
