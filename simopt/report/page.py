@@ -67,7 +67,7 @@ def render(result: Result) -> str:
     placed = {warning for section, _ in sections for warning in section.warnings}
     return _TEMPLATES.get_template(PAGE).render(
         kind=kind,
-        title=summary.get("name") or summary.get("simulator") or kind,
+        title=summary.get("name") or (summary.get("simulator") or "").replace("<lambda>", "") or kind,
         summary=summary,
         opening=contents.opening or [answer + stop.strip(), effort],
         warnings=[warning for warning in summary["warnings"] if warning not in placed],
