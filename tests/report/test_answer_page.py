@@ -80,10 +80,9 @@ def test_without_a_feasible_plan_it_gives_the_closest_and_what_to_loosen(staff, 
     result = staff(output_constraints=["wait <= 3"], budget=100)
     found = page(result.folder)
     assert "No plan was found that meets the target." in found.text
-    tills, packers = result.closest.values()
-    assert f"The closest is Tills = {tills} and <b>Packers = {packers}." in found.text
+    assert "The closest is Tills = 8 and <b>Packers = 4." in found.text
     miss = re.search(r"misses the target of at most 3 min by ([\d.]+) min", found.text)[1]
-    assert float(miss) == pytest.approx(20 / tills + 6 / packers - 3, abs=0.3)
+    assert float(miss) == pytest.approx(20 / 8 + 6 / 4 - 3, abs=0.3)
     assert found.headings[:2] == ["What to loosen", "Today and the closest plan"]
     assert "To accept the closest plan, loosen Wait $x$ ≤ 3 min" in found.text
 
