@@ -107,7 +107,7 @@ def floor(name, plans=12):
 
 def table_row(row):
     """The figures of one method at one setting."""
-    missed = f"{row.mean:.3g} ± {row.sem:.2g}"
+    missed = f"{row.mean:.3g}" + (f" ± {row.sem:.2g}" if row.count > 1 else "")
     return [row.problem, row.method, row.replications or "its own", row.count, missed, f"{row.plans:.0f}"]
 
 

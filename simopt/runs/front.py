@@ -99,7 +99,9 @@ def _plan(
         figures[objective.label] = _figure(found)
     plan = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
     if baseline is not None and baseline.count and (confirmations or evidence.problem.deterministic):
-        plan["changes"] = {each.label: _change(evidence, each, baseline, sample) for each in objectives}
+        plan["changes"] = {
+            each.label: _change(evidence, each, baseline, sample, figures[each.label]) for each in objectives
+        }
     return plan
 
 
@@ -127,8 +129,15 @@ def _figure(found: Estimate) -> Row:
     return {"mean": found.mean, "interval": interval}
 
 
-def _change(evidence: Evidence, objective: Objective, baseline: Sample, sample: Sample) -> Row:
+def _change(evidence: Evidence, objective: Objective, baseline: Sample, sample: Sample, figure: Row) -> Row:
     moved = evidence.change(baseline, sample, objective.measure)
+    if objective.measure.statistic == "mean" and figure["interval"] and moved.low < moved.high:
+        # A few pairs that miss a long tail understate a change, so its far end is at least the unpaired one.
+        today, mean = evidence.estimate(baseline, objective.measure), figure["mean"]
+        up = math.hypot(figure["interval"][1] - mean, today.mean - today.low)
+        down = math.hypot(mean - figure["interval"][0], today.high - today.mean)
+        far = mean - today.mean + (up if moved.mean > 0 else -down)
+        moved = Estimate(moved.mean, min(moved.low, far), max(moved.high, far))
     least, most = sorted(objective.sign * end for end in moved.interval)
     verdict = "better" if most < 0 else "worse" if least > 0 else "same" if least == most else "undecided"
     return {"mean": moved.mean, "interval": moved.interval, "verdict": verdict}
