@@ -141,9 +141,7 @@ class Neighborhood:
         evidence, place = self._evidence, self._places[plan.point]
         for measure, (means, stds) in self._predictions.items():
             mean, std = float(means[place]), float(stds[place])
-            # A predicted quantile has the centre's error in it already.
-            errors = (0, 0) if measure.level else self._level_errors[measure]
-            sides = np.hypot(_Z95 * std, errors) * [-1, 1]
+            sides = np.hypot(_Z95 * std, self._level_errors[measure]) * [-1, 1]
             ends = np.array([mean, *(mean + sides)])
             variation = evidence.variation(measure)
             if variation.kind == "share":

@@ -43,8 +43,10 @@ def _kriged(
     evidence: Evidence, center: Point, points: Sequence[Point], measure: Measure
 ) -> Prediction | None:
     space, history = evidence.problem.space, evidence.history
-    penalized = penalized_points(SeedBlocks(history)) - {center}
-    samples = [history.pooled(sample.point) for sample in history.samples if sample.point not in penalized]
+    penalized = penalized_points(SeedBlocks(history))
+    usable = [sample.point for sample in history.samples if sample.point not in penalized]
+    # The centre may have confirming replications only.
+    samples = [sample for sample in map(history.pooled, dict.fromkeys([center, *usable])) if sample.count]
     if len(samples) < max(4, min(space.dimension, MOST_POINTS) // 2):
         return None
     distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)

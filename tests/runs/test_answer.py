@@ -238,3 +238,21 @@ def test_an_estimate_on_the_limit_by_chance_does_not_call_for_endless_replicatio
 def test_a_better_baseline_that_meets_the_limits_is_said_to():
     result = solve(pick=(7, 5), baseline={"n": 6, "beds": 5})
     assert "worse than the baseline by 50. The baseline meets every limit." in repr(result)
+
+
+def test_a_quantile_is_predicted_from_an_answer_that_the_search_never_simulated():
+    def heavy(x, rng):
+        return {"wait": true_wait(**x) * rng.exponential()}
+
+    class Sparse(Fixed):
+        def run(self, problem, history, rng):
+            yield [simopt.Request((n, beds), 2) for n in range(1, 9) for beds in (1, 2, 4, 5) if n != 4]
+            yield [simopt.Request(self.pick, history.remaining, "confirm")]
+            return simopt.Answer(self.pick, "budget")
+
+    table = solve(heavy, method=Sparse, output="quantile(wait, 0.9)", output_constraints=[]).tables[
+        "neighbors"
+    ]
+    truth = true_wait(table["x.n"], table["x.beds"]) * math.log(10)
+    assert truth.between(table["quantile(wait, 0.9).low"], table["quantile(wait, 0.9).high"]).all()
+    assert table["quantile(wait, 0.9)"].tolist() == pytest.approx(truth.tolist(), rel=0.35)
