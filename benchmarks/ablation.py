@@ -83,7 +83,7 @@ MECHANISMS = {
         replaced(surrogate.Surrogate, "_gradients", lambda *_: None),
         ["ravine with gradients", "noisy ravine with gradients"],
     ),
-    "failure model": (replaced(FailureModel, "update", lambda self: None), ["cliff"]),
+    "failure model": (replaced(FailureModel, "update", lambda *_: None), ["cliff"]),
     "quasi-Newton climb": (
         replaced(CandidateSearch, "_climb", lambda self, score, row, *_: row[None]),
         ["camel, shifted", "ravine"],
@@ -148,7 +148,7 @@ def print_table(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mechanisms", nargs="*", choices=MECHANISMS, default=list(MECHANISMS))
-    parser.add_argument("--seeds", type=int, default=24)
+    parser.add_argument("--seeds", type=int, default=12)
     parser.add_argument("--results", type=Path, default=RESULTS)
     arguments = parser.parse_args()
     run_missing(arguments.mechanisms, arguments.seeds, arguments.results)

@@ -123,9 +123,10 @@ class Neighborhood:
             plan = Neighbor(point, "failed", sample.count) if sample.failures > sample.count else predicted
         plan.gain = 0.0 - evidence.objective.sign * plan.changes.get(evidence.objective.measure, math.nan)
         for limit in evidence.limits:
-            # A few replications leave in doubt what the points around them may rule out.
-            known = [each.estimates.get(limit.measure) for each in ([plan] if exact else [plan, predicted])]
-            found = min(filter(None, known), key=lambda each: each.high - each.low) if known[0] else None
+            # The model pools a plan's replications with those around it. Alone, easy seeds look certain.
+            found = plan.estimates.get(limit.measure)
+            if found and not exact:
+                found = predicted.estimates.get(limit.measure, found)
             plan.chance *= _chance(limit, found, self._level_errors[limit.measure])
             # Replications that helped to choose a plan do not confirm it, however well it did in them.
             if found and not (exact and plan.source == "simulated"):

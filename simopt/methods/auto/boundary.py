@@ -40,9 +40,11 @@ class Boundary:
     def run(self) -> Steps[Point]:
         history, baseline = self.history, self.history.problem.baseline
         last = self._fixed or round(tuning.LAST_CONFIRMATION_SHARE * history.remaining)
-        plan, paired = self._best(tuning.LEADING_MARGIN), bool(baseline_calls(history.problem))
+        paired = bool(baseline_calls(history.problem))
         count = history.remaining - last * (1 + paired)
-        if count > 0 if self._fixed else min(count, last) >= tuning.LEAST_CONFIRMATIONS:
+        twice = count > 0 if self._fixed else min(count, last) >= tuning.LEAST_CONFIRMATIONS
+        plan = self._best(tuning.LEADING_MARGIN if twice else tuning.WINNING_MARGIN)
+        if twice:
             self.plans.append(plan)
             if self._fixed:
                 self.blocks.open_block()
