@@ -22,18 +22,21 @@ class ParetoMethod(Method):
     handles = EVERY_NEED | {"a quantile objective"}
 
     plans: int | None = Field(None, ge=1, le=100)
-    """The most plans on the front; by default 12, or fewer if the budget cannot confirm so many."""
+    """The most plans on the front; by default 20, or fewer if the budget cannot confirm so many."""
     confirmations: int | None = Field(None, ge=2)
     """The fresh replications behind each plan's intervals; by default a quarter of the budget in all."""
 
     def front_size(self, problem: Problem) -> int:
         if self.plans or problem.deterministic:
             return self.plans or tuning.FRONT_PLANS
-        share = 1 if problem.warm_start else tuning.MOST_FRONT_SHARE
-        affordable = int(share * problem.budget) // (self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS)
         if problem.warm_start and not problem.budget:
             return tuning.FRONT_PLANS
-        return min(max(affordable - (problem.baseline is not None), 2), tuning.FRONT_PLANS)
+        each = self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS
+        shares = tuning.FRONT_SHARE, 1 if problem.warm_start else tuning.MOST_FRONT_SHARE
+        usual, most = (
+            int(share * problem.budget) // each - (problem.baseline is not None) for share in shares
+        )
+        return min(max(usual, min(most, tuning.SHORT_FRONT), 2), tuning.FRONT_PLANS)
 
     def reserve(self, problem: Problem) -> int:
         """The calls that the search leaves for confirming."""
