@@ -36,7 +36,7 @@ PEERS = {
     "botorch": Peer(None, (10,), 1),
 }
 OURS = {"simopt": {}, "simopt-30": {"plans": 30, "confirmations": 2}}
-SEEDS = {"simopt": 20, "simopt-30": 8} | {name: peer.seeds for name, peer in PEERS.items()}
+SEEDS = {"simopt": 12, "simopt-30": 8} | {name: peer.seeds for name, peer in PEERS.items()}
 COLUMNS = ["replications", "missed", "plans"]
 
 

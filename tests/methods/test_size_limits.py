@@ -14,8 +14,9 @@ def run(method, space, **options):
     def never(x, rng):
         pytest.fail("The simulator was called.")
 
-    entry = simopt.optimize if method.goal == "optimize" else simopt.emulate
-    entry(never, {"a": (0.0, 1.0), **space}, budget=5_000_000, method=method, **options)
+    if method.goal == "pareto":
+        options["minimize"] = ["cost", "wait"]
+    getattr(simopt, method.goal)(never, {"a": (0.0, 1.0), **space}, budget=5_000_000, method=method, **options)
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if "design_points" in m.model_fields], ids=label)

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
+from simopt.methods.base import refuse_many_choices
 from simopt.methods.initial_design import initial_design
 from simopt.methods.pareto.base import ParetoMethod, confirm_front, sample_front
 from simopt.methods.pareto.deterministic import search_deterministic
@@ -33,8 +34,12 @@ class AutoPareto(ParetoMethod):
 
     batch_size: int = Field(1, ge=1, le=1000)
     """The fewest points to propose at a time, for parallel workers."""
-    design_points: int | None = Field(None, ge=1)
+    design_points: int | None = Field(None, ge=1, le=5000)
     """The size of the space-filling start; by default it follows the number of variables and the budget."""
+
+    def check(self, problem: Problem) -> None:
+        refuse_many_choices(problem)
+        super().check(problem)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         blocks, candidates = SeedBlocks(history), CandidateSearch(problem.space, rng)
