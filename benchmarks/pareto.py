@@ -85,14 +85,14 @@ def print_tables(runs):
     for title, table in (("at each method's best", best), ("at every setting", found)):
         print(f"\nTrue hypervolume missed ± standard error, {title}\n")
         print_table(header, map(table_row, table.sort_values(["problem", "mean"]).itertuples()))
-    print("\nReference points, and what the best 12 plans miss\n")
+    print("\nReference points, and what the best 20 plans miss\n")
     for name, problem in tradeoffs().items():
         corner = zip(problem.objectives, problem.reference, strict=True)
         reference = ", ".join(f"{output} = {value:.5g}" for output, value in corner)
         print(f"- {name}: {reference}; {floor(name):.2f}%")
 
 
-def floor(name, plans=12):
+def floor(name, plans=20):
     """The percent that so many plans miss when they are chosen from the true front."""
     problem = tradeoffs()[name]
     if problem.plans:

@@ -179,7 +179,8 @@ MOST_FAILURES = ByDimension(4, 2)  # Steps in a row without improvement.
 # Trade-offs. A table by the number of objectives keeps the work of a hypervolume in bounds.
 FRONT_PLANS, SHORT_FRONT = 20, 12  # The most plans by default; the number that a small budget stretches to.
 FRONT_SHARE, MOST_FRONT_SHARE = 0.27, 0.4  # Of the budget, to confirm them: usually, and if it is small.
-FEWEST_FRONT_CONFIRMATIONS = 4  # For each plan. A budget too small for that gets a shorter front.
+FEWEST_FRONT_CONFIRMATIONS = 5  # For each plan. A budget too small for that gets a shorter front.
+LONG_FRONT_CONFIRMATIONS = 4  # The same for a front that is longer than the short one.
 REFERENCE_MARGIN = 0.1  # The reference point lies this share of the front's extent beyond its worst values.
 SWAP_ROUNDS, MOST_SWAP_BOXES = 4, 400  # How often a chosen plan may be replaced, if the front is this simple.
 FRONT_OBSERVATIONS = (3.0, 0.5)  # The search makes about √budget (3 + d/2) observations.

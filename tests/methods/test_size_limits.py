@@ -16,7 +16,9 @@ def run(method, space, **options):
 
     if method.goal == "pareto":
         options["minimize"] = ["cost", "wait"]
-    getattr(simopt, method.goal)(never, {"a": (0.0, 1.0), **space}, budget=5_000_000, method=method, **options)
+    getattr(simopt, method.goal)(
+        never, {"a": (0.0, 1.0), **space}, budget=5_000_000, method=method, **options
+    )
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if "design_points" in m.model_fields], ids=label)

@@ -31,19 +31,23 @@ class ParetoMethod(Method):
             return self.plans or tuning.FRONT_PLANS
         if problem.warm_start and not problem.budget:
             return tuning.FRONT_PLANS
-        each = self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS
-        shares = tuning.FRONT_SHARE, 1 if problem.warm_start else tuning.MOST_FRONT_SHARE
-        usual, most = (
-            int(share * problem.budget) // each - (problem.baseline is not None) for share in shares
+        budget, today = problem.budget, problem.baseline is not None
+        most = budget if problem.warm_start else int(tuning.MOST_FRONT_SHARE * budget)
+        short = most // (self.confirmations or tuning.FEWEST_FRONT_CONFIRMATIONS) - today
+        long = (
+            int(tuning.FRONT_SHARE * budget) // (self.confirmations or tuning.LONG_FRONT_CONFIRMATIONS)
+            - today
         )
-        return min(max(usual, min(most, tuning.SHORT_FRONT), 2), tuning.FRONT_PLANS)
+        return min(max(long, min(short, tuning.SHORT_FRONT), 2), tuning.FRONT_PLANS)
 
     def reserve(self, problem: Problem) -> int:
         """The calls that the search leaves for confirming."""
         if problem.deterministic:
             return 0
-        points = self.front_size(problem) + (problem.baseline is not None)
-        usual = max(round(tuning.FRONT_SHARE * problem.budget / points), tuning.FEWEST_FRONT_CONFIRMATIONS)
+        points = (size := self.front_size(problem)) + (problem.baseline is not None)
+        long = size > tuning.SHORT_FRONT
+        fewest = tuning.LONG_FRONT_CONFIRMATIONS if long else tuning.FEWEST_FRONT_CONFIRMATIONS
+        usual = max(round(tuning.FRONT_SHARE * problem.budget / points), fewest)
         return points * (self.confirmations or usual)
 
     def minimum_budget(self, problem: Problem) -> int:
