@@ -137,7 +137,8 @@ class RegretReduction:
         self._outputs = [each for each in outputs if each]
         logs = logs[[each is not None for each in outputs]] if self._outputs else logs[:1]
         self._rivals = np.argsort(-logs.max(axis=0))[: tuning.RIVALS]
-        self._weights = np.exp(logs[:, self._rivals] - logs.max())
+        # While a known limit is all that stands in the way, no observation has any weight.
+        self._weights = np.exp(logs[:, self._rivals] - np.nan_to_num(logs.max()))
 
     def choose(
         self, available: NDArray[np.bool_], block: int, replications: int, count: int

@@ -43,7 +43,8 @@ class Evidence:
     def estimate(self, sample: Sample, measure: Measure, level: float = 0.95) -> Estimate:
         variation = self.variation(measure)
         found = estimate_at(sample, measure, variation, level)
-        if variation.least >= 0:  # What has never been negative, such as a wait, is taken not to be.
+        # What has never been negative, such as a wait, is taken not to be. An open end stays open.
+        if variation.least >= 0 and math.isfinite(found.low):
             return found._replace(low=max(found.low, float(measure.exact([sample.point])[0])))
         return found
 

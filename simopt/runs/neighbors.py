@@ -106,6 +106,9 @@ class Neighborhood:
         if not self._evidence.limits:
             return []
         better = [sample for sample in history.samples if sample.loss < history[self._center].loss]
+        if any(self._evidence.variation(each.averaged).kind == "share" for each in self._evidence.limits):
+            # A few replications without an event would make a hopeless plan look safe.
+            better = [sample for sample in better if sample.count >= _FEWEST_TO_REPORT]
         return [sample.point for sample in sorted(better, key=lambda s: (s.excess, s.loss))[:_MOST_RIVALS]]
 
     def _assess(self, point: Point) -> Neighbor:

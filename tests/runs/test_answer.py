@@ -226,6 +226,16 @@ def test_the_interval_of_an_output_that_was_never_negative_stops_at_zero():
     outputs = solve(skewed, budget=238).outputs
     assert outputs.loc["wait", "low"] == 0
     assert outputs.loc["gap", "low"] < -0.5
+    assert solve(skewed, output="quantile(wait, 0.1)", budget=238).interval[0] == -math.inf
+
+
+def test_a_far_plan_is_not_named_for_a_few_replications_without_an_event():
+    def day(x, rng):
+        return {"late": float(rng.random() < 0.6 ** x["n"])}
+
+    for seed in range(3):
+        result = solve(day, output_constraints=["late <= 0.1"], pick=(6, 1), each=1, budget=60, seed=seed)
+        assert result.summary.get("alternative", {"x": result.x})["x"]["n"] >= 5
 
 
 def test_an_estimate_on_the_limit_by_chance_does_not_call_for_endless_replications():

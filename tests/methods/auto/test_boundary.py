@@ -153,3 +153,8 @@ def test_a_slightly_larger_budget_stays_with_the_answer_and_not_a_failed_leader(
     assert len(first.tables["finalists"]) == 2
     assert (second.x or second.closest) == first.x
     assert second.history.purpose.tolist()[100:].count("baseline") == 2
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_known_limit_that_no_plan_meets_ends_the_search_without_an_answer(run):
+    assert run("auto", shop, SPACE, 24, output="wait", output_constraints=["5 * a + 2 * b <= 6"]).best is None
