@@ -73,6 +73,7 @@ SLOPE_EVIDENCE = 3.0  # The gain in log density that each further level of it mu
 SMOOTH = (0.03, 0.3, 0.03, 0.003)  # The v₀ to v₃ from which a fit to slopes may start: mostly trend.
 SLOPE_RETUNING = ((1, 0.1, 1), (2, 1, 1), (1, 1, 4), (0.5, 1, 1), (1, 10, 1))  # Factors on ℓ, detail, trend.
 TOLERATED_FAILURES = 0.25  # A point is avoided if its chance of failure is this much above the usual one.
+EXPLORED_FAILURES = 0.42  # The same for a point that a noisy search only tries.
 USUAL_FAILURE_QUANTILE = 0.1  # The usual chance is this quantile over the points that have worked.
 FAILURE_MARGIN = 0.5  # The standard deviations added to a predicted chance of failure.
 

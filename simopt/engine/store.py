@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simopt.engine.database import connect, damaged, disconnect, explained
+from simopt.engine.database import FORMAT, connect, damaged, disconnect, explained
 from simopt.engine.records import Outcome, Replication
 
 FILE_NAME = "run.sqlite"
@@ -113,6 +113,8 @@ class Store:
         if not self._unsaved:
             return
         self._save_leg()
+        if not self._commits:
+            self._query(f"PRAGMA user_version = {FORMAT}")  # An older store is about to get newer rows.
         started = time.monotonic()
         # OR IGNORE: an interrupt may land between the commit and the clearing of the list.
         self._write(f"INSERT OR IGNORE INTO replications VALUES ({', '.join('?' * 12)})", self._unsaved)

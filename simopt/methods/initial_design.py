@@ -1,8 +1,11 @@
 """The first points of a kriging search."""
 
 from simopt.acquisition.candidates import CandidateSearch
+from simopt.errors import InputError
 from simopt.methods.working_region import extend_working_region
+from simopt.problem.definition import Problem
 from simopt.problem.requests import Steps
+from simopt.problem.space import Point
 from simopt.surrogates.observations import SeedBlocks
 
 
@@ -20,4 +23,18 @@ def initial_design(
         yield from blocks.simulate(points, min(replications, room))
         if not points or history.samples:
             break
+    today = _baseline_within(blocks.problem)
+    if today and today not in history and history.remaining - reserve >= replications:
+        # Today's plan is usually a fair one, and the search should not end on a worse.
+        yield from blocks.simulate([today], replications)
     yield from extend_working_region(candidates, blocks, size, replications, reserve)
+
+
+def _baseline_within(problem: Problem) -> Point | None:
+    """The baseline, if the search may recommend it."""
+    space = problem.space
+    try:
+        point = problem.baseline and space.point(space.as_dict(problem.baseline))
+    except InputError:
+        return None
+    return point if point and space.allows([point])[0] else None

@@ -38,7 +38,7 @@ class Problem:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """The values that formulas may name."""
     baseline: Point | None = None
-    """Today's settings, which may lie outside the space. Only confirming replications are run there."""
+    """Today's settings, which may lie outside the space."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """What to call a variable, an output or a measure in front of a reader."""
     units: Mapping[str, str] = field(default_factory=dict)

@@ -43,14 +43,14 @@ class FailureModel:
         noise = (tuning.LEAST_SCATTER + self._fitted.nugget) * identity
         self._process = conditioned(self._fitted.covariance, x, z, noise)
         usual = np.quantile(self._process.mean(x[shares < 1]), tuning.USUAL_FAILURE_QUANTILE)
-        self._limit = max(float(usual), -2 * shares.mean()) + 2 * tuning.TOLERATED_FAILURES
+        self._usual = max(float(usual), -2 * shares.mean())
 
     def _inputs(self, unit: Array) -> Array:
         return 2 * self._encoding(unit) - 1
 
-    def safe(self, unit: Array) -> NDArray[np.bool_]:
+    def safe(self, unit: Array, tolerated: float = tuning.TOLERATED_FAILURES) -> NDArray[np.bool_]:
         """Whether the chance of failure is, with a margin for error, little above that at working points."""
         if self._process is None:
             return np.ones(len(unit), dtype=bool)
         mean, variance, _ = self._process.whitened(self._inputs(unit))
-        return mean + tuning.FAILURE_MARGIN * np.sqrt(variance.clip(0)) < self._limit
+        return mean + tuning.FAILURE_MARGIN * np.sqrt(variance.clip(0)) < self._usual + 2 * tolerated

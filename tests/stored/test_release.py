@@ -225,3 +225,15 @@ def test_a_study_of_many_runs_computes_only_what_is_added(copy, calls, tmp_path,
     else:
         # Two new runs of 30, and five replications to score each of their ten checkpoints and their answers.
         assert 2 * 30 < calls() <= 2 * (30 + 11 * 5)
+
+
+def test_a_store_changes_its_format_only_when_it_gains_replications(copy):
+    def format_of(folder):
+        with closing(sqlite3.connect(folder / "run.sqlite")) as store:
+            return store.execute("PRAGMA user_version").fetchone()[0]
+
+    folder = copy("built-in")
+    budget = studies.RUNS["built-in"](folder).summary["budget"]
+    assert format_of(folder) == 1
+    studies.RUNS["built-in"](folder, budget + 10)
+    assert format_of(folder) == 2

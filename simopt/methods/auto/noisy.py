@@ -150,5 +150,7 @@ class NoisySearch:
         near = candidates.around(self.incumbent, box, 2 * size, tuning.NEAR_INCUMBENT)
         good = candidates.around(known[: 1 + len(known) // 3], box, size // 2, tuning.NEAR_GOOD_POINTS)
         rows = np.vstack([near, good, candidates.sample(size), known[: tuning.REPEATABLE]])
-        rows = np.unique(rows[self.failures.safe(rows) & (rows != self.incumbent).any(axis=1)], axis=0)
+        # A point worth trying may be riskier than an answer, or the edge of a failing region is never found.
+        tolerable = self.failures.safe(rows, tuning.EXPLORED_FAILURES)
+        rows = np.unique(rows[tolerable & (rows != self.incumbent).any(axis=1)], axis=0)
         return np.vstack([self.incumbent, rows])

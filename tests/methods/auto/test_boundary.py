@@ -158,3 +158,8 @@ def test_a_slightly_larger_budget_stays_with_the_answer_and_not_a_failed_leader(
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_known_limit_that_no_plan_meets_ends_the_search_without_an_answer(run):
     assert run("auto", shop, SPACE, 24, output="wait", output_constraints=["5 * a + 2 * b <= 6"]).best is None
+
+
+def test_a_baseline_within_the_space_is_searched_from(run):
+    outcome = run("auto", shop, SPACE, 30, baseline={"a": 3, "b": 7}, **QUESTION)
+    assert outcome.history[3, 7].count
