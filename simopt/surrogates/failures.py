@@ -40,7 +40,9 @@ class FailureModel:
         if self._fitted is None or len(failed) > tuning.REFIT_GROWTH * self._failed_at_fit:
             self._fitted = smoother(x, z, tuning.LEAST_SCATTER * identity, self._fitted)
             self._failed_at_fit = len(failed)
-        noise = (tuning.LEAST_SCATTER + self._fitted.nugget) * identity
+        # Where each point fails always or never, the scatter is an edge, and a point that worked is safe.
+        repeated = {share[sample.point] for sample in samples if sample.attempts > 1}
+        noise = (tuning.LEAST_SCATTER + (0 if repeated == {0, 1} else self._fitted.nugget)) * identity
         self._process = conditioned(self._fitted.covariance, x, z, noise)
         usual = np.quantile(self._process.mean(x[shares < 1]), tuning.USUAL_FAILURE_QUANTILE)
         self._usual = max(float(usual), -2 * shares.mean())
