@@ -146,6 +146,7 @@ BINDING_MARGIN = 4.0  # A limit binds if the incumbent meets it by less.
 BOUNDARY_SHARE, BASELINE_SHARE = 0.27, 0.06  # Of the budget: kept from the search; more with a baseline.
 LAST_CONFIRMATION_SHARE, LEAST_CONFIRMATIONS = 0.35, 5  # Of what was kept, for after the last choice of plan.
 LEADING_MARGIN, WINNING_MARGIN = 1.1, 1.45  # Asked of a plan before and after the first confirmations.
+CONTINUOUS_MARGIN = 0.35  # Added to both if some variable is real.
 MARGIN_HYSTERESIS = 0.1  # A change of plan loses its confirmations, so it needs this much more reason.
 
 # The deterministic search

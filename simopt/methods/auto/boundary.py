@@ -36,6 +36,8 @@ class Boundary:
     def __init__(self, search: NoisySearch, confirmations: int | None) -> None:
         self.search, self.blocks, self.history = search, search.blocks, search.blocks.history
         self._fixed, self.plans = confirmations, list[Point]()
+        # Steps usually leave a plan some way within its margin. A real variable takes it to the very edge.
+        self._extra = tuning.CONTINUOUS_MARGIN * bool(search.space.continuous.any())
 
     def run(self) -> Steps[Point]:
         history, baseline = self.history, self.history.problem.baseline
@@ -43,7 +45,7 @@ class Boundary:
         paired = bool(baseline_calls(history.problem))
         count = history.remaining - last * (1 + paired)
         twice = count > 0 if self._fixed else min(count, last) >= tuning.LEAST_CONFIRMATIONS
-        plan = self._best(tuning.LEADING_MARGIN if twice else tuning.WINNING_MARGIN)
+        plan = self._best(self._extra + (tuning.LEADING_MARGIN if twice else tuning.WINNING_MARGIN))
         if twice:
             self.plans.append(plan)
             if self._fixed:
@@ -82,7 +84,7 @@ class Boundary:
 
     def _needed_margin(self, leader: Point) -> float:
         """A skewed mean is usually too low, and so is its error. The term is Johnson's (1978)."""
-        sample, z = self.history.pooled(leader), tuning.WINNING_MARGIN
+        sample, z = self.history.pooled(leader), tuning.WINNING_MARGIN + self._extra
         excesses = [
             each.excess(sample.output(each.output)) for each in self.blocks.problem.output_constraints
         ]
