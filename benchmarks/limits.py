@@ -21,7 +21,7 @@ import simopt
 
 BUDGET, REPLICATIONS, CONFIDENCE = 300, 10, 0.95
 RELEASE = "release 0.1.0"
-SEEDS = {"auto": 60, RELEASE: 40, "optuna-gp": 6, "botorch": 6}
+SEEDS = {"auto": 60, RELEASE: 40, "optuna-gp": 12, "botorch": 12}
 COLUMNS = ["rule", "excess", "broken", "plan"]
 
 
