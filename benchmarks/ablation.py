@@ -17,7 +17,7 @@ from optimizers import CASES, Case, measure
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
-from simopt.methods.auto import Auto
+from simopt.methods.auto import Auto, rare_events
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.global_search import GlobalSearch
 from simopt.methods.auto.noisy import NoisySearch
@@ -83,6 +83,7 @@ MECHANISMS = {
         replaced(surrogate.Surrogate, "_gradients", lambda *_: None),
         ["ravine with gradients", "noisy ravine with gradients"],
     ),
+    "model of rare losses": (replaced(rare_events, "find_events", lambda *_: None), ["overload"]),
     "failure model": (replaced(FailureModel, "update", lambda *_: None), ["cliff"]),
     "quasi-Newton climb": (
         replaced(CandidateSearch, "_climb", lambda self, score, row, *_: row[None]),
@@ -90,7 +91,7 @@ MECHANISMS = {
     ),
     "choice of fresh seeds": (replaced(NoisySearch, "_choose", one_block), ["inventory", "stations"]),
     "gaps in a noisy search": (constants(GAP_EVERY=math.inf), ["wells", "damped cosine"]),
-    "cautious incumbent": (constants(CAUTION=0), ["overload", "cliff", "queues"]),
+    "cautious incumbent": (constants(CAUTION=0), ["cliff", "queues"]),
     "trust regions": (
         replaced(DeterministicSearch, "_whose_turn", lambda *_: None),
         ["himmelblau, shifted", "ravine", "rastrigin, shifted"],
