@@ -6,7 +6,7 @@ Each run is appended to results/ablation.csv, and a run already there is not rep
 import argparse
 import csv
 import math
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
@@ -17,7 +17,7 @@ from optimizers import CASES, Case, measure
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
-from simopt.methods.auto import Auto, rare_events
+from simopt.methods.auto import Auto, rare_events, stages
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.global_search import GlobalSearch
 from simopt.methods.auto.noisy import NoisySearch
@@ -31,6 +31,7 @@ FIRST_SEED, ALL_ON = 7001, "all on"
 PROBLEMS = CASES | {
     "queues": Case(awkward.QUEUES, 150),
     "overload": Case(awkward.OVERLOAD, 300),
+    "share": Case(awkward.LATE, 150),
     "wells": Case(awkward.WELLS, 200),
     "damped cosine": Case("damped-cosine", 200, common=False),
     "cliff": Case(awkward.CLIFF, 120),
@@ -55,6 +56,15 @@ def fixed_at(value):
 
 def one_block(search, regret, rows, replications, room, may_move, choose=NoisySearch._choose):
     return choose(search, regret, rows, replications, room, False)
+
+
+@contextmanager
+def without_events():
+    with (
+        replaced(rare_events, "find_events", lambda *_: None)(),
+        replaced(stages, "find_events", lambda *_: None)(),
+    ):
+        yield
 
 
 def unrotated(features, rotate, frame=surrogate._frame):
@@ -83,7 +93,7 @@ MECHANISMS = {
         replaced(surrogate.Surrogate, "_gradients", lambda *_: None),
         ["ravine with gradients", "noisy ravine with gradients"],
     ),
-    "model of rare losses": (replaced(rare_events, "find_events", lambda *_: None), ["overload"]),
+    "model of events": (without_events, ["share", "overload"]),
     "failure model": (replaced(FailureModel, "update", lambda *_: None), ["cliff"]),
     "quasi-Newton climb": (
         replaced(CandidateSearch, "_climb", lambda self, score, row, *_: row[None]),

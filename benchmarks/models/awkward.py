@@ -50,6 +50,14 @@ OVERLOAD = _simulator(
 """Most seeds favour a setting at which one in twelve brings a large loss."""
 
 
+def _late(z):
+    return 0.03 + 0.3 * (z[0] - 0.25) ** 2
+
+
+LATE = _simulator(_late, lambda z, rng: float(rng.random() < _late(z)), [(0.0, 1.0)], [0.25])
+"""A share: each replication gives 0 or 1."""
+
+
 def _wells(z):
     centers = np.array([[0.2, 0.3], [0.75, 0.25], [0.5, 0.6], [0.83, 0.85]])
     depths, widths = np.array([2.0, 2.2, 1.8, 3.2]), np.array([0.2, 0.15, 0.2, 0.1])
