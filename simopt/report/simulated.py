@@ -1,6 +1,6 @@
 """The estimates at every simulated plan, from the table of replications."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,13 +27,18 @@ class SimulatedPlans:
     """A plan is a distinct point with a result. There are none in a run too large to read for a picture."""
 
     def __init__(
-        self, result: Result, problem: Problem, purposes: Iterable[str] = ("search", "confirm")
+        self, result: Result, problem: Problem, purposes: Collection[str] = ("search", "confirm")
     ) -> None:
         self._problem, self._names = problem, list(problem.space.names)
         rows = result.history if result.replications_used <= _MOST_REPLICATIONS_READ else pd.DataFrame()
         if rows.empty:
             rows = pd.DataFrame(columns=column_names(self._names, []))
-        self._rows = rows[rows.iloc[:, 2].isin(purposes) & rows.iloc[:, -1].isna()]
+        kept, today = rows.iloc[:, 2].isin(purposes), rows.iloc[:, 2] == "baseline"
+        if "confirm" in purposes and today.any():
+            # Where the search tried today's plan too, its few replications must not stand for it alone.
+            same = (rows[self._names] == rows[self._names][today].iloc[0]).all(axis=1)
+            kept |= today & (same & kept).any()
+        self._rows = rows[kept & rows.iloc[:, -1].isna()]
         groups = self._rows.groupby(self._names, sort=False)
         self._plan = groups.ngroup().to_numpy()
         self._points = list(groups.head(1)[self._names].itertuples(index=False, name=None))

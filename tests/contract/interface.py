@@ -81,7 +81,7 @@ def keys(table, prefix):
     table.model_rebuild()
     for name, field in table.model_fields.items():
         key = f"{prefix}.{field.alias or name}"
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
+        default = field.default_factory() if field.default_factory else field.default
         is_table = isinstance(default, pydantic.BaseModel)
         yield key, "required" if field.is_required() else "table" if is_table else repr(default)
         for part in parts(field.annotation):
