@@ -6,11 +6,10 @@ them, and the rest confirm that plan or, if it no longer looks right, the next.
 """
 
 import numpy as np
-from scipy.stats import skew
 
 from simopt import tuning
 from simopt.methods.auto.noisy import NoisySearch
-from simopt.methods.base import baseline_calls
+from simopt.methods.base import baseline_calls, confirming_calls
 from simopt.problem.requests import Request, Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -43,7 +42,7 @@ class Boundary:
         history, baseline = self.history, self.history.problem.baseline
         last = self._fixed or round(tuning.LAST_CONFIRMATION_SHARE * history.remaining)
         paired = bool(baseline_calls(history.problem))
-        count = history.remaining - last * (1 + paired)
+        count = history.remaining - confirming_calls(history.problem, last)
         twice = count > 0 if self._fixed else min(count, last) >= tuning.LEAST_CONFIRMATIONS
         plan = self._best(self._extra + (tuning.LEADING_MARGIN if twice else tuning.WINNING_MARGIN))
         if twice:
@@ -84,6 +83,8 @@ class Boundary:
 
     def _needed_margin(self, leader: Point) -> float:
         """A skewed mean is usually too low, and so is its error. The term is Johnson's (1978)."""
+        from scipy.stats import skew  # Slow to load, and listing the methods does not need it.
+
         sample, z = self.history.pooled(leader), tuning.WINNING_MARGIN + self._extra
         excesses = [
             each.excess(sample.output(each.output)) for each in self.blocks.problem.output_constraints
