@@ -1,3 +1,3 @@
 """The version. It stands here because the metadata of an editable install goes stale."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

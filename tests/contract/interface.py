@@ -5,6 +5,10 @@ To record a release, run this with that release's Python: `python interface.py >
 
 import inspect
 import json
+import re
+import runpy
+from fnmatch import fnmatch
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Literal, get_args, get_origin
 
@@ -35,6 +39,30 @@ NOT_CONSTRUCTED = {"simopt:Method", "simopt.kriging.kernels:Kernel", "simopt.tes
 INTERNAL = {"coerce", "encode", "features", "from_unit", "known_keys", "size", "to_unit", "values"}
 
 
+REFERENCE = runpy.run_path(str(Path(__file__).parents[2] / "docs/public_names.py"))
+
+
+def reference_entries():
+    """(module, name, members) of each entry of the reference, without the members that it does not show."""
+    hidden = REFERENCE["CONTENTS"]["internal"]
+    for page in REFERENCE["entries_by_page"]().values():
+        for path, entry in page.items():
+            shown = [
+                m for m in entry.members if not any(fnmatch(f"{entry.name}.{m.name}", h) for h in hidden)
+            ]
+            yield path.rpartition(".")[0], entry.name, shown
+
+
+def documented_members():
+    """The parameters of each, by class and not by path, since a class that is only received may move."""
+    return {
+        f"{name}.{member.name}{parameter}": member.kind if member.kind == "function" else "value"
+        for _, name, members in reference_entries()
+        for member in members
+        for parameter in ["", *(f"({re.split('[:=]', each)[0]})" for each in member.parameters or ())]
+    }
+
+
 def public_paths():
     """Each as MODULE:NAME, or MODULE:CLASS.MEMBER."""
     for module in (simopt, simopt.plot, simopt.testing):
@@ -44,6 +72,8 @@ def public_paths():
                 yield from (f"{module.__name__}:{name}.{member}" for member in own_members(found))
     for module, names in SHOWN.items():
         yield from (f"{module}:{name}" for name in names.split())
+    received = REFERENCE["CONTENTS"]["received"]
+    yield from (f"{module}:{name}" for module, name, _ in reference_entries() if name not in received)
 
 
 def own_members(kind):
@@ -118,6 +148,7 @@ if __name__ == "__main__":
         "commands": commands(),
         "experiment_keys": experiment_keys(),
         "built_in_names": built_in_names(),
+        "documented_members": documented_members(),
     }
     blocks = []
     for title, section in sections.items():

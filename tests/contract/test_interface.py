@@ -74,12 +74,12 @@ def test_every_released_export_is_still_exported(release, module):
     assert {name for home, name in paths if home == module.__name__ and "." not in name} <= {*module.__all__}
 
 
-@pytest.mark.parametrize("section", ["commands", "experiment_keys", "built_in_names"])
+@pytest.mark.parametrize("section", ["commands", "experiment_keys", "built_in_names", "documented_members"])
 def test_every_released_word_is_known_and_keeps_its_default(release, section):
     current = getattr(today, section)()
     changed = {
         word: (default, current.get(word, "gone"))
-        for word, default in release[section].items()
+        for word, default in release.get(section, {}).items()
         if word not in current or default not in ("required", current[word])
     }
     assert changed == {}

@@ -30,6 +30,7 @@ SETTINGS = {"rate": [0.7, 2.0, 5.0], "nurses": [1, 3, 4], "rule": ["fifo", "lifo
 POINTS = [[0.1, 0.2], [0.5, 0.9], [0.8, 0.4]]
 
 clinic = runpy.run_path(str(HERE / "inputs/clinic.py"), run_name="clinic")["clinic"]
+hourly = runpy.run_path(str(HERE / "inputs/hourly.py"), run_name="hourly")["hourly"]
 
 
 def mixed(out, budget=70):
@@ -60,6 +61,41 @@ RUNS = {
     "python-file": from_file,
     "program": from_file,
 }
+
+
+def with_baseline(out, budget=120):
+    today = {"rate": 6.0, "nurses": 5, "rule": "fifo"}
+    question = {"output": "2 * nurses + rate", "output_constraints": ["wait <= 1.5"], "baseline": today}
+    return simopt.optimize(clinic, SPACE, budget=budget, seed=2, out=out, **question)
+
+
+def tradeoff(out, budget=80):
+    aims = {"minimize": {"staff": "2 * nurses + rate", "wait": "wait"}}
+    today = {"rate": 3.0, "nurses": 3, "rule": "lifo"}
+    return simopt.pareto(clinic, SPACE, baseline=today, budget=budget, seed=1, out=out, **aims)
+
+
+def rota(out, budget=150):
+    space = {"staff": simopt.Vector(simopt.Integer(1, 9), size=12)}
+    question = {"output": "sum(staff)", "output_constraints": ["wait <= 1"], "method": "local"}
+    return simopt.optimize(hourly, space, budget=budget, seed=1, out=out, **question)
+
+
+def timed(out, budget=40):
+    return simopt.optimize(clinic, SPACE, budget=budget, time_limit="1h", seed=1, out=out, **LIMITED)
+
+
+LATER_RUNS = {
+    "0.2.0": {"with-baseline": with_baseline, "tradeoff": tradeoff},
+    "0.3.0": {"rota": rota, "timed": timed},
+}
+"""By the first release that could make them."""
+
+
+def runs_of(version):
+    return RUNS | {
+        name: run for since, runs in LATER_RUNS.items() if since <= version for name, run in runs.items()
+    }
 
 
 def optimizer(out, budget=60):
@@ -112,7 +148,7 @@ def tidy(folder):
 
 
 def store_all(target):
-    for name, run in (RUNS | {"comparison": from_file, "models": from_file}).items():
+    for name, run in (runs_of(simopt.__version__) | {"comparison": from_file, "models": from_file}).items():
         run(target / name)
     shutil.rmtree(target / "inputs")
     expected = {"waiting": leave_unfinished(target / "ask-tell"), "fingerprints": fingerprints()}

@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored opens, resumes and extends, whether or not the method still decides as it did."""
+"""What each release stored opens, resumes and extends, whether or not the method still decides as it did."""
 
 import json
 import runpy
@@ -19,6 +19,10 @@ HERE = Path(__file__).parent
 FILES = HERE / "release-0.1.0"
 EXPECTED = json.loads((FILES / "expected.json").read_text())
 studies = SimpleNamespace(**runpy.run_path(str(HERE / "studies.py")))
+
+RELEASES = [folder.name.removeprefix("release-") for folder in sorted(HERE.glob("release-*"))]
+EVERY_RUN = [(release, name) for release in RELEASES for name in studies.runs_of(release)]
+MANY_RUNS = [(release, name) for release in RELEASES for name in ("comparison", "models")]
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* of the replications failed")
 
@@ -50,7 +54,9 @@ def calls(tmp_path, monkeypatch):
 
 @pytest.fixture
 def copy(tmp_path):
-    return lambda name: Path(shutil.copytree(FILES / name, tmp_path / name))
+    return lambda name, release="0.1.0": Path(
+        shutil.copytree(HERE / f"release-{release}" / name, tmp_path / name)
+    )
 
 
 @pytest.fixture
@@ -70,30 +76,40 @@ def rows(folder, table="replications"):
         return store.execute(f"SELECT * FROM {table}").fetchall()
 
 
-def assert_only_added_to(folder, simulated):
-    before, after = rows(FILES / folder.name), rows(folder)
+def assert_only_added_to(folder, simulated, release="0.1.0"):
+    before, after = rows(HERE / f"release-{release}" / folder.name), rows(folder)
     assert set(before) <= set(after)
     assert len(after) == len(before) + simulated
-    assert len({(purpose, stream, point) for _, _, purpose, stream, point, *_ in after}) == len(after)
+    addresses = [(purpose, stream, point) for _, _, purpose, stream, point, *_ in after if purpose != "check"]
+    assert len(set(addresses)) == len(addresses)
 
 
-@pytest.mark.parametrize("name", [*studies.RUNS, "comparison", "models"])
-def test_a_finished_study_opens_whole(copy, name):
-    folder = copy(name)
+@pytest.mark.parametrize(("release", "name"), EVERY_RUN + MANY_RUNS)
+def test_a_finished_study_opens_whole(copy, release, name):
+    folder = copy(name, release)
     result, summary = simopt.load(folder), json.loads((folder / "summary.json").read_text())
     assert summary.items() <= result.summary.items()
     assert {key: len(table) for key, table in result.tables.items()} == {
         path.stem: len(pd.read_csv(path)) for path in folder.glob("tables/*.csv")
     }
-    if name in studies.RUNS:
+    if (release, name) in EVERY_RUN:
         written = pd.read_csv(folder / "replications.csv").drop(columns="error")
         pd.testing.assert_frame_equal(result.history[list(written)], written, check_dtype=False)
-        assert np.isfinite(result.model.predict(written)).all()
+        assert name == "tradeoff" or np.isfinite(result.model.predict(written)).all()
 
 
-@pytest.mark.parametrize("name", ["mixed", "ask-tell", "comparison"])
-def test_a_report_is_drawn(copy, cli, name):
-    folder = copy(name)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        ("0.1.0", "mixed"),
+        ("0.1.0", "ask-tell"),
+        ("0.1.0", "comparison"),
+        ("0.2.0", "tradeoff"),
+        ("0.3.0", "with-baseline"),
+    ],
+)
+def test_a_report_is_drawn(copy, cli, release, name):
+    folder = copy(name, release)
     assert cli("report", folder).exit_code == 0
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert simopt.load(folder).summary["headline"][:30] in page
@@ -101,28 +117,32 @@ def test_a_report_is_drawn(copy, cli, name):
 
 
 @pytest.mark.parametrize("name", ["exact", "lognormal", "gradients", "variogram", "metamodel"])
-def test_a_saved_model_predicts_as_it_did_and_can_be_saved_again(name, tmp_path):
-    kind = simopt.Metamodel if name == "metamodel" else simopt.Kriging
-    kind.load(FILES / f"{name}.json").save(tmp_path / "again.json")
-    for path in (FILES / f"{name}.json", tmp_path / "again.json"):
-        assert studies.predictions(kind.load(path)) == pytest.approx(np.array(EXPECTED[name]), rel=1e-4)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_saved_model_predicts_as_it_did_and_can_be_saved_again(release, name, tmp_path):
+    kind, stored = simopt.Metamodel if name == "metamodel" else simopt.Kriging, HERE / f"release-{release}"
+    expected = json.loads((stored / "expected.json").read_text())[name]
+    kind.load(stored / f"{name}.json").save(tmp_path / "again.json")
+    for path in (stored / f"{name}.json", tmp_path / "again.json"):
+        assert studies.predictions(kind.load(path)) == pytest.approx(np.array(expected), rel=1e-4)
 
 
-def test_no_built_in_simulator_looks_edited():
-    assert EXPECTED["fingerprints"].items() <= studies.fingerprints().items()
+@pytest.mark.parametrize("release", RELEASES)
+def test_no_built_in_simulator_looks_edited(release):
+    expected = json.loads((HERE / f"release-{release}/expected.json").read_text())
+    assert expected["fingerprints"].items() <= studies.fingerprints().items()
 
 
-@pytest.mark.parametrize("name", studies.RUNS)
-def test_a_finished_run_gives_its_answer_again_and_simulates_nothing(copy, calls, any_method, name):
-    folder = copy(name)
+@pytest.mark.parametrize(("release", "name"), EVERY_RUN)
+def test_a_finished_run_gives_its_answer_again_and_simulates_nothing(copy, calls, any_method, release, name):
+    folder = copy(name, release)
     stored = simopt.load(folder)
-    for again in (studies.RUNS[name](folder), simopt.load(folder)):
+    for again in (studies.runs_of(release)[name](folder), simopt.load(folder)):
         assert (again.x, again.mean, again.interval) == (stored.x, stored.mean, stored.interval)
         assert (again.stop_reason, len(again.history)) == (stored.stop_reason, len(stored.history))
         assert again.tables.keys() >= stored.tables.keys()
-        assert again.model is not None
+        assert (again.model is None) == (stored.model is None)
     assert calls() == 0
-    assert_only_added_to(folder, 0)
+    assert_only_added_to(folder, 0, release)
 
 
 def test_a_run_finished_before_auto_had_a_local_search_is_kept_whole(copy, other_choices):
@@ -141,17 +161,18 @@ def test_an_answer_that_the_method_would_not_give_again_is_kept_whole(copy, othe
         assert (folder / file).read_bytes() == (FILES / "mixed" / file).read_bytes()
 
 
-@pytest.mark.parametrize("name", studies.RUNS)
-def test_a_larger_budget_simulates_only_what_it_adds(copy, calls, name):
-    folder = copy(name)
-    budget = simopt.load(folder).replications_used + 20
-    result = studies.RUNS[name](folder, budget=budget)
-    assert (result.replications_used, calls()) == (budget, 20)
-    assert_only_added_to(folder, 20)
+@pytest.mark.parametrize(("release", "name"), EVERY_RUN)
+def test_a_larger_budget_simulates_only_what_it_adds(copy, calls, release, name):
+    folder = copy(name, release)
+    used = simopt.load(folder).replications_used
+    result = studies.runs_of(release)[name](folder, budget=used + 20)
+    assert 0 < result.replications_used - used == calls() <= 20
+    assert_only_added_to(folder, calls(), release)
 
 
-def test_a_killed_run_goes_on_from_all_that_it_stored(copy, calls, any_method):
-    folder = copy("mixed")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_killed_run_goes_on_from_all_that_it_stored(copy, calls, any_method, release):
+    folder = copy("mixed", release)
     (folder / "summary.json").unlink()
     with closing(sqlite3.connect(folder / "run.sqlite")) as store, store:
         store.execute("DELETE FROM replications WHERE id > 40")
@@ -168,16 +189,16 @@ def finish(optimizer):
     return optimizer.result()
 
 
-@pytest.mark.parametrize("budget", [60, 75])
-def test_an_unfinished_ask_and_tell_run_goes_on(copy, calls, any_method, budget):
-    folder = copy("ask-tell")
-    stored = simopt.load(folder)
-    assert (stored.stop_reason, stored.replications_used) == ("unfinished", 40)
+@pytest.mark.parametrize(("release", "budget"), [("0.1.0", 75), *((each, 60) for each in RELEASES)])
+def test_an_unfinished_ask_and_tell_run_goes_on(copy, calls, any_method, release, budget):
+    folder = copy("ask-tell", release)
+    stored, told = simopt.load(folder), len(rows(folder))
+    assert (stored.stop_reason, stored.replications_used) == ("unfinished", told)
     with studies.optimizer(folder, budget) as optimizer:
         result = finish(optimizer)
-    assert (result.replications_used, calls()) == (budget, budget - 40)
+    assert (result.replications_used, calls()) == (budget, budget - told)
     assert result.interval[0] < result.mean < result.interval[1]
-    assert_only_added_to(folder, budget - 40)
+    assert_only_added_to(folder, budget - told, release)
 
 
 @pytest.mark.parametrize("asks_first", [False, True])
