@@ -21,8 +21,8 @@ from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.engine.workers import one_thread
 from simopt.methods.auto import Auto
-from simopt.runs.arguments import RunArguments, as_simulator
-from simopt.runs.watch import Watch
+from simopt.runs.defining.arguments import RunArguments, as_simulator
+from simopt.runs.watching.watch import Watch
 
 SECONDS = 1.5  # the mean time of a replication
 FIRST_SEED = 90_001

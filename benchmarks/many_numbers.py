@@ -14,9 +14,9 @@ import numpy as np
 import simopt
 from simopt.methods.base import EVERY_NEED, confirm
 from simopt.report import write_report
-from simopt.runs.arguments import RunArguments, as_simulator
+from simopt.runs.defining.arguments import RunArguments, as_simulator
+from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.stored_run import execute
-from simopt.runs.workspace import Execution, Workspace
 
 SIZES = (168, 10_000, 1_000, 10_000, 100, 100_000)
 CONFIRMATIONS, POINTS_PER_STREAM = 100, 200

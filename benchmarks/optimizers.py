@@ -21,13 +21,13 @@ from optimizers_tables import print_tables
 from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
+from simopt.findings.answer import judge_answer
+from simopt.findings.evidence import Evidence
 from simopt.methods.auto import Auto
-from simopt.runs.answer import judge_answer
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     RunArguments,
     as_simulator,
 )
-from simopt.runs.evidence import Evidence
 
 RESULTS = Path(__file__).parent / "results" / "optimizers.csv"
 COLUMNS = [

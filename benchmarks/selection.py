@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt import Integer, Simulator
 from simopt.engine.drive import Resources, drive
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     RunArguments,
     make_method,
 )

@@ -11,9 +11,9 @@ import time
 from contextlib import redirect_stderr, suppress
 
 from simopt.report.live_page import LivePage, live_page
-from simopt.runs.arguments import RunArguments, as_simulator, make_method
+from simopt.runs.defining.arguments import RunArguments, as_simulator, make_method
+from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.stored_run import execute
-from simopt.runs.workspace import Execution, Workspace
 
 SPACE = {"a": (0.0, 1.0)}
 WATCHERS = {

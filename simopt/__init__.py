@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from simopt.problem.requests import Answer as Answer, Request as Request
     from simopt.problem.simulator import Simulator as Simulator, integer_seed as integer_seed
     from simopt.problem.variables import Categorical as Categorical, Integer as Integer, Real as Real
-    from simopt.runs.folder import load as load
+    from simopt.runs.keeping.folder import load as load
     from simopt.runs.result import Result as Result
     from simopt.surrogates.metamodel import Metamodel as Metamodel
 
@@ -41,7 +41,7 @@ _HOMES = {
     "problem.requests": ["Answer", "Request"],
     "problem.simulator": ["Simulator", "integer_seed"],
     "problem.variables": ["Categorical", "Integer", "Real"],
-    "runs.folder": ["load"],
+    "runs.keeping.folder": ["load"],
     "runs.result": ["Result"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

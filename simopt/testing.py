@@ -8,7 +8,7 @@ from simopt.checking.checks import CheckReport, run_checks
 from simopt.errors import InputError
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.space import InputConstraint
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     MAX_SEED,
     RunArguments,
     as_simulator,

@@ -20,10 +20,10 @@ from simopt.plugins.registry import registry
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.objectives import Formulas, stated_objectives
 from simopt.problem.space import InputConstraint, Point
-from simopt.runs.arguments import RunArguments, make_method, shared_keywords
+from simopt.runs.defining.arguments import RunArguments, make_method, shared_keywords
+from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.result import Result
 from simopt.runs.stored_run import StoredRun
-from simopt.runs.workspace import Execution, Workspace
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,21 @@ from typing import Any
 
 from simopt.api.stopping import reported_stop
 from simopt.errors import SimoptWarning
+from simopt.findings.answer import TOO_LITTLE_TIME
 from simopt.methods.base import GOALS, Method
 from simopt.problem.space import InputConstraint
-from simopt.runs.answer import TOO_LITTLE_TIME
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     AnySimulator,
     RunArguments,
     as_simulator,
     make_method,
     shared_keywords,
 )
+from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.runs.stored_run import execute
-from simopt.runs.watch import Callback
-from simopt.runs.workspace import Execution, Workspace
+from simopt.runs.watching.watch import Callback
 
 
 def optimize(

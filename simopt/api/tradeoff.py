@@ -9,10 +9,16 @@ from simopt.api.functions import execute_in, finalize
 from simopt.methods.base import Method
 from simopt.problem.objectives import Formulas, stated_objectives
 from simopt.problem.space import InputConstraint
-from simopt.runs.arguments import AnySimulator, RunArguments, as_simulator, make_method, shared_keywords
+from simopt.runs.defining.arguments import (
+    AnySimulator,
+    RunArguments,
+    as_simulator,
+    make_method,
+    shared_keywords,
+)
+from simopt.runs.keeping.workspace import Execution
 from simopt.runs.result import Result
-from simopt.runs.watch import Callback
-from simopt.runs.workspace import Execution
+from simopt.runs.watching.watch import Callback
 
 
 def pareto(

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simopt.checking.probe import ProbeResult
+from simopt.findings.settings_text import settings_text
 from simopt.problem.definition import Problem
 from simopt.problem.question import Question, budget_warnings
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
-from simopt.runs.seeding import seeding_remedy
-from simopt.runs.settings_text import settings_text
+from simopt.runs.keeping.seeding import seeding_remedy
 
 Status = Literal["ok", "warning", "failed"]
 Pair = tuple[ProbeResult, ProbeResult]

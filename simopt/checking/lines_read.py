@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from simopt.checking.findings import Finding
 from simopt.checking.probe import ProbeResult
+from simopt.findings.settings_text import settings_text
 from simopt.problem.definition import Problem
 from simopt.problem.question import Question
 from simopt.problem.simulator import UNNAMED_OUTPUT, seed_from_entropy
-from simopt.runs.settings_text import settings_text
 
 
 def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> Finding | None:

@@ -21,8 +21,8 @@ def replay(
 ) -> None:
     """Run one stored replication again, to debug it."""
     from simopt.engine.replicate import describe_exception
+    from simopt.findings.settings_text import settings_text
     from simopt.problem.outputs import split_vectorized
-    from simopt.runs.settings_text import settings_text
     from simopt.studies.replay import prepare_replay
 
     replication, stored, replicator = prepare_replay(folder, id_, experiment)

@@ -9,7 +9,7 @@ import typer
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]) -> None:
     """Write a run's report.html anew, whether the run is finished or not."""
     from simopt.report import write_report
-    from simopt.runs.folder import load
+    from simopt.runs.keeping.folder import load
 
     result = load(folder)
     print(result, flush=True)

@@ -28,7 +28,7 @@ def reproduce(
     from simopt.report import write_report
     from simopt.report.export import export_reproduction
     from simopt.report.reproduction_text import reproduction_text
-    from simopt.runs.workspace import Execution
+    from simopt.runs.keeping.workspace import Execution
     from simopt.studies.reproduction.printed import PAPERS
     from simopt.studies.reproduction.running import COMPARISON, reproduce_papers
     from simopt.studies.reproduction.selection import find_table

@@ -50,9 +50,9 @@ def run_and_show(
     experiment: "Experiment", folder: Path, jobs: int, scheduler: str | None, accept_changed_source: bool
 ) -> None:
     from simopt.engine.signals import terminable, undisturbed
+    from simopt.findings.answer import TOO_LITTLE_TIME
     from simopt.report.live_page import live_page
-    from simopt.runs.answer import TOO_LITTLE_TIME
-    from simopt.runs.workspace import Execution
+    from simopt.runs.keeping.workspace import Execution
     from simopt.studies.running import run_experiment
 
     execution = Execution(
@@ -80,7 +80,7 @@ def run_and_show(
 def _show(result: "Result") -> None:
     print(result, flush=True)
     from simopt.report import write_report
-    from simopt.runs.worker_use import busy_text
+    from simopt.runs.watching.worker_use import busy_text
 
     if busy := busy_text(result.summary):
         print(f"Workers: {busy}.")

@@ -38,3 +38,13 @@ def seconds_of(key: str, given: Any) -> float:
             f"most ten years. It is {given!r:.80}."
         )
     return float(seconds)
+
+
+def duration(seconds: float) -> str:
+    if (whole := round(seconds)) < 100:
+        return f"{whole} s"
+    if (minutes := round(seconds / 60)) < 60:
+        return f"{minutes} min"
+    if minutes < 48 * 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{seconds / 86400:,.0f} days"

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from simopt.findings.neighbors import BLOCKED
+from simopt.findings.prediction import MOST_NUMBERS
+from simopt.findings.wording import settling_text
 from simopt.report import targets, tradeoffs
 from simopt.report.answer_tables import neighbors_table, plans_table, telling_steps
 from simopt.report.answer_view import AnswerView, Standing, Target
 from simopt.report.blocks import Cell, Picture, Section, Table
 from simopt.report.plan_page import plan_pictures, value_tables
 from simopt.report.recommendation import changes_phrase
-from simopt.runs.neighbors import BLOCKED
-from simopt.runs.prediction import MOST_NUMBERS
 from simopt.runs.result import Result
-from simopt.runs.wording import settling_text
 
 MOST_TARGETS_DRAWN = 6
 

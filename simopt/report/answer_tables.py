@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from simopt.analysis.verdicts import overall
+from simopt.findings.neighbors import BLOCKED
+from simopt.findings.settings_text import MOST_NAMED
 from simopt.problem.variables import Categorical, Variable
 from simopt.report.answer_view import AnswerView, Standing, Target, objective_at
 from simopt.report.blocks import VERDICTS, Cell, Table
 from simopt.report.plan_page import brief, has_many_settings
 from simopt.report.quantities import UNNAMED, Interval, Quantity, Summary, ends, measured, named, setting
 from simopt.report.recommendation import changes_phrase
-from simopt.runs.neighbors import BLOCKED
-from simopt.runs.settings_text import MOST_NAMED
 
 Row = Sequence[str | Cell]
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall, verdict_of
 from simopt.errors import InputError, unknown
+from simopt.findings.answer import UNFINISHED
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.variables import Array
 from simopt.report.quantities import Quantity, Summary, ends, measured
-from simopt.runs.answer import UNFINISHED
 from simopt.runs.plan import stored_problem
 
 

@@ -10,6 +10,8 @@ from scipy.special import ndtri
 from simopt.analysis import output
 from simopt.analysis.sensitivity import sobol_indices
 from simopt.errors import InputError, unknown
+from simopt.findings.effects import FIXABLE, MATTERS, UNKNOWN
+from simopt.findings.importance import importance
 from simopt.kriging.model import left_out_errors
 from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
@@ -17,8 +19,6 @@ from simopt.report import style
 from simopt.report.model_view import ModelView
 from simopt.report.quantities import Summary, measured, named
 from simopt.report.style import Axes
-from simopt.runs.effects import FIXABLE, MATTERS, UNKNOWN
-from simopt.runs.importance import importance
 from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel
 

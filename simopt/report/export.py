@@ -8,7 +8,7 @@ from simopt.files import atomic_write
 from simopt.report.blocks import Cell, Section, Table
 from simopt.report.page import contents_of
 from simopt.report.reproduction_page import experiment_figures, overview, paper_sections
-from simopt.runs.folder import make_folder
+from simopt.runs.keeping.folder import make_folder
 from simopt.runs.result import Result
 from simopt.tables import write_csv
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
+from simopt.findings.answer import UNFINISHED
 from simopt.report import fronts, tradeoffs
 from simopt.report.answer_page import answer_sections, explained
 from simopt.report.answer_tables import Row, change_cell, estimate_cell, standing_cell, verdict_cell
@@ -15,7 +16,6 @@ from simopt.report.plans import lists_of
 from simopt.report.quantities import Summary, named, setting
 from simopt.report.recommendation import baseline_sentence, listed, opening, plan_phrase
 from simopt.report.run_page import diagnostics_section
-from simopt.runs.answer import UNFINISHED
 from simopt.runs.result import Result
 
 _MOST_SETTING_COLUMNS = 8

@@ -18,15 +18,16 @@ from typing import Any
 
 import numpy as np
 
+from simopt.findings.settings_text import is_cut_short, setting_text
+from simopt.findings.wording import number
+from simopt.problem.durations import duration
 from simopt.report.page_file import PAGE, RUN_KINDS, TEMPLATES, write_page
 from simopt.report.quantities import measured, named
-from simopt.runs.progress import repeating
+from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.runs.result import Result
-from simopt.runs.settings_text import is_cut_short, setting_text
-from simopt.runs.status import duration, one_line
-from simopt.runs.summary import MANY_NUMBERS
-from simopt.runs.watch import CallbackFailed, Watch
-from simopt.runs.wording import number
+from simopt.runs.watching.progress import repeating
+from simopt.runs.watching.status import one_line
+from simopt.runs.watching.watch import CallbackFailed, Watch
 
 FIRST_WAIT = 1.0
 _SHORTEST_WAIT, _LONGEST_WAIT = 2.0, 15.0

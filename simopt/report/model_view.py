@@ -15,7 +15,7 @@ from simopt.problem.space import Space
 from simopt.problem.variables import Categorical, Real, Variable
 from simopt.report.quantities import Quantity, Summary, measured, named
 from simopt.report.totals import balanced, balancing_variables
-from simopt.runs.summary import MANY_NUMBERS
+from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.surrogates.metamodel import Metamodel
 
 Columns = dict[str, NDArray[Any]]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from simopt.report.blocks import Cell, Section, Table, text
-from simopt.runs.folder import TABLES
+from simopt.runs.keeping.folder import TABLES
 from simopt.runs.result import Result
 from simopt.studies.reproduction.agreement import FEWEST_RUNS, LEVEL
 from simopt.studies.reproduction.printed import ROLES, printed_number

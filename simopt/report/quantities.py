@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt.errors import InputError
+from simopt.findings.settings_text import setting_text, wording_of
+from simopt.findings.wording import number, to_width
 from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure
 from simopt.problem.question import could_be_a_name
 from simopt.problem.space import Space
-from simopt.runs.settings_text import setting_text, wording_of
-from simopt.runs.wording import number, to_width
 
 Summary = Mapping[str, Any]
 Interval = Sequence[float | None] | None

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simopt.analysis.estimates import Estimate
+from simopt.findings.answer import UNFINISHED
+from simopt.findings.settings_text import active, changes, shortened
 from simopt.report.answer_view import AnswerView, objective_at
 from simopt.report.blocks import VERDICTS, Cell
 from simopt.report.quantities import NO_INTERVAL, Summary, ends, named, setting
-from simopt.runs.answer import UNFINISHED
-from simopt.runs.settings_text import active, changes, shortened
 
 _MOST_SETTINGS_NAMED = 6
 _EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from simopt.report.blocks import Cell, Contents, Section, Table
 from simopt.report.paper_tables import SIGNS, Record, anchor, records, table_section
-from simopt.runs.folder import load
+from simopt.runs.keeping.folder import load
 from simopt.runs.result import Result
 from simopt.studies.reproduction.printed import PAPERS
 from simopt.studies.reproduction.recount import APART, CLAIMS, NUMBERS

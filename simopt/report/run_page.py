@@ -5,6 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from simopt.findings.effects import MATTERS
+from simopt.findings.importance import importance
+from simopt.findings.settings_text import joined, settings_text
+from simopt.findings.wording import effort_text
 from simopt.report import diagnostics, runs, surfaces
 from simopt.report.answer_page import answer_sections
 from simopt.report.answer_tables import scenarios_table
@@ -14,13 +18,9 @@ from simopt.report.model_view import ModelView
 from simopt.report.plan_page import has_many_settings
 from simopt.report.quantities import measured, named
 from simopt.report.recommendation import answer_facts, opening
-from simopt.runs.effects import MATTERS
-from simopt.runs.importance import importance
+from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.runs.result import Result
-from simopt.runs.settings_text import joined, settings_text
-from simopt.runs.summary import MANY_NUMBERS
-from simopt.runs.wording import effort_text
-from simopt.runs.worker_use import busy_text
+from simopt.runs.watching.worker_use import busy_text
 
 _MOST_CROSS_SECTIONS = _MOST_EFFECT_FIGURES = 4
 _MOST_SOBOL_VARIABLES = 30

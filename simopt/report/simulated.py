@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from simopt.analysis.verdicts import ALPHA
 from simopt.engine.workers import one_thread
+from simopt.findings.evidence import Evidence
+from simopt.findings.prediction import MOST_NUMBERS, MOST_POINTS, predict
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.variables import Array
-from simopt.runs.evidence import Evidence
-from simopt.runs.prediction import MOST_NUMBERS, MOST_POINTS, predict
 from simopt.runs.replications import column_names
 from simopt.runs.result import Result
 

@@ -9,38 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 from simopt.analysis.estimates import Estimate
 from simopt.engine.store import FILE_NAME, Store
+from simopt.findings.front import front_table
+from simopt.findings.settings_text import setting_text
 from simopt.methods.base import GOALS
-from simopt.problem.objectives import front_columns
 from simopt.problem.space import Space
 from simopt.runs.replications import replication_table
-from simopt.runs.settings_text import setting_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SHORT = "{:.5g}".format
 _MOST_SETTING_COLUMNS = 12
-
-
-def front_table(summary: dict[str, Any]) -> "pd.DataFrame":
-    """An end of an interval that is not known is NaN."""
-    import pandas as pd
-
-    space = Space(summary["variables"])
-    names, labels = space.names, [each["label"] for each in summary["objectives"]]
-    rows = []
-    for plan in summary["front"]:
-        figures = [
-            (each["mean"], *(each["interval"] or (None, None))) for each in plan["objectives"].values()
-        ]
-        rows.append(
-            [
-                *space.flat(space.any_point(plan["x"])).values(),
-                *(number for triple in figures for number in triple),
-            ]
-        )
-    columns = front_columns(names, labels)
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[len(names) :], float))
 
 
 @dataclass(repr=False, eq=False)

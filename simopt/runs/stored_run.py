@@ -11,16 +11,16 @@ from simopt.errors import RunError, SimoptWarning
 from simopt.methods.auto.method import searches_locally
 from simopt.problem.question import budget_warnings
 from simopt.problem.requests import Answer
-from simopt.runs.deadline import Deadline
-from simopt.runs.folder import versions, write_replications, write_result
+from simopt.runs.keeping.folder import versions, write_replications, write_result
+from simopt.runs.keeping.resuming import changed_source_warnings, earlier_answer, register_run, seed_check
+from simopt.runs.keeping.summary import run_result, unfinished_result
+from simopt.runs.keeping.workspace import Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
 from simopt.runs.result import Result
-from simopt.runs.resuming import changed_source_warnings, earlier_answer, register_run, seed_check
-from simopt.runs.summary import run_result, unfinished_result
-from simopt.runs.watch import CallbackFailed, Watch
-from simopt.runs.worker_use import IdleWarning, worker_summary
-from simopt.runs.workspace import Workspace
+from simopt.runs.timing.deadline import Deadline
+from simopt.runs.watching.watch import CallbackFailed, Watch
+from simopt.runs.watching.worker_use import IdleWarning, worker_summary
 
 
 class StoredRun:

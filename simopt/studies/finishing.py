@@ -4,10 +4,10 @@ from pathlib import Path
 
 from simopt.engine.lock import FolderInUse, claim
 from simopt.errors import InputError
+from simopt.findings.answer import TOO_LITTLE_TIME, UNFINISHED
 from simopt.problem.definition import MAX_BUDGET
-from simopt.runs.answer import TOO_LITTLE_TIME, UNFINISHED
-from simopt.runs.finishing import ask_to_finish
-from simopt.runs.folder import load, open_store
+from simopt.runs.keeping.folder import load, open_store
+from simopt.runs.timing.finishing import ask_to_finish
 from simopt.studies.experiment import Experiment, load_experiment
 from simopt.studies.single import Optimization
 

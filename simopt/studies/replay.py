@@ -5,7 +5,7 @@ from pathlib import Path
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import Replicator, ResultReader
 from simopt.errors import InputError
-from simopt.runs.folder import open_store
+from simopt.runs.keeping.folder import open_store
 from simopt.studies.experiment import load_experiment
 from simopt.studies.single import Optimization
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from simopt.errors import InputError
 from simopt.plugins.fingerprint import digest
 from simopt.plugins.program_files import running_in
-from simopt.runs.folder import open_store
+from simopt.runs.keeping.folder import open_store
+from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.result import Result
-from simopt.runs.workspace import Execution, Workspace
 from simopt.studies.experiment import Experiment
 
 RUNS = Path("results", "runs")

@@ -17,7 +17,7 @@ from simopt.problem.objectives import stated_objectives
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     MAX_RETRIES,
     RunArguments,
     check_variable_names,

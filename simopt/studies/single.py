@@ -5,10 +5,10 @@ from typing import ClassVar
 from pydantic import Field
 
 from simopt.methods.base import Goal
+from simopt.runs.keeping.workspace import Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.runs.stored_run import execute
-from simopt.runs.workspace import Workspace
 from simopt.studies.schema import MethodTable, ProblemTables
 from simopt.studies.study import Study
 

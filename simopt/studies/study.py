@@ -4,10 +4,10 @@ from pydantic import Field
 
 from simopt.engine.signals import terminable
 from simopt.problem.options import Options
+from simopt.runs.keeping.summary import unfinished_result
+from simopt.runs.keeping.workspace import Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.result import Result
-from simopt.runs.summary import unfinished_result
-from simopt.runs.workspace import Workspace
 from simopt.studies.tasks import TaskRunner
 from simopt.version import VERSION
 

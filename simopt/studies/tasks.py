@@ -10,7 +10,7 @@ import numpy as np
 from simopt.engine.workers import Lost
 from simopt.errors import RunError, SimoptError
 from simopt.plugins.fingerprint import digest
-from simopt.runs.workspace import Workspace
+from simopt.runs.keeping.workspace import Workspace
 
 Row = dict[str, Any]
 

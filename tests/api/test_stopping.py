@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import simopt
-from simopt.runs.folder import SUMMARY
+from simopt.runs.keeping.folder import SUMMARY
 
 SPACE = {"a": (0.0, 10.0), "b": simopt.Integer(1, 9)}
 
@@ -132,7 +132,7 @@ def test_a_signal_still_stops_a_script(name, out, status, tmp_path):
 
 
 def test_a_second_interrupt_does_not_lose_the_result(monkeypatch):
-    from simopt.runs import summary
+    from simopt.runs.keeping import summary
 
     def disturbed(history):
         signal.raise_signal(signal.SIGINT)

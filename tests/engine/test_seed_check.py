@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import simopt
-from simopt.runs.arguments import RunArguments, make_method
+from simopt.runs.defining.arguments import RunArguments, make_method
 
 LINE = {"a": (0.0, 10.0)}
 SAID = "The same seed did not give the same result"

@@ -1,13 +1,13 @@
 import pytest
 
 from simopt.engine.drive import Resources, drive
+from simopt.findings.answer import judge_answer
+from simopt.findings.evidence import Evidence
 from simopt.problem.simulator import Simulator
-from simopt.runs.answer import judge_answer
-from simopt.runs.arguments import (
+from simopt.runs.defining.arguments import (
     RunArguments,
     make_method,
 )
-from simopt.runs.evidence import Evidence
 
 PROBLEM_KEYS = ("maximize", "deterministic", "constraints", "output_constraints", "output")
 RUN_KEYS = ("start", "baseline", "warm_start", "common_random_numbers", "retries")

@@ -18,7 +18,7 @@ from simopt.engine.store import Store
 from simopt.engine.workers import one_thread
 from simopt.problem.objectives import stated_objectives
 from simopt.problem.simulator import Simulator
-from simopt.runs.arguments import RunArguments, make_method
+from simopt.runs.defining.arguments import RunArguments, make_method
 from simopt_simulators import routing
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}

@@ -17,7 +17,7 @@ from simopt.engine.lock import claim
 from simopt.plugins.fingerprint import describe
 from simopt.plugins.placeholders import escape, fill
 from simopt.problem.options import validated
-from simopt.runs.workspace import Execution
+from simopt.runs.keeping.workspace import Execution
 from simopt.studies.experiment import load_experiment
 from simopt.studies.running import run_experiment
 from simopt.studies.schema import ProblemTables

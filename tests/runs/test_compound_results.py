@@ -6,9 +6,9 @@ import pytest
 
 import simopt
 from simopt.errors import InputError
+from simopt.findings.settings_text import changes, settings_text
+from simopt.findings.steps import steps_from
 from simopt.problem.space import Space
-from simopt.runs.settings_text import changes, settings_text
-from simopt.runs.steps import steps_from
 
 SPACE = {
     "staff": simopt.Vector(simopt.Integer(0, 6), size=4, total=10),

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 import pytest
 
 import simopt
-from simopt.runs.finishing import ask_to_finish
+from simopt.runs.timing.finishing import ask_to_finish
 
 pytestmark = pytest.mark.usefixtures("no_pages")
 

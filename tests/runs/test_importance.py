@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import simopt
+from simopt.findings.importance import importance
 from simopt.problem.space import Space
-from simopt.runs.importance import importance
 
 EMULATION = {"study": "emulate"}
 

@@ -18,8 +18,8 @@ from simopt.methods.auto import Auto
 from simopt.methods.auto.interim import interim_incumbent
 from simopt.problem.history import History, Incumbent
 from simopt.problem.simulator import Simulator
-from simopt.runs.arguments import RunArguments
-from simopt.runs.so_far import InterimFits, SoFar
+from simopt.runs.defining.arguments import RunArguments
+from simopt.runs.watching.so_far import InterimFits, SoFar
 from simopt.surrogates.observations import SeedBlocks
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
@@ -157,12 +157,12 @@ def test_the_callback_and_ctrl_c_get_the_fit_and_a_fit_that_fails_ends_no_run(mo
 
     fits, arguments = count(1), {"output": "y", "budget": 40, "concurrency": 8}
     monkeypatch.setattr(tuning, "INTERIM_SHARE", 1e9)
-    monkeypatch.setattr("simopt.runs.so_far.interim_incumbent", fit)
+    monkeypatch.setattr("simopt.runs.watching.so_far.interim_incumbent", fit)
     with pytest.raises(KeyboardInterrupt) as caught:
         simopt.optimize(bowl, SQUARE, callback=stop_at_the_second_fit, **arguments)
     assert caught.value.result.x == {"a": 3 / 8, "b": 0.5}
 
-    monkeypatch.setattr("simopt.runs.so_far.interim_incumbent", lambda *_: 1 / 0)
+    monkeypatch.setattr("simopt.runs.watching.so_far.interim_incumbent", lambda *_: 1 / 0)
     result = simopt.optimize(bowl, SQUARE, callback=lambda progress: None, **arguments)
     assert result.summary == simopt.optimize(bowl, SQUARE, **arguments).summary
     assert caplog.text.count("ZeroDivisionError") == 1

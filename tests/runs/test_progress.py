@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import simopt
-from simopt.runs import status
+from simopt.runs.watching import status
 
 SPACE = {"a": (0.0, 10.0)}
 

@@ -6,8 +6,8 @@ import pytest
 
 import simopt
 from simopt.plugins.python_file import load_simulator
-from simopt.runs.arguments import RunArguments, as_simulator
-from simopt.runs.warm_start import read_warm_start
+from simopt.runs.defining.arguments import RunArguments, as_simulator
+from simopt.runs.defining.warm_start import read_warm_start
 
 QUICK = {"method": "random", "budget": 24, "replications": 2, "confirmations": 2}
 SPACE = {"a": (0.0, 10.0)}

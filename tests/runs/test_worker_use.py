@@ -9,7 +9,7 @@ import pytest
 import simopt
 from simopt.engine.usage import Usage
 from simopt.engine.workers.in_process import InProcess
-from simopt.runs.worker_use import worker_summary
+from simopt.runs.watching.worker_use import worker_summary
 
 SPACE = {"a": (0.0, 1.0)}
 

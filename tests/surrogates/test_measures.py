@@ -4,7 +4,7 @@ from scipy import stats
 
 from simopt.problem.history import History
 from simopt.problem.simulator import Simulator
-from simopt.runs.arguments import RunArguments
+from simopt.runs.defining.arguments import RunArguments
 from simopt.surrogates.measures import fit_measures
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.quantiles import as_means, l_skewness

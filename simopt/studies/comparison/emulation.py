@@ -12,8 +12,8 @@ from simopt.problem.feasible import feasible_sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
+from simopt.runs.keeping.summary import default_model
 from simopt.runs.plan import Plan
-from simopt.runs.summary import default_model
 from simopt.studies.comparison.monitor import RunMonitor
 from simopt.studies.tasks import Row
 from simopt.surrogates.metamodel import Metamodel

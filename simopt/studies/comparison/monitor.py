@@ -14,9 +14,9 @@ from simopt.errors import InputError, RunError
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
-from simopt.runs.folder import plain
+from simopt.runs.keeping.folder import plain
+from simopt.runs.keeping.seeding import not_repeated, seed_ignored
 from simopt.runs.plan import Plan
-from simopt.runs.seeding import not_repeated, seed_ignored
 
 
 class RunMonitor:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from simopt.findings.answer import judge_answer
+from simopt.findings.evidence import Evidence
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
-from simopt.runs.answer import judge_answer
-from simopt.runs.evidence import Evidence
 from simopt.runs.plan import Plan
 from simopt.studies.comparison.monitor import RunMonitor
 from simopt.studies.tasks import Row

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from simopt.methods.base import Goal
+from simopt.runs.keeping.seeding import ABOUT_SEEDS
 from simopt.runs.result import Result
-from simopt.runs.seeding import ABOUT_SEEDS
 from simopt.studies.comparison.ranking import MEASURES, headline
 from simopt.studies.comparison.schema import Benchmark
 from simopt.studies.comparison.scoring import ScoredRun

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from simopt.acquisition.hypervolume import hypervolume, nondominated, reference_point
+from simopt.findings.front import summarize_front
 from simopt.problem.requests import Answer
-from simopt.runs.front import summarize_front
 from simopt.runs.plan import Plan
 from simopt.studies.comparison.emulation import test_set_points
 from simopt.studies.comparison.monitor import RunMonitor

@@ -15,7 +15,7 @@ from simopt.errors import InputError, located
 from simopt.kriging import Kriging
 from simopt.kriging.model import left_out_errors
 from simopt.problem.variables import Array
-from simopt.runs.folder import SUMMARY, TABLES, write_result
+from simopt.runs.keeping.folder import SUMMARY, TABLES, write_result
 from simopt.runs.result import Result
 from simopt.studies.modeling.fit_tables import category_means, column_table, point_table, sensitivities
 from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalized

@@ -12,7 +12,7 @@ import numpy as np
 
 from simopt.errors import InputError, SimoptWarning
 from simopt.problem.variables import Array
-from simopt.runs.folder import summary_beside
+from simopt.runs.keeping.folder import summary_beside
 from simopt.runs.replications import without_repeats
 from simopt.studies.modeling.table_inputs import TableInputs
 from simopt.tables import find_column, numeric_columns

@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.problem.variables import Array
-from simopt.runs.summary import POOR_R2
+from simopt.runs.keeping.summary import POOR_R2
 from simopt.studies.modeling.candidates import FittedModel, GivenKeys, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from simopt.files import atomic_write
-from simopt.runs.folder import write_result
+from simopt.runs.keeping.folder import write_result
+from simopt.runs.keeping.workspace import Execution
 from simopt.runs.result import Result
-from simopt.runs.workspace import Execution
 from simopt.studies.experiment import load_experiment, packaged_experiments
 from simopt.studies.reproduction.notes import paper_notes
 from simopt.studies.reproduction.printed import Printed, printed_values

@@ -8,7 +8,7 @@ from scipy import stats
 import simopt
 from simopt import Answer, InputError, Kriging, Metamodel, Method, Request
 from simopt.plugins.registry import Entry, registry
-from simopt.runs.workspace import Execution
+from simopt.runs.keeping.workspace import Execution
 from simopt.studies.experiment import load_experiment
 from simopt.studies.running import run_experiment
 

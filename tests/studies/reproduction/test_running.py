@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from simopt.runs.workspace import Execution
+from simopt.runs.keeping.workspace import Execution
 from simopt.studies.experiment import load_experiment
 from simopt.studies.reproduction import running
 from simopt.studies.reproduction.notes import PaperNotes, paper_notes

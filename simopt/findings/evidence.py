@@ -6,11 +6,11 @@ from typing import Any
 
 from simopt.analysis.estimates import Estimate, Variation, change, estimate_at
 from simopt.analysis.verdicts import replications_to_settle, verdict
+from simopt.findings.wording import label_of, unit_of
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import History, Sample, measured_together
 from simopt.problem.measures import Measure
 from simopt.problem.space import Point
-from simopt.runs.wording import label_of, unit_of
 
 
 def moved_to(found: Estimate, mean: float) -> Estimate:

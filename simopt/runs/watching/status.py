@@ -4,9 +4,10 @@ import re
 import time
 from typing import NamedTuple
 
+from simopt.findings.wording import label_of, number, unit_of, with_unit
 from simopt.problem.definition import Problem
+from simopt.problem.durations import duration
 from simopt.problem.variables import Array
-from simopt.runs.wording import label_of, number, unit_of, with_unit
 
 
 class Status(NamedTuple):
@@ -86,16 +87,6 @@ def front_text(problem: Problem, values: Array, confirming: bool) -> str:
 def model_text(points: int, mse: float | None) -> str:
     error = "" if mse is None else f", and an estimated error of {mse**0.5:.2g} (root mean square)"
     return f"So far: {points:,} point{'s' * (points > 1)}{error}" if points else "No result yet"
-
-
-def duration(seconds: float) -> str:
-    if (whole := round(seconds)) < 100:
-        return f"{whole} s"
-    if (minutes := round(seconds / 60)) < 60:
-        return f"{minutes} min"
-    if minutes < 48 * 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{seconds / 86400:,.0f} days"
 
 
 def one_line(text: str, longest: int) -> str:

@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 from html import escape
 from typing import Any
 
-from simopt.runs.status import Pace, Status, duration, one_line
+from simopt.problem.durations import duration
+from simopt.runs.watching.status import Pace, Status, one_line
 
 _LINES_PER_RUN = 10
 _LONGEST_SILENCE = 60.0

@@ -10,17 +10,17 @@ from scipy.special import ndtr, ndtri
 
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall, replications_to_decide, typical_truth, verdict_of
+from simopt.findings.compared import FEWEST_NUMBERS
+from simopt.findings.evidence import Evidence, moved_to
+from simopt.findings.prediction import predict
+from simopt.findings.settings_text import changes, joined
+from simopt.findings.steps import steps_from
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
-from simopt.runs.compared import FEWEST_NUMBERS
-from simopt.runs.evidence import Evidence, moved_to
-from simopt.runs.prediction import predict
-from simopt.runs.settings_text import changes, joined
-from simopt.runs.steps import steps_from
 from simopt.tables.columns import unused_names
 
 BLOCKED = "breaks a constraint"

@@ -8,16 +8,16 @@ from scipy.special import ndtri
 
 from simopt.analysis.elementary_effects import ElementaryEffects
 from simopt.analysis.paired_slopes import PairedSlopes, Squares
+from simopt.findings.compared import FEWEST_NUMBERS, Compared, smooth_columns
+from simopt.findings.importance import independent_groups
+from simopt.findings.settings_text import joined, wording_of
+from simopt.findings.wording import label_of
 from simopt.magnitudes import unit_of
 from simopt.problem.coordinates import Mask
 from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
-from simopt.runs.compared import FEWEST_NUMBERS, Compared, smooth_columns
-from simopt.runs.importance import independent_groups
-from simopt.runs.settings_text import joined, wording_of
-from simopt.runs.wording import label_of
 
 MATTERS, FIXABLE, UNKNOWN = "matters", "can be fixed", "not known"
 _FEWEST_PLANS = 30

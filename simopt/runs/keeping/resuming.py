@@ -8,8 +8,8 @@ from typing import Any
 from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.errors import InputError
-from simopt.runs.answer import UNFINISHED
-from simopt.runs.folder import SUMMARY, read_result
+from simopt.findings.answer import UNFINISHED
+from simopt.runs.keeping.folder import SUMMARY, read_result
 from simopt.runs.plan import Plan, describe_question
 from simopt.runs.result import Result
 from simopt.version import VERSION

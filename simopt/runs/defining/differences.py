@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from simopt.findings.settings_text import joined, shortened
 from simopt.plugins.fingerprint import describe, digest
 from simopt.plugins.python_file import other_descriptions
 from simopt.problem.outputs import GRADIENT_PREFIX
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Space
+from simopt.runs.keeping.resuming import simulator_keys
 from simopt.runs.plan import simulator_identity
 from simopt.runs.replications import BOOKKEEPING
-from simopt.runs.resuming import simulator_keys
-from simopt.runs.settings_text import joined, shortened
 from simopt.tables.responses import is_designed, likely_responses
 from simopt.tables.roles import bookkeeping, why_no_category
 

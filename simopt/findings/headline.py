@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from simopt.runs.answer import FINISH_ASKED, NO_FEASIBLE_POINT, TIME_LIMIT, TOO_LITTLE_TIME, UNFINISHED
-from simopt.runs.front_headline import front_sentences
-from simopt.runs.settings_text import changes, is_cut_short, joined, settings_text
-from simopt.runs.wording import (
+from simopt.findings.answer import FINISH_ASKED, NO_FEASIBLE_POINT, TIME_LIMIT, TOO_LITTLE_TIME, UNFINISHED
+from simopt.findings.front_headline import front_sentences
+from simopt.findings.settings_text import changes, is_cut_short, joined, settings_text
+from simopt.findings.wording import (
     effort_text,
     limit_text,
     number,

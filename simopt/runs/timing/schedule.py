@@ -8,8 +8,8 @@ from simopt import tuning
 from simopt.engine.clock import Clock
 from simopt.problem.history import History
 from simopt.problem.space import Point
-from simopt.runs.ending import Confirmation
 from simopt.runs.plan import Plan
+from simopt.runs.timing.ending import Confirmation
 
 
 class Forecast(NamedTuple):

@@ -17,9 +17,9 @@ from simopt.errors import InputError
 from simopt.files import atomic_write, cannot_write
 from simopt.kriging import Kriging
 from simopt.problem.space import Space
+from simopt.runs.keeping.summary import unfinished_result
 from simopt.runs.replications import replication_chunks
 from simopt.runs.result import Result
-from simopt.runs.summary import unfinished_result
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.writing import unguard, write_csv
 from simopt.version import VERSION

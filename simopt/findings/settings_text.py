@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from simopt.runs.wording import number, with_unit
+from simopt.findings.wording import number, with_unit
 
 Summary = Mapping[str, Any]
 Settings = Mapping[str, Any]

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from simopt.errors import InputError
+from simopt.findings.settings_text import joined, wording_of
 from simopt.magnitudes import unit_of
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical
-from simopt.runs.settings_text import joined, wording_of
 from simopt.surrogates.metamodel import Metamodel
 
 if TYPE_CHECKING:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simopt.errors import InputError
+from simopt.findings.closest import closest_point, remedies, sides_reached
+from simopt.findings.evidence import Evidence
+from simopt.findings.neighbors import Neighborhood
+from simopt.findings.settings_text import is_cut_short, joined, setting_text
+from simopt.findings.wording import label_of, settling_text, unit_of, with_interval
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
-from simopt.runs.closest import closest_point, remedies, sides_reached
-from simopt.runs.evidence import Evidence
-from simopt.runs.neighbors import Neighborhood
-from simopt.runs.settings_text import is_cut_short, joined, setting_text
-from simopt.runs.wording import label_of, settling_text, unit_of, with_interval
 
 NO_FEASIBLE_POINT = "no feasible point"
 TIME_LIMIT, TOO_LITTLE_TIME, FINISH_ASKED = "time limit", "too little time", "asked to finish"

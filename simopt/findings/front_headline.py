@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simopt.analysis.verdicts import overall
-from simopt.runs.answer import UNFINISHED
-from simopt.runs.settings_text import settings_text
-from simopt.runs.wording import limit_text, number, to_width, with_interval, with_unit
+from simopt.findings.answer import UNFINISHED
+from simopt.findings.settings_text import settings_text
+from simopt.findings.wording import limit_text, number, to_width, with_interval, with_unit
 
 Summary = Mapping[str, Any]
 

@@ -14,10 +14,10 @@ from simopt.engine.store import FILE_NAME, Store
 from simopt.engine.workers.model_log import LOG_NAME
 from simopt.errors import InputError
 from simopt.methods.base import GOALS
-from simopt.runs.folder import make_folder, versions, write_result
-from simopt.runs.progress import show_progress
+from simopt.runs.keeping.folder import make_folder, versions, write_result
 from simopt.runs.result import Result
-from simopt.runs.watch import Callback, CallbackFailed, Watch
+from simopt.runs.watching.progress import show_progress
+from simopt.runs.watching.watch import Callback, CallbackFailed, Watch
 
 PageWriter = Callable[[Path, Watch, Callable[[], Result], bool], AbstractContextManager[Callable[[], None]]]
 """Keeps a page in a run's folder up to date, from its watch and its result so far; and may say where."""

@@ -9,6 +9,13 @@ import numpy as np
 from simopt.analysis.verdicts import ALPHA
 from simopt.engine.store import Store
 from simopt.errors import InputError, suggest
+from simopt.findings.answer import TIME_LIMIT, TOO_LITTLE_TIME, UNFINISHED, summarize_answer
+from simopt.findings.compared import rest_on_own_seeds
+from simopt.findings.effects import path_effects
+from simopt.findings.evidence import Evidence
+from simopt.findings.front import summarize_front
+from simopt.findings.headline import sentences
+from simopt.findings.importance import importance
 from simopt.kriging import Kriging
 from simopt.kriging.cross_validation import residuals
 from simopt.kriging.model import fit_of
@@ -17,17 +24,10 @@ from simopt.problem.history import History
 from simopt.problem.outputs import DOUBT
 from simopt.problem.requests import Answer
 from simopt.problem.simulator import Simulator
-from simopt.runs.answer import TIME_LIMIT, TOO_LITTLE_TIME, UNFINISHED, summarize_answer
-from simopt.runs.compared import rest_on_own_seeds
-from simopt.runs.effects import path_effects
-from simopt.runs.evidence import Evidence
-from simopt.runs.front import summarize_front
-from simopt.runs.headline import sentences
-from simopt.runs.importance import importance
+from simopt.runs.keeping.seeding import not_repeated, seed_ignored
 from simopt.runs.plan import stored_problem
 from simopt.runs.result import Result
-from simopt.runs.seeding import not_repeated, seed_ignored
-from simopt.runs.so_far import SoFar
+from simopt.runs.watching.so_far import SoFar
 from simopt.surrogates.metamodel import Metamodel
 from simopt.tables.columns import unused_names
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from simopt import tuning
+from simopt.findings.answer import NO_FEASIBLE_POINT
 from simopt.methods.base import Method, baseline_calls
 from simopt.methods.pareto.base import sample_front
 from simopt.problem.definition import Problem
@@ -13,7 +14,6 @@ from simopt.problem.history import History
 from simopt.problem.question import fewest_to_show
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
-from simopt.runs.answer import NO_FEASIBLE_POINT
 
 _FEWEST_FOR_AN_INTERVAL = 2
 

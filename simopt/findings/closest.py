@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from simopt.findings.evidence import Evidence
+from simopt.findings.neighbors import BLOCKED, Neighbor, Neighborhood
+from simopt.findings.settings_text import joined, setting_text, shortened, wording_of
+from simopt.findings.steps import CONTINUOUS_STEP
+from simopt.findings.wording import limit_text, number, with_unit
 from simopt.magnitudes import deviation
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Real
-from simopt.runs.evidence import Evidence
-from simopt.runs.neighbors import BLOCKED, Neighbor, Neighborhood
-from simopt.runs.settings_text import joined, setting_text, shortened, wording_of
-from simopt.runs.steps import CONTINUOUS_STEP
-from simopt.runs.wording import limit_text, number, with_unit
 
 _NEAR_A_BOUND = 0.002
 _MOST_REMEDIES = 6

@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simopt.acquisition.hypervolume import best_subset, reference_point
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.intervals import tolerance_interval
-from simopt.problem.history import History, Sample
-from simopt.problem.measures import Measure, Objective
-from simopt.problem.requests import Answer
-from simopt.problem.space import Point
-from simopt.runs.answer import (
+from simopt.findings.answer import (
     NO_FEASIBLE_POINT,
     UNFINISHED,
     Claims,
@@ -21,10 +17,17 @@ from simopt.runs.answer import (
     unlisted_choices,
     withhold_verdicts,
 )
-from simopt.runs.evidence import Evidence
-from simopt.runs.result import front_table
-from simopt.runs.wording import label_of, unit_of
+from simopt.findings.evidence import Evidence
+from simopt.findings.wording import label_of, unit_of
+from simopt.problem.history import History, Sample
+from simopt.problem.measures import Measure, Objective
+from simopt.problem.objectives import front_columns
+from simopt.problem.requests import Answer
+from simopt.problem.space import Point, Space
 from simopt.tables.columns import unused_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 
@@ -177,3 +180,24 @@ def _simulated(evidence: Evidence, sample: Sample) -> Row:
     row |= {o.label: o.measure.estimate(sample.measure(o.measure)) for o in problem.objectives}
     ours = unused_names(["replications", "feasible"], list(row))
     return row | dict(zip(ours, (sample.count, sample.excess == 0), strict=True))
+
+
+def front_table(summary: dict[str, Any]) -> "pd.DataFrame":
+    """An end of an interval that is not known is NaN."""
+    import pandas as pd
+
+    space = Space(summary["variables"])
+    names, labels = space.names, [each["label"] for each in summary["objectives"]]
+    rows = []
+    for plan in summary["front"]:
+        figures = [
+            (each["mean"], *(each["interval"] or (None, None))) for each in plan["objectives"].values()
+        ]
+        rows.append(
+            [
+                *space.flat(space.any_point(plan["x"])).values(),
+                *(number for triple in figures for number in triple),
+            ]
+        )
+    columns = front_columns(names, labels)
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[len(names) :], float))

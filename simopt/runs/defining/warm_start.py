@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simopt.errors import InputError, located
+from simopt.findings.settings_text import joined
 from simopt.problem.compound import Compound
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
@@ -15,12 +16,11 @@ from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
-from simopt.runs.differences import dropped_variables, other_settings, simulator_changes
-from simopt.runs.folder import load, open_store, summary_beside
+from simopt.runs.defining.differences import dropped_variables, other_settings, simulator_changes
+from simopt.runs.keeping.folder import load, open_store, summary_beside
+from simopt.runs.keeping.resuming import simulator_keys
 from simopt.runs.replications import BOOKKEEPING, without_repeats
 from simopt.runs.result import Result
-from simopt.runs.resuming import simulator_keys
-from simopt.runs.settings_text import joined
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, input_columns, locate
 from simopt.tables.exports import final_results

@@ -11,10 +11,10 @@ import numpy as np
 from simopt.engine.loop import Run
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.store import Store
-from simopt.runs.deadline import Deadline
-from simopt.runs.settings_text import settings_text
-from simopt.runs.so_far import InterimFits, SoFar
-from simopt.runs.status import Pace, Status, front_text, model_text, plan_text
+from simopt.findings.settings_text import settings_text
+from simopt.runs.timing.deadline import Deadline
+from simopt.runs.watching.so_far import InterimFits, SoFar
+from simopt.runs.watching.status import Pace, Status, front_text, model_text, plan_text
 
 
 @dataclass(frozen=True)

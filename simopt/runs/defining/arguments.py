@@ -111,7 +111,7 @@ class RunArguments:
         problem = replace(problem, common_random_numbers=bool(common), concurrency=workers)
         warnings: list[str] = []
         if self.warm_start is not None:
-            from simopt.runs.warm_start import read_warm_start  # It loads pandas, which is slow.
+            from simopt.runs.defining.warm_start import read_warm_start  # It loads pandas, which is slow.
 
             with located("warm_start"):
                 problem, warnings = read_warm_start(self.warm_start, problem, self.simulator)

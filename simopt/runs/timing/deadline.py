@@ -18,16 +18,16 @@ from simopt.engine.clock import Clock
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
+from simopt.findings.answer import FINISH_ASKED, TIME_LIMIT, TOO_LITTLE_TIME
 from simopt.problem.definition import Problem
+from simopt.problem.durations import duration
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
-from simopt.runs.answer import FINISH_ASKED, TIME_LIMIT, TOO_LITTLE_TIME
-from simopt.runs.ending import Confirmation, best_so_far, is_confirmed, least_budget, plans_of
-from simopt.runs.finishing import FinishRequest
 from simopt.runs.plan import Plan
-from simopt.runs.schedule import Schedule
-from simopt.runs.status import duration
+from simopt.runs.timing.ending import Confirmation, best_so_far, is_confirmed, least_budget, plans_of
+from simopt.runs.timing.finishing import FinishRequest
+from simopt.runs.timing.schedule import Schedule
 
 _MOST_REFUSED_STEPS = 3
 """A method that asks for more after so many refusals takes no notice of its budget."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from simopt.analysis.paired_changes import PairedChanges
 from simopt.errors import InputError
+from simopt.findings.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
+from simopt.findings.evidence import Evidence
 from simopt.kriging import Kriging
 from simopt.magnitudes import unit_of
 from simopt.problem.history import Sample
@@ -14,8 +16,6 @@ from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
-from simopt.runs.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
-from simopt.runs.evidence import Evidence
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.penalties import penalized_points
 

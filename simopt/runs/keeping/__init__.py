@@ -1,0 +1,1 @@
+"""A run's folder and store: claiming, resuming, writing and reading them."""

@@ -1,0 +1,1 @@
+"""Ending a run by its time limit, or when asked to."""
