@@ -1,4 +1,4 @@
-"""How often each kind of 95% interval covers the truth, and how often a limit is wrongly called met.
+"""How often each kind of 95% interval covers the truth.
 
 Each case is a run of two points on common random numbers, as the answer and the baseline are, so the
 intervals come by the same route as a result's. Run with: python benchmarks/intervals.py
@@ -8,8 +8,6 @@ import numpy as np
 from scipy import stats
 
 from simopt.analysis.estimates import Variation, change, estimate_at
-from simopt.analysis.verdicts import verdict
-from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.space import Space
@@ -60,12 +58,11 @@ def cases():
 
 
 def rates(noise, text, first, second, size, runs, rng):
-    """The shares of runs that cover the value and the change, and that pass a limit broken by a hair."""
+    """The shares of runs that cover the value and the change."""
     problem = Problem(Space({"x": (0, 1)}), 0, text)
     measure = problem.objectives[0].measure
-    (limit,) = parse_limits(f"{text} <= {first - 1e-9}", problem.scope)
     normals = rng.multivariate_normal([0, 0], [[1, CORRELATION], [CORRELATION, 1]], (runs, size))
-    hits = np.zeros(3)
+    hits = np.zeros(2)
     for draws in noise.ppf(stats.norm.cdf(normals)) * [1, SCALE]:
         history = History(problem)
         for stream, pair in enumerate(draws.tolist()):
@@ -73,19 +70,15 @@ def rates(noise, text, first, second, size, runs, rng):
             history.add("search", (1.0,), stream, {"y": pair[1]})
         here, there, variation = history[(0.0,)], history[(1.0,)], Variation.of(history, measure)
         value, moved = estimate_at(here, measure, variation), change(here, there, measure, variation)
-        passed = (
-            verdict(limit, here.measure(limit.averaged), variation=None if measure.level else variation)
-            == "met"
-        )
-        hits += value.low <= first <= value.high, moved.low <= second - first <= moved.high, passed
+        hits += value.low <= first <= value.high, moved.low <= second - first <= moved.high
     return hits / runs
 
 
 def main():
     rng = np.random.default_rng(0)
     sizes = ", ".join(map(str, SIZES))
-    print(f"| measure | noise | value covered, n = {sizes} | change covered | wrongly met |")
-    print("|---|---|---|---|---|")
+    print(f"| measure | noise | value covered, n = {sizes} | change covered |")
+    print("|---|---|---|---|")
     for kind, name, text, first, second in cases():
         found = np.array([rates(NOISES[name], text, first, second, size, RUNS, rng) for size in SIZES])
         cells = [", ".join(f"{100 * rate:.1f}" for rate in column) for column in found.T]

@@ -18,11 +18,11 @@ from models.stations import CONSTRAINT
 from optimizers_peers import Botorch, Cma, Optuna
 from optimizers_tables import print_tables
 
+from simopt.confirmation.evidence import Evidence
 from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
 from simopt.findings.answer import judge_answer
-from simopt.findings.evidence import Evidence
 from simopt.methods.auto import Auto
 from simopt.runs.defining.arguments import (
     RunArguments,
@@ -154,7 +154,7 @@ def measure(case, method, seed):
 
 def score(simulator, run, optimum):
     problem = run.problem
-    best = judge_answer(Evidence(run.history, run.answer.alpha), run.answer).summary["best"]
+    best = judge_answer(Evidence(run.history), run.answer).summary["best"]
     if run.answer.point is None:
         return {"feasible": 0}
     truth = simulator.true_mean(problem.space.as_dict(run.answer.point), **simulator.parameters)

@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING, Any
 # Type checkers and editors cannot follow `__getattr__`. To them, "X as X" marks an export.
 if TYPE_CHECKING:
     from simopt.api.ask_tell import Optimizer as Optimizer
-    from simopt.api.functions import emulate as emulate, optimize as optimize, run as run
+    from simopt.api.functions import (
+        emulate as emulate,
+        optimize as optimize,
+        pareto as pareto,
+        run as run,
+        settle as settle,
+    )
     from simopt.api.stopping import result_so_far as result_so_far
-    from simopt.api.tradeoff import pareto as pareto
     from simopt.errors import (
         InputError as InputError,
         RunError as RunError,
@@ -29,9 +34,8 @@ if TYPE_CHECKING:
 # Names load on first use, so that the command line and each worker start quickly.
 _HOMES = {
     "api.ask_tell": ["Optimizer"],
-    "api.functions": ["emulate", "optimize", "run"],
+    "api.functions": ["emulate", "optimize", "pareto", "run", "settle"],
     "api.stopping": ["result_so_far"],
-    "api.tradeoff": ["pareto"],
     "errors": ["InputError", "RunError", "SimoptError", "SimoptWarning"],
     "kriging": ["Kriging"],
     "methods.base": ["Method"],

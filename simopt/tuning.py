@@ -173,14 +173,19 @@ LIMIT_PENALTY, FAILURE_PENALTY = 10.0, 1e3  # What a point loses for a smaller m
 FINALISTS = 4  # The best points, which the result lists.
 
 # An answer at a noisy limit. Margins are in standard errors of the limit's model.
-LIMITED_REPLICATIONS = 2.7  # The factor on an observation's replications: a limit's level needs many seeds.
+LEADING_MARGIN = 1.1  # Asked of the incumbent during the search.
+LIMITED_REPLICATIONS = 2.0  # The factor on an observation's replications: a limit's level needs many seeds.
 FEWEST_LIMITED_OBSERVATIONS = ByDimension(12, 4)  # But the whole budget must pay for this many.
 BINDING_MARGIN = 4.0  # A limit binds if the incumbent meets it by less.
-BOUNDARY_SHARE, BASELINE_SHARE = 0.27, 0.06  # Of the budget: kept from the search; more with a baseline.
-LAST_CONFIRMATION_SHARE, LEAST_CONFIRMATIONS = 0.35, 5  # Of what was kept, for after the last choice of plan.
-LEADING_MARGIN, WINNING_MARGIN = 1.1, 1.45  # Asked of a plan before and after the first confirmations.
-CONTINUOUS_MARGIN = 0.35  # Added to both if some variable is real.
-MARGIN_HYSTERESIS = 0.1  # A change of plan loses its confirmations, so it needs this much more reason.
+BOUNDARY_SHARE = 0.5  # Of the budget: kept from the search, for confirming.
+FURTHER_SEARCH_SHARE = 0.25  # Of what is left once a plan is met: for finding a better one.
+
+# Confirming
+FIRST_LOOK, LOOK_GROWTH = 10, 1.7  # The fewest replications at a look, and the factor between two looks.
+FIRST_PAIRS, LEFTOVER_PAIRS = 8, 50  # Of the baseline: the fewest; the most if the method confirms nothing.
+POWER, LONG_SHOT_POWER = 0.7, 0.35  # The chance of being shown met that a plan needs; if another is met.
+FUTILE, EARLIEST_FUTILITY = 0.15, 0.2  # A plan is given up at this chance, after this share of its calls.
+EASY_LIMIT_CONFIRMATIONS = 30  # The fewest that are kept for showing a limit.
 
 # The deterministic search
 EXACT_POINTS, ARCHIVE_POINTS = 200, 600  # The most points in a surrogate, and in the archive.
@@ -252,4 +257,3 @@ KEPT_TIME_SHARES = (0.04, 0.12)  # No search runs into these: for one mean; for 
 FEWEST_TIMED_CONFIRMATIONS = 3  # Nor into the time for these, which may start right up to the deadline.
 OVERBOOKING = 1.3  # The factor on the confirmations that fit. Those that do not are withdrawn.
 FINISH_CONFIRMATIONS = ByDimension(6, 1)  # When asked to finish, by the square root of the search's calls.
-FINISH_AT_A_LIMIT = 30  # The fewest then, if they must show that a limit is met.

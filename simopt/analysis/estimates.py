@@ -14,12 +14,14 @@ from simopt.analysis.intervals import (
     share_interval,
     t_interval,
 )
+from simopt.analysis.tails import Tail, feared_skewness
 from simopt.problem.expressions import ROUNDING
-from simopt.problem.history import History, Sample, measured_together
+from simopt.problem.history import UNKNOWN_STREAM, History, Sample, measured_together
 from simopt.problem.measures import Measure
 from simopt.problem.variables import Array
 
-_POINTS_AT_ONCE = 2000
+_MOST_SAMPLES, _MOST_TAILS = 2000, 100
+"""Of a long run, those with the most replications stand for all."""
 _REPEATS_THAT_SHOW_NO_NOISE = 4
 _SHRINKAGE = 2
 _FEW_EVENTS = 2
@@ -51,35 +53,62 @@ class Variation:
     """With `least`, the range of the numbers at all points, less the terms that are known exactly."""
     cancels: bool = False
     """Whether the noise is the same at every point of the search, so that none is left in a difference."""
+    tails: tuple[Tail, Tail] | None = None
+    """The lower and the upper one, at the points of the search."""
+
+    def skewness(self, values: Array) -> tuple[float, float]:
+        """What the lower and the upper end of an interval for the mean of `values` must allow for."""
+        if self.tails is None:
+            return 0.0, 0.0
+        values = _finite(values)
+        return feared_skewness(-values, self.tails[0]), feared_skewness(values, self.tails[1])
 
     @classmethod
     def of_values(cls, measure: Measure, values: Array) -> "Variation":
         """What these replications show by themselves."""
-        return cls("exact" if measure.known else "share" if _is_binary(values) else "noisy")
+        return cls("exact" if measure.known else "share" if _is_share(measure, [values]) else "noisy")
 
     @classmethod
     def of(cls, history: History, measure: Measure) -> "Variation":
         """What every replication of the run shows."""
         if measure.known or history.problem.deterministic:
             return cls("exact")
-        if not (samples := history.every_sample):
+        if not (samples := _most_replicated(history.every_sample, _MOST_SAMPLES)):
             return cls("noisy")
         names = measure.formula.outputs
         if all(_is_noise_free([_finite(sample.output(name)) for sample in samples]) for name in names):
             return cls("exact")
         columns = [_finite(column) for column in measured_together(samples, measure)]
-        if measure.statistic == "probability" or (measure.level is None and all(map(_is_binary, columns))):
+        if _is_share(measure, columns):
             return cls("share")
-        if not (reach := max(float(np.ptp(column)) for column in columns if len(column))):
+        if not (reach := max((float(np.ptp(column)) for column in columns if len(column)), default=0)):
             return cls("noisy")
-        parts = (samples[i : i + _POINTS_AT_ONCE] for i in range(0, len(samples), _POINTS_AT_ONCE))
-        known = np.concatenate([measure.exact([sample.point for sample in part]) for part in parts])
+        known = measure.exact([sample.point for sample in samples])
         rest = np.concatenate([column - part for column, part in zip(columns, known, strict=True)])
-        return cls("noisy", reach, float(rest.min()), float(rest.max()), _cancels(history, measure))
+        searched = [sample for sample in _most_replicated(history.samples, _MOST_SAMPLES) if sample.count > 1]
+        return cls(
+            "noisy",
+            reach,
+            float(rest.min()),
+            float(rest.max()),
+            _cancels(searched, measure),
+            _tails(searched[:_MOST_TAILS], measure),
+        )
 
 
-def _cancels(history: History, measure: Measure) -> bool:
-    repeated = sorted((s for s in history.samples if s.count > 1), key=lambda sample: -sample.count)
+def _most_replicated(samples: list[Sample], count: int) -> list[Sample]:
+    return sorted(samples, key=lambda sample: sample.count)[: -count - 1 : -1]
+
+
+def _tails(samples: list[Sample], measure: Measure) -> tuple[Tail, Tail]:
+    columns = [_finite(sample.measure(measure)) for sample in samples]
+    streams = np.concatenate([sample.streams for sample in samples] or [np.empty(0, int)])
+    seeds = len(np.unique(streams)) + int(np.sum(streams == UNKNOWN_STREAM))
+    lower, upper = (Tail.pooled((Tail.of(side * each) for each in columns), seeds) for side in (-1, 1))
+    return lower, upper
+
+
+def _cancels(repeated: list[Sample], measure: Measure) -> bool:
     return all(_is_constant(*_pairs(repeated[0], sample, measure)) for sample in repeated[1:])
 
 
@@ -104,6 +133,13 @@ def _finite(values: Array) -> Array:
 
 def _is_binary(values: Array) -> bool:
     return bool(np.all((values == 0) | (values == 1)))
+
+
+def _is_share(measure: Measure, columns: list[Array]) -> bool:
+    """An output that was always 0 may be an amount of any size, so both 0 and 1 must have been seen."""
+    if measure.statistic != "mean":
+        return measure.statistic == "probability"
+    return np.array_equal(np.unique(np.concatenate(columns)), [0, 1])
 
 
 def _is_noise_free(columns: list[Array]) -> bool:
@@ -142,7 +178,7 @@ def estimate(
         return _with_unseen(
             float(values[0]), len(values), level if measure.level is None else 1, variation, known
         )
-    low, high = cautious_interval(values, level)
+    low, high = cautious_interval(values, level, variation.skewness(values))
     events = np.count_nonzero(values != np.median(values))
     if events <= min(_FEW_EVENTS, len(values) / 3) and math.isfinite(variation.reach):
         unseen = _with_unseen(value, len(values), level, variation, known)

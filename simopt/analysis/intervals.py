@@ -42,12 +42,14 @@ def mean_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]
     return min(low, float(ends[0])), max(high, float(ends[1]))
 
 
-def cautious_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
+def cautious_interval(
+    values: ArrayLike, level: float = 0.95, feared: tuple[float, float] = (0.0, 0.0)
+) -> tuple[float, float]:
     """`mean_interval`, stretched further where a small sample hints at a long tail.
 
     A sample that has missed the tail understates the mean, the spread and the skewness g all at once. So the
-    end on the side of the tail is at least the Cornish-Fisher one, t + g (2t² + 1) / 6√n standard errors
-    out, for a g that is larger by three times the lesser of itself and its standard error √(6/n).
+    end on the side of the tail is at least the `skewed_quantile` for a g that is larger by three times the
+    lesser of itself and its standard error √(6/n). `feared` is the least g for each end, from other data.
     """
     sample = _checked(values, level)
     scale = float(np.ptp(sample)) or 1.0  # Powers of tiny or huge outputs would leave the range of floats.
@@ -56,11 +58,19 @@ def cautious_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, fl
     low, high = mean_interval(scaled, level)
     if n > 2 and (spread := float(scaled.std(ddof=1))):
         skewness = n / ((n - 1) * (n - 2)) * float(np.sum((scaled / spread) ** 3))
-        feared = abs(skewness) + _SKEWNESS_ERRORS * min(abs(skewness), math.sqrt(6 / n))
-        t = _quantile(n, level)
-        reach = (t + feared * (2 * t**2 + 1) / (6 * math.sqrt(n))) * spread / math.sqrt(n)
-        low, high = (low, max(high, reach)) if skewness > 0 else (min(low, -reach), high)
+        own = abs(skewness) + _SKEWNESS_ERRORS * min(abs(skewness), math.sqrt(6 / n))
+        down, up = (
+            skewed_quantile(n, level, max(least, own * (side * skewness > 0))) * spread / math.sqrt(n)
+            for side, least in zip((-1, 1), feared, strict=True)
+        )
+        low, high = min(low, -down), max(high, up)
     return mean + scale * low, mean + scale * high
+
+
+def skewed_quantile(count: int, level: float, skewness: float) -> float:
+    """The standard errors that an interval must reach into a tail: t + g (2t² + 1) / 6√n (Johnson 1978)."""
+    t = _quantile(count, level)
+    return t + skewness * (2 * t**2 + 1) / (6 * math.sqrt(count))
 
 
 def share_interval(events: float, count: int, level: float = 0.95) -> tuple[float, float]:

@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from inspect import signature
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from simopt.api.functions import finalize
+from simopt.api.keywords import planned
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import ResultReader, storable
 from simopt.engine.streams import generator
@@ -20,7 +20,7 @@ from simopt.plugins.registry import registry
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.objectives import Formulas, stated_objectives
 from simopt.problem.space import InputConstraint, Point
-from simopt.runs.defining.arguments import RunArguments, make_method, shared_keywords
+from simopt.runs.defining.arguments import shared_keywords
 from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.result import Result
 from simopt.runs.stored_run import StoredRun
@@ -75,49 +75,23 @@ class Optimizer:
         out: str | Path | None = None,
         **method_options: Any,
     ) -> None:
+        keywords = {key: value for key, value in locals().items() if key not in ("self", "study", "out")}
         if study not in GOALS:
             raise unknown("study", study, GOALS)
-        if minimize != () and (not isinstance(method, str) or study in registry().goals_of(method)):
-            minimize = shared_keywords(method, study, method_options, minimize=minimize).get("minimize", ())
+        listed = isinstance(maximize, str | list | tuple | Mapping)
+        is_known = not isinstance(method, str) or study in registry().goals_of(method)
+        is_option = is_known and not shared_keywords(method, study, {}, minimize=None)
+        if (
+            study == "optimize"
+            and len(stated_objectives(() if is_option else minimize, maximize if listed else ())) > 1
+        ):
+            study = "pareto"
         if "time_limit" in method_options and shared_keywords(method, study, {}, time_limit=None):
             raise InputError(
                 "Optimizer takes no time_limit, since you decide when its trials run. Give a budget, and "
                 "call finish() when time gets short."
             )
-        listed = isinstance(maximize, str | list | tuple | Mapping)
-        objectives = stated_objectives(minimize, maximize if listed else ())
-        if objectives and (output or (maximize and not listed)):
-            raise InputError("Name the objectives in minimize and maximize, without output or maximize=True.")
-        if study == "optimize" and len(objectives) > 1:
-            study = "pareto"
-        arguments = RunArguments(
-            None,
-            space,
-            budget=budget,
-            seed=seed,
-            objectives=objectives,
-            maximize=None if listed else cast(bool, maximize),
-            deterministic=deterministic,
-            output=output,
-            constraints=constraints,
-            output_constraints=output_constraints,
-            start=start,
-            warm_start=warm_start,
-            common_random_numbers=common_random_numbers,
-            retries=retries,
-            **shared_keywords(
-                method,
-                study,
-                method_options,
-                baseline=baseline,
-                labels=labels,
-                units=units,
-                concurrency=concurrency,
-            ),
-        )
-        plan = arguments.plan(
-            make_method(method, study, method_options, keywords=signature(Optimizer).parameters)
-        )
+        plan, _ = planned(study, keywords)
         plan = replace(plan, seeded=common_random_numbers is None or bool(common_random_numbers))
         self._read = ResultReader.of(plan.problem)
         self._workspace = Workspace(out, {"study": study}, Execution())

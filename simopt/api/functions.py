@@ -1,26 +1,20 @@
-"""`simopt.optimize`, `simopt.emulate` and `simopt.run`."""
+"""The functions that run a study."""
 
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from simopt.api.keywords import planned
 from simopt.api.stopping import reported_stop
 from simopt.errors import SimoptWarning
 from simopt.findings.answer import TOO_LITTLE_TIME
-from simopt.methods.base import GOALS, Method
+from simopt.methods.base import GOALS, Goal, Method
+from simopt.problem.objectives import Formulas
 from simopt.problem.space import InputConstraint
-from simopt.runs.defining.arguments import (
-    AnySimulator,
-    RunArguments,
-    as_simulator,
-    make_method,
-    shared_keywords,
-)
+from simopt.runs.defining.arguments import AnySimulator
 from simopt.runs.keeping.workspace import Execution, Workspace
-from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.runs.stored_run import execute
 from simopt.runs.watching.watch import Callback
@@ -34,7 +28,8 @@ def optimize(
     time_limit: float | str | None = None,
     seed: int = 0,
     method: str | type[Method] = "auto",
-    maximize: bool | None = None,
+    minimize: Formulas = (),
+    maximize: bool | Formulas | None = None,
     deterministic: bool | None = None,
     output: str | None = None,
     parameters: Mapping[str, Any] | None = None,
@@ -66,7 +61,8 @@ def optimize(
     time_limit     seconds, or text like "8h", in which to search and confirm; with or without a budget
     seed           decides every random number; the same seed gives the same run
     method         a name that `simopt list` shows, or a `Method` class; further keywords are its options
-    maximize       seek the greatest mean; by default False, unless a `Simulator` says otherwise
+    minimize       what is to be least, as for `output`, or one named formula like {"cost": "55 * nurses"}
+    maximize       what is to be greatest, likewise; or True, to seek the greatest `output`
     deterministic  the same settings always give the same output; by default False, likewise
     output         what to optimise: an output, a formula like "55 * nurses + 3 * overtime", or a statistic
                    like "P(wait > 4)" or "quantile(cost, 0.9)"
@@ -89,40 +85,47 @@ def optimize(
     progress       show progress on standard error, or in a notebook below the cell
     callback       a function that is given a `RunProgress` as results arrive; True ends the search
     """
-    arguments = RunArguments(
-        as_simulator(simulator, space, parameters, vectorized),
-        space,
-        budget=budget,
-        seed=seed,
-        maximize=maximize,
-        deterministic=deterministic,
-        output=output,
-        constraints=constraints,
-        output_constraints=output_constraints,
-        start=start,
-        warm_start=warm_start,
-        common_random_numbers=common_random_numbers,
-        timeout=timeout,
-        retries=retries,
-        **shared_keywords(
-            method,
-            "optimize",
-            method_options,
-            baseline=baseline,
-            labels=labels,
-            units=units,
-            concurrency=concurrency,
-            time_limit=time_limit,
-        ),
-    )
-    watching = shared_keywords(method, "optimize", method_options, callback=callback)
-    plan = arguments.plan(
-        make_method(method, "optimize", method_options, keywords=signature(optimize).parameters)
-    )
-    execution = Execution(
-        n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source, **watching
-    )
-    return finalize(execute_in(plan, out, execution))
+    return finalize(_start("optimize", locals()))
+
+
+def pareto(
+    simulator: AnySimulator,
+    space: Mapping[str, Any] | None = None,
+    *,
+    minimize: Formulas = (),
+    maximize: Formulas = (),
+    budget: int | None = None,
+    time_limit: float | str | None = None,
+    seed: int = 0,
+    method: str | type[Method] = "auto",
+    deterministic: bool | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    vectorized: bool | None = None,
+    constraints: Iterable[InputConstraint] = (),
+    output_constraints: Iterable[str] = (),
+    start: Mapping[str, Any] | None = None,
+    warm_start: Any = None,
+    baseline: Mapping[str, Any] | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    common_random_numbers: bool | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    concurrency: int | None = None,
+    n_jobs: int = 1,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    accept_changed_source: bool = False,
+    progress: bool = False,
+    callback: Callback | None = None,
+    **method_options: Any,
+) -> Result:
+    """Find the plans that trade two to four objectives off best: `pareto(...).front`, with intervals.
+
+    `minimize` and `maximize` each take a list of outputs, formulas or statistics, or a mapping from labels to
+    them, like `{"cost": "55 * nurses", "late": "P(wait > 4)"}`. The other arguments are those of `optimize`.
+    """
+    return finalize(_start("pareto", locals()))
 
 
 def emulate(
@@ -159,38 +162,41 @@ def emulate(
     The run stops early once the model's estimated mean squared error, averaged over the space, is at most
     `target_mse`. The other arguments are those of `optimize`.
     """
-    if target_mse is not None:
-        method_options["target_mse"] = target_mse
-    arguments = RunArguments(
-        as_simulator(simulator, space, parameters, vectorized),
-        space,
-        budget=budget,
-        seed=seed,
-        deterministic=deterministic,
-        output=output,
-        constraints=constraints,
-        warm_start=warm_start,
-        common_random_numbers=common_random_numbers,
-        timeout=timeout,
-        retries=retries,
-        **shared_keywords(
-            method,
-            "emulate",
-            method_options,
-            labels=labels,
-            units=units,
-            concurrency=concurrency,
-            time_limit=time_limit,
-        ),
-    )
-    watching = shared_keywords(method, "emulate", method_options, callback=callback)
-    plan = arguments.plan(
-        make_method(method, "emulate", method_options, keywords=signature(emulate).parameters)
-    )
-    execution = Execution(
-        n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source, **watching
-    )
-    return finalize(execute_in(plan, out, execution))
+    return finalize(_start("emulate", locals()))
+
+
+def settle(
+    run: Result | str | Path,
+    *,
+    budget: int,
+    simulator: AnySimulator = None,
+    parameters: Mapping[str, Any] | None = None,
+    time_limit: float | str | None = None,
+    n_jobs: int = 1,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    accept_changed_source: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Spend at most `budget` more replications on what a finished optimisation or trade-off left open.
+
+    That is an undecided limit, a cheaper plan that may do, or a gain that is not clear. It stops when they
+    are answered, and may be called again: a wrong "met" keeps a chance of at most 5% over all calls.
+
+    run         a result, or the folder of a run, which then gains the new replications
+    simulator   needed only for a folder, and only if the run had neither an experiment file nor a named one
+    parameters  likewise, those of the run's that are not plain values, such as arrays
+    out         a new folder for the settled run, in place of its own
+
+    The other arguments are those of `optimize`.
+    """
+    from simopt.studies.settling import settle_run
+
+    execution = Execution(n_jobs, scheduler, progress=progress, accept_changed_source=accept_changed_source)
+    execution = _with_page(execution, out or (run.folder if isinstance(run, Result) else run))
+    with reported_stop():
+        result = settle_run(run, budget, execution, simulator, parameters, time_limit, out)
+    return finalize(result)
 
 
 def run(
@@ -220,7 +226,11 @@ def run(
     return finalize(result)
 
 
-def execute_in(plan: Plan, out: str | Path | None, execution: Execution) -> Result:
+def _start(goal: Goal, keywords: Mapping[str, Any]) -> Result:
+    """Run the study that a function's `keywords` describe."""
+    plan, rest = planned(goal, keywords)
+    out = rest.pop("out")
+    execution = Execution(**rest)
     plan.require_simulator()
     execution = _with_page(execution, out)
     with (

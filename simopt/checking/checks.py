@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simopt.checking import findings
-from simopt.checking.findings import Finding
+from simopt.checking import outcomes
 from simopt.checking.lines_read import lines_read
+from simopt.checking.outcomes import CheckOutcome
 from simopt.checking.probe import Prober, ProbeResult, run_probes
 from simopt.engine.drive import Resources
 from simopt.engine.replicate import ResultReader
@@ -31,7 +31,7 @@ _FEWEST, _MOST, _SECONDS_TO_SPEND = 3, 30, 10.0
 class CheckReport:
     """What the checks found. It is true if it `passed`, and `report[name]` gives one finding."""
 
-    findings: tuple[Finding, ...]
+    findings: tuple[CheckOutcome, ...]
 
     @property
     def passed(self) -> bool:
@@ -41,7 +41,7 @@ class CheckReport:
     def __bool__(self) -> bool:
         return self.passed
 
-    def __getitem__(self, name: str) -> Finding:
+    def __getitem__(self, name: str) -> CheckOutcome:
         return {finding.name: finding for finding in self.findings}[name]
 
     def __repr__(self) -> str:
@@ -67,7 +67,7 @@ def run_checks(
         log = Path(folder, "printed")
         resources = Resources(isolate=isolate, log=log if isolate else None)
         found = _check(simulator, problem, resources, seed, replications, timeout)
-        return CheckReport(tuple(filter(None, [*found, findings.printed(ModelLog(log).take())])))
+        return CheckReport(tuple(filter(None, [*found, outcomes.printed(ModelLog(log).take())])))
 
 
 def _check(
@@ -77,7 +77,7 @@ def _check(
     seed: int,
     replications: int | None,
     timeout: float | None,
-) -> list[Finding | None]:
+) -> list[CheckOutcome | None]:
     prober = Prober(simulator, ResultReader.of(problem))
     streams = Streams(seed)
     space, rng = problem.space, streams.for_method()
@@ -87,7 +87,7 @@ def _check(
         spread = run_probes(workers, [(point, seeds[:1]) for point in points])
         working = [probe for probe in spread if probe.outcome.outputs is not None]
         if not working:
-            return [findings.failures(spread, problem)]
+            return [outcomes.failures(spread, problem)]
         base = working[0].point
         seeds = seeds[: replications or _affordable(working, problem)]
         more = run_probes(workers, [(probe.point, seeds[1:2]) for probe in working[1:]])
@@ -103,18 +103,18 @@ def _check(
             (elsewhere,) = run_probes(workers, [(spread[0].point, seeds[:1])])
     probes = [*spread, *more, *here[1:], *near]
     return [
-        findings.failures(probes, problem),
-        findings.outputs(probes, problem),
+        outcomes.failures(probes, problem),
+        outcomes.outputs(probes, problem),
         lines_read(probes, problem),
-        findings.same_seed(
+        outcomes.same_seed(
             list(zip(here, again, strict=False)), elsewhere and (spread[0], elsewhere), problem
         ),
-        findings.different_seeds(probes, problem),
-        findings.global_generators(probes),
-        findings.vectorized(here, batch) if batch else None,
-        None if problem.deterministic else findings.common_random_numbers(here, near, problem),
-        findings.limits(problem),
-        findings.time(batch or probes[1:], problem.budget if problem.budget < MAX_BUDGET else 0, timeout),
+        outcomes.different_seeds(probes, problem),
+        outcomes.global_generators(probes),
+        outcomes.vectorized(here, batch) if batch else None,
+        None if problem.deterministic else outcomes.common_random_numbers(here, near, problem),
+        outcomes.limits(problem),
+        outcomes.time(batch or probes[1:], problem.budget if problem.budget < MAX_BUDGET else 0, timeout),
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simopt.checking.findings import Finding
+from simopt.checking.outcomes import CheckOutcome
 from simopt.checking.probe import ProbeResult
 from simopt.findings.settings_text import settings_text
 from simopt.problem.definition import Problem
@@ -10,7 +10,7 @@ from simopt.problem.question import Question
 from simopt.problem.simulator import UNNAMED_OUTPUT, seed_from_entropy
 
 
-def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> Finding | None:
+def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome | None:
     """For one replication: the first that left a doubt, or else the first. None for a Python function."""
     read = [(probe, probe.reading) for probe in probes if probe.reading]
     if not read:
@@ -26,4 +26,4 @@ def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> Finding | Non
     message = f"At {settings} with seed {seed_from_entropy(probe.entropy)}, the output was read as below."
     if reading.doubts:
         message += f" {' '.join(reading.doubts)} If that is wrong, name the objective or give patterns."
-    return Finding("lines read", "warning" if reading.doubts else "ok", message, "\n".join(listing))
+    return CheckOutcome("lines read", "warning" if reading.doubts else "ok", message, "\n".join(listing))

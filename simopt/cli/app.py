@@ -18,9 +18,21 @@ from simopt.cli.replay import replay
 from simopt.cli.report import report
 from simopt.cli.reproduce import reproduce
 from simopt.cli.run import run
+from simopt.cli.settle import settle
 from simopt.errors import InputError, SimoptError, SimoptWarning
 
-COMMANDS: list[Callable[..., None]] = [run, finish, fit, list_, report, reproduce, replay, init, check]
+COMMANDS: list[Callable[..., None]] = [
+    run,
+    finish,
+    settle,
+    fit,
+    list_,
+    report,
+    reproduce,
+    replay,
+    init,
+    check,
+]
 
 # Plain help, because drawing it with rich takes longer than importing numpy.
 app = typer.Typer(

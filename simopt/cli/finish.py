@@ -1,5 +1,6 @@
 """simopt finish"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,9 +18,12 @@ def finish(
 ) -> None:
     """End the search of a running or stopped study, and confirm its answer."""
     from simopt.studies.finishing import prepare_finish
+    from simopt.studies.running import run_experiment
 
     experiment, message = prepare_finish(folder)
     if experiment is None:
         print(message)
     else:
-        run_and_show(experiment, folder, jobs, scheduler, accept_changed_source)
+        run_and_show(
+            partial(run_experiment, experiment, folder), folder, jobs, scheduler, accept_changed_source
+        )

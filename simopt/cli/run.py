@@ -1,6 +1,8 @@
 """simopt run"""
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,8 +11,8 @@ import typer
 from simopt.cli.options import AcceptChangedSource, ExperimentArgument, Jobs, Out, Quick, Scheduler, option
 
 if TYPE_CHECKING:
+    from simopt.runs.keeping.workspace import Execution
     from simopt.runs.result import Result
-    from simopt.studies.experiment import Experiment
 
 _TIME_LIMIT = "Have a confirmed answer within this time, like 8h, 90min or 600 (seconds)."
 _CONCURRENCY = "Plan for this many workers. Like the seed, it decides the result."
@@ -30,7 +32,7 @@ def run(
     """Run an experiment, or resume it."""
     from simopt.plugins.registry import registry
     from simopt.studies.experiment import load_experiment
-    from simopt.studies.running import default_folder
+    from simopt.studies.running import default_folder, run_experiment
 
     experiment = load_experiment(file_or_name, quick, seed, concurrency, time_limit)
     for problem in registry().problems:
@@ -41,19 +43,21 @@ def run(
         print("There is no [quick] table: running in full.", file=sys.stderr)
     suffix = ("" if seed is None else f"-seed{seed}") + ("-quick" if experiment.quick else "")
     suffix += "" if concurrency in (None, 1) else f"-concurrency{concurrency}"
-    run_and_show(
-        experiment, out or default_folder(experiment, suffix), jobs, scheduler, accept_changed_source
-    )
+    folder = out or default_folder(experiment, suffix)
+    run_and_show(partial(run_experiment, experiment, folder), folder, jobs, scheduler, accept_changed_source)
 
 
 def run_and_show(
-    experiment: "Experiment", folder: Path, jobs: int, scheduler: str | None, accept_changed_source: bool
+    work: "Callable[[Execution], Result]",
+    folder: Path,
+    jobs: int,
+    scheduler: str | None,
+    accept_changed_source: bool,
 ) -> None:
     from simopt.engine.signals import terminable, undisturbed
     from simopt.findings.answer import TOO_LITTLE_TIME
     from simopt.report.live_page import live_page
     from simopt.runs.keeping.workspace import Execution
-    from simopt.studies.running import run_experiment
 
     execution = Execution(
         jobs,
@@ -64,7 +68,7 @@ def run_and_show(
         page=live_page,
     )
     try:
-        result = run_experiment(experiment, folder, execution)
+        result = work(execution)
     except KeyboardInterrupt as interrupt:
         if so_far := vars(interrupt).get("result"):
             with terminable(), undisturbed():

@@ -5,9 +5,9 @@ A run resumes by starting its method again and answering its requests from the s
 
 import math
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,8 @@ class Run:
         self._watchdog = Watchdog(problem.space)
         self.trusted_steps = math.inf
         """For how many steps the method is known to ask what it did in release 0.1.0."""
+        self.anew = False
+        """Whether to begin a new leg, even if the last one had the same budget."""
         self._handed_out = store.handed_out() if store else {}
         # That release kept no record of what ask and tell handed out.
         self._unrecorded = bool(store and store.meta("identity") and store.meta("handed_out") is None)
@@ -151,7 +153,8 @@ class Run:
         store, terms = self._store, (self.problem.budget, self._time_limit)
         leg = (store.last_leg() or store.begin_leg(1, *terms)) if store else Leg(1, *terms)
         try:
-            yield from self._run_leg(leg) if leg[1:] == terms else self._run_new_leg(leg)
+            resumes = leg[1:] == terms and not self.anew
+            yield from self._run_leg(leg) if resumes else self._run_new_leg(leg)
         except Diverged:
             assert store
             store.set_meta(diverged=True)
@@ -171,7 +174,7 @@ class Run:
             yield
         # Without a record, any id within the last budget may be in the user's hands.
         unsure = max(last.budget - store.count(), 0) if self._unrecorded else 0
-        first_id = max([store.last_id() + unsure, *self._handed_out, last.first_id - 1]) + 1
+        first_id = max([store.last_id() + unsure, *self._handed_out, last.first_id - (not self.anew)]) + 1
         self.history, self._results, self._handed_out, self._unrecorded = History(self.problem), {}, {}, False
         yield from self._run_leg(store.begin_leg(first_id, budget, self._time_limit))
 
@@ -222,6 +225,8 @@ class Run:
             self.decisions = Decisions(self._store, leg.first_id)
             self._last_stored_id = max(self._store.last_id(), self.decisions.last_withdrawn)
             self._step, self.faults = recall(self._store, self.history, leg.first_id - 1)
+            if leg.first_id > 1:
+                self.history.begin_leg()
         if self._check:
             found = self._store.meta("same_seed") if self._store else None
             self._check.begin(self.history, found if found and found["repeat"] < leg.first_id else None)
@@ -353,10 +358,20 @@ class Run:
                 yield
 
 
+def in_legs(store: Store, history: History, last_id: int = 2**62) -> Iterator[tuple[Replication, Outcome]]:
+    """The stored replications. It tells `history` where each leg begins."""
+    for first, following in pairwise(
+        [1, *(id_ for id_ in store.later_legs() if id_ <= last_id), last_id + 1]
+    ):
+        if first > 1:
+            history.begin_leg()
+        yield from store.records(first, following - 1)
+
+
 def recall(store: Store, history: History, last_id: int) -> tuple[int, Counter[str]]:
     """Put stored replications into `history`. Returns the last step, and how often each fault occurred."""
     step, faults, retried = 0, Counter[str](), store.retried_ids()
-    for replication, outcome in store.records(1, last_id):
+    for replication, outcome in in_legs(store, history, last_id):
         step = replication.step
         history.spent += 1
         if outcome.fault:

@@ -2,13 +2,17 @@
 
 import functools
 import json
+import sqlite3
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt.engine.database import DECISIONS, FORMAT, connect, damaged, disconnect, explained
 from simopt.engine.records import Outcome, Replication
+from simopt.errors import InputError
 
 FILE_NAME = "run.sqlite"
 
@@ -51,6 +55,19 @@ class Store:
         finally:
             disconnect(self._connection)
 
+    def image(self) -> bytes:
+        """All that it holds, for a store that is kept in memory or is to be copied."""
+        self.flush()
+        return zlib.compress(self._connection.serialize(), 1)
+
+    def restore(self, image: bytes) -> None:
+        """Fill an empty store from an `image`."""
+        if self.meta("about"):
+            raise InputError(f"{self.path} already holds a run. Choose another folder.")
+        with explained(self.path), closing(sqlite3.connect(":memory:")) as source:
+            source.deserialize(zlib.decompress(image))
+            source.backup(self._connection)
+
     def _query(self, sql: str, *values: Any) -> list[Any]:
         with explained(self.path):
             return self._connection.execute(sql, values).fetchall()
@@ -75,6 +92,12 @@ class Store:
     def last_leg(self) -> Leg | None:
         rows = self._query("SELECT first_id, budget FROM legs ORDER BY first_id DESC LIMIT 1")
         return Leg(rows[0][0], rows[0][1], self.meta("time_limit")) if rows else None
+
+    def later_legs(self) -> list[int]:
+        """The first id of each leg but the first."""
+        return [
+            id_ for (id_,) in self._query("SELECT first_id FROM legs WHERE first_id > 1 ORDER BY first_id")
+        ]
 
     def begin_leg(self, first_id: int, budget: int, time_limit: float | None = None) -> Leg:
         """It is saved with the first replication added or handed out, so a refused `tell` changes nothing."""

@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from simopt.confirmation.evidence import Evidence
 from simopt.errors import InputError
 from simopt.findings.closest import closest_point, remedies, sides_reached
-from simopt.findings.evidence import Evidence
-from simopt.findings.neighbors import Neighborhood
+from simopt.findings.finding import Finding, warnings
+from simopt.findings.nearby.neighbors import Neighborhood
+from simopt.findings.plans import output_rows, plan_row
+from simopt.findings.quantities import ends
 from simopt.findings.settings_text import is_cut_short, joined, setting_text
-from simopt.findings.wording import label_of, settling_text, unit_of, with_interval
-from simopt.problem.history import History, Sample
+from simopt.findings.wording import label_of, unit_of
+from simopt.problem.history import UNKNOWN_STREAM, History, Sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
@@ -23,26 +26,29 @@ _MOST_BOUNDS_NAMED = 6
 
 @dataclass
 class Claims:
-    """The core of a run's summary, with the tables and warnings that go with it."""
+    """The core of a run's summary, with the tables and findings that go with it."""
 
     summary: dict[str, Any]
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
-def summarize_answer(history: History, answer: Answer, goal: str) -> Claims:
-    if goal != "optimize":
-        return Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason})
-    evidence, point = Evidence(history, answer.alpha), answer.point
+def evidence_for(history: History, answer: Answer) -> Evidence:
+    return Evidence(history, answer.alpha, finished=answer.stop_reason not in (*UNFINISHED, "failed"))
+
+
+def summarize_answer(history: History, answer: Answer) -> Claims:
+    evidence, point = evidence_for(history, answer), answer.point
     claims = judge_answer(evidence, answer)
     claims.summary["objective"] = _objective(evidence)
-    if claims.summary["best"] is None:
+    if (best := claims.summary["best"]) is None:
         point = answer.closest or point or closest_point(evidence)
-    baseline = _baseline(evidence, claims, point, finished=answer.stop_reason not in (*UNFINISHED, "failed"))
+    baseline = _baseline(evidence, claims, point)
     if point is not None:
-        claims.summary["outputs"] = claims.tables["outputs"] = evidence.outputs(
-            evidence.sample(point), baseline
-        )
+        rows = output_rows(evidence, evidence.sample(point), baseline)
+        if rows and best and best["mean"] is not None:
+            rows[0] |= zip(("mean", "low", "high"), (best["mean"], *ends(best["interval"])), strict=True)
+        claims.summary["outputs"] = claims.tables["outputs"] = rows
         _surroundings(evidence, answer, point, claims)
         space = history.problem.space
         if space.vectors or space.permutations or is_cut_short(space.as_dict(point)):
@@ -75,23 +81,14 @@ def judge_answer(evidence: Evidence, answer: Answer) -> Claims:
     claims = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason, "best": None})
     if (point := answer.point) is not None:
         best = _best(evidence, answer, point)
-        if unfinished := answer.stop_reason in UNFINISHED:
-            withhold_verdicts(best)
-        checks = best.get("output_constraints", [])
-        claims.warnings += [_doubt(check) for check in checks if check["verdict"] != "met"]
-        if any(check["verdict"] == "broken" for check in checks):
-            claims.summary |= {"rejected": best} | ({} if unfinished else {"stop_reason": NO_FEASIBLE_POINT})
+        if any(check["verdict"] == "broken" for check in best.get("output_constraints", ())):
+            claims.summary |= {"rejected": best} | (
+                {"stop_reason": NO_FEASIBLE_POINT} if evidence.finished else {}
+            )
         else:
             claims.summary["best"] = best
-            claims.warnings += _on_bounds(history.problem.space, point)
+            claims.findings += warnings("bound", _on_bounds(history.problem.space, point))
     return claims
-
-
-def withhold_verdicts(plan: dict[str, Any]) -> None:
-    """For an unfinished run: the replications that chose a plan cannot show that it meets a noisy limit."""
-    for check in [] if plan["confirmations"] else plan.get("output_constraints", []):
-        if check["verdict"] == "met" and not check["exact"]:
-            check |= {"verdict": "undecided", "certain": False, "to_settle": check["replications"]}
 
 
 def _objective(evidence: Evidence) -> dict[str, Any]:
@@ -109,7 +106,7 @@ def _objective(evidence: Evidence) -> dict[str, Any]:
 
 def _best(evidence: Evidence, answer: Answer, point: Point) -> dict[str, Any]:
     confirmations = evidence.history.sample("confirm", point).count
-    best = evidence.describe(evidence.sample(point)) | {"confirmations": confirmations}
+    best = plan_row(evidence, evidence.sample(point)) | {"confirmations": confirmations}
     if not confirmations and not (best["exact"] and best["mean"] is not None):
         # The replications that chose a point flatter it, so only the method can give an interval.
         best["mean"] = best["mean"] if answer.estimate is None else answer.estimate
@@ -117,63 +114,50 @@ def _best(evidence: Evidence, answer: Answer, point: Point) -> dict[str, Any]:
     return best
 
 
-def _doubt(check: dict[str, Any]) -> str:
-    limit, measure = check["constraint"], check["measure"]
-    name = measure if measure.startswith(("P(", "quantile(")) or check["exact"] else f"the mean of {measure}"
-    evidence = f"{name} there is {with_interval(check['mean'], check['interval'], check['unit'])}"
-    if check["verdict"] == "broken":
-        return f"The most promising point breaks {limit}: {evidence}. Loosen the limit or raise budget."
-    doubt = f"It is not certain that the answer meets {limit}: {evidence}."
-    # One replication shows nothing of the noise.
-    return f"{doubt} {settling_text(check['to_settle'])}" if check["replications"] > 1 else doubt
-
-
-def _baseline(evidence: Evidence, claims: Claims, point: Point | None, finished: bool) -> Sample | None:
+def _baseline(evidence: Evidence, claims: Claims, point: Point | None) -> Sample | None:
     """Add the baseline and the gain over it to `claims`. Returns its replications, if there are any."""
-    history, objective = evidence.history, evidence.objective
+    objective = evidence.objective
     if (baseline := evidence.problem.baseline) is None:
         return None
-    sample = evidence.sample(baseline) if point == baseline else history.sample("baseline", baseline)
+    sample = evidence.sample(baseline) if point == baseline else evidence.fresh(baseline)
     ours = None if point is None else evidence.sample(point)
-    claims.summary |= {"baseline": evidence.describe(sample, ours), "improvement": None}
-    claims.warnings += unlisted_choices(evidence.problem.space, baseline)
-    if ours is None or claims.summary["best"] is None:
-        return sample if sample.count else None
-    if sample.count or objective.measure.known:
-        moved = evidence.change(sample, ours, objective.measure)
+    best = claims.summary["best"]
+    today = dict(best) if best and point == baseline else plan_row(evidence, sample, ours)
+    claims.summary |= {"baseline": today, "improvement": None}
+    claims.findings += baseline_findings(evidence, sample, bool(best))
+    if ours and best and (sample.count or objective.measure.known):
+        moved = evidence.change(sample, ours, objective.measure, evidence.gain_rate(ours.point))
         low, high = sorted(-objective.sign * end + 0.0 for end in moved.interval)
         if not math.isnan(moved.mean):
             gain = {"mean": -objective.sign * moved.mean + 0.0, "interval": (low, high), "shown": low > 0}
-            claims.summary["improvement"] = gain | {"pairs": len({*sample.streams} & {*ours.streams})}
-    if not sample.count and finished:
-        why = (
-            "Every replication of it failed."
-            if sample.failures
-            else "The budget left none for it. Raise budget."
-        )
-        claims.warnings.append(f"The baseline has no simulated result. {why}")
+            claims.summary["improvement"] = gain | {
+                "pairs": len({*sample.streams} & {*ours.streams} - {UNKNOWN_STREAM})
+            }
     return sample if sample.count else None
 
 
-def unlisted_choices(space: Space, baseline: Point) -> list[str]:
-    warnings = []
-    for (name, variable), value in zip(space.variables.items(), baseline, strict=True):
+def baseline_findings(evidence: Evidence, sample: Sample, has_answer: bool) -> list[Finding]:
+    texts = []
+    for (name, variable), value in zip(evidence.problem.space.variables.items(), sample.point, strict=True):
         try:
             if isinstance(variable, Categorical):
                 variable.coerce(value)
         except InputError as error:
-            warnings.append(f"The baseline was run as given, though its {name} is not in the space. {error}")
-    return warnings
+            texts.append(f"The baseline was run as given, though its {name} is not in the space. {error}")
+    if has_answer and evidence.finished and not sample.count:
+        why = "Every replication of it failed." if sample.failures else "The run ended too soon for it."
+        texts.append(f"The baseline has no simulated result. {why}")
+    return warnings("baseline", texts)
 
 
 def _surroundings(evidence: Evidence, answer: Answer, point: Point, claims: Claims) -> None:
     """Add the neighbours, and from them a cheaper plan or the remedies for having no plan."""
     summary, around = claims.summary, None
-    if answer.stop_reason not in (*UNFINISHED, "failed"):
+    if evidence.finished:
         around = Neighborhood(evidence, point, answer.predictor)
         claims.tables["neighbors"] = around.table()
     if summary["best"] is None:
-        closest = evidence.describe(evidence.sample(point))
+        closest = plan_row(evidence, evidence.sample(point))
         closest.setdefault("output_constraints", [])
         summary["closest"] = closest | {"remedies": remedies(evidence, point, closest, around)}
         return

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from simopt.findings.evidence import Evidence
-from simopt.findings.neighbors import BLOCKED, Neighbor, Neighborhood
-from simopt.findings.settings_text import joined, setting_text, shortened, wording_of
-from simopt.findings.steps import CONTINUOUS_STEP
+from simopt.confirmation.evidence import Evidence
+from simopt.findings.nearby.neighbors import BLOCKED, Neighbor, Neighborhood
+from simopt.findings.nearby.steps import CONTINUOUS_STEP
+from simopt.findings.settings_text import joined, listed, setting_text, shortened, wording_of
 from simopt.findings.wording import limit_text, number, with_unit
 from simopt.magnitudes import deviation
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Real
 
 _NEAR_A_BOUND = 0.002
-_MOST_REMEDIES = 6
+_MOST_REMEDIES, _MOST_LOOSENED = 6, 3
 
 
 def closest_point(evidence: Evidence) -> Point | None:
@@ -59,7 +59,7 @@ def remedies(
     missed = [check for check in closest["output_constraints"] if check["miss"] > 0]
     if not missed or around is None:
         return []
-    found = [f"To accept them, loosen {' and '.join(map(_loosened, missed))}."]
+    found = [f"To accept it, loosen {listed(shortened(list(map(_loosened, missed)), _MOST_LOOSENED))}."]
     problem, tables = evidence.problem, evidence.problem.space.describe(flat=True)
     summary = {"labels": problem.labels, "variables": problem.space.describe()}
     widen = []
@@ -75,13 +75,13 @@ def remedies(
         names = joined([wording_of(name, summary).label for name in dict.fromkeys(blocked)], _MOST_REMEDIES)
         found.append(f"A constraint on the variables also stops a step in {names}.")
     if all(check["verdict"] != "broken" for check in missed):
-        found.append("They are not shown to break a limit, so a larger budget may be enough.")
+        found.append("It is not shown to break a limit, so a larger budget may be enough.")
     return found
 
 
 def _loosened(check: dict[str, Any]) -> str:
     """The limit, and the bound at which these replications would show it to be met."""
-    end = check["one_sided"][check["upper"]]
+    end = check["interval"][check["upper"]]
     end = end if math.isfinite(end) else check["mean"]
     step = 10.0 ** (math.floor(math.log10(abs(end - check["bound"]) or 1)) - (2 if check["exact"] else 1))
     rounded = step * (math.ceil if check["upper"] else math.floor)(round(end / step, 9))

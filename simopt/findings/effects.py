@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from simopt.analysis.elementary_effects import ElementaryEffects
 from simopt.analysis.paired_slopes import PairedSlopes, Squares
-from simopt.findings.compared import FEWEST_NUMBERS, Compared, smooth_columns
 from simopt.findings.importance import independent_groups
+from simopt.findings.nearby.compared import FEWEST_NUMBERS, Compared, smooth_columns
 from simopt.findings.settings_text import joined, wording_of
 from simopt.findings.wording import label_of
 from simopt.magnitudes import unit_of

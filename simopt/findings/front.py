@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from simopt.acquisition.hypervolume import best_subset, reference_point
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.intervals import tolerance_interval
+from simopt.confirmation.error_rates import FIRST
+from simopt.confirmation.evidence import Evidence
 from simopt.findings.answer import (
     NO_FEASIBLE_POINT,
-    UNFINISHED,
     Claims,
+    baseline_findings,
+    evidence_for,
     summarize_answer,
-    unlisted_choices,
-    withhold_verdicts,
 )
-from simopt.findings.evidence import Evidence
+from simopt.findings.plans import Row, limit_rows
 from simopt.findings.wording import label_of, unit_of
 from simopt.problem.history import History, Sample
 from simopt.problem.measures import Measure, Objective
@@ -29,34 +31,38 @@ from simopt.tables.columns import unused_names
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
+_KEPT_RATE_SHARE = 0.2
+"""Of the error rate: what the plans have between them even if an earlier one fails its test."""
 
 
 def summarize_front(history: History, answer: Answer) -> Claims:
-    evidence, problem = Evidence(history, answer.alpha), history.problem
-    finished = answer.stop_reason not in (*UNFINISHED, "failed")
+    evidence, problem = evidence_for(history, answer), history.problem
     claims = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason, "best": None})
     summary, first = claims.summary, problem.objectives[0]
     summary["objectives"] = [_objective(evidence, each) for each in problem.objectives]
-    baseline = None if problem.baseline is None else history.sample("baseline", problem.baseline)
+    baseline = None if problem.baseline is None else evidence.fresh(problem.baseline)
     plans = [_plan(evidence, point, modeled, baseline) for point, modeled in answer.front.items()]
-    for plan in [] if finished else plans:
-        withhold_verdicts(plan)
+    for objective in problem.objectives if baseline else ():
+        compared = {
+            point: plan["changes"][objective.label]
+            for point, plan in zip(answer.front, plans, strict=True)
+            if "changes" in plan
+        }
+        _allow_for_number(evidence, objective, compared)
     kept = [plan for plan in plans if all(c["verdict"] != "broken" for c in plan["output_constraints"])]
     summary["front"] = sorted(kept, key=lambda plan: first.sign * plan["objectives"][first.label]["mean"])
     if baseline is not None:
-        figures = {o.label: _figure(evidence.estimate(baseline, o.measure)) for o in problem.objectives}
-        summary["baseline"] = _described(evidence, baseline) | {"objectives": figures}
-        claims.warnings += unlisted_choices(problem.space, baseline.point)
-        if finished and kept and not baseline.count:
-            why = "Every replication of it failed." if baseline.failures else "Raise budget to leave it some."
-            claims.warnings.append(f"The baseline has no simulated result. {why}")
+        figures = {o.label: _figure(evidence.estimate(baseline, o.measure, 0.95)) for o in problem.objectives}
+        today = _described(evidence, baseline) | {"objectives": figures}
+        listed = next((plan for plan in plans if plan["x"] == today["x"]), today)
+        summary["baseline"] = {key: listed[key] for key in today}
+        claims.findings += baseline_findings(evidence, baseline, bool(kept))
     if kept:
         summary["balanced"] = _balanced(summary["front"], problem.objectives)
     else:
-        summary["stop_reason"] = NO_FEASIBLE_POINT if finished else answer.stop_reason
+        summary["stop_reason"] = NO_FEASIBLE_POINT if evidence.finished else answer.stop_reason
         nothing = Answer(None, summary["stop_reason"], closest=answer.closest)
-        summary["closest"] = summarize_answer(history, nothing, "optimize").summary.get("closest")
+        summary["closest"] = summarize_answer(history, nothing).summary.get("closest")
     claims.tables |= _tables(evidence, summary)
     return claims
 
@@ -82,9 +88,8 @@ def _objective(evidence: Evidence, objective: Objective) -> Row:
 
 
 def _described(evidence: Evidence, sample: Sample) -> Row:
-    checks = [evidence.check(sample, limit) for limit in evidence.limits if sample.count]
     x = evidence.problem.space.as_dict(sample.point)
-    return {"x": x, "replications": sample.count, "output_constraints": checks}
+    return {"x": x, "replications": sample.count, "output_constraints": limit_rows(evidence, sample)}
 
 
 def _plan(
@@ -96,7 +101,7 @@ def _plan(
     sample, objectives = evidence.sample(point), evidence.problem.objectives
     confirmations, figures = evidence.history.sample("confirm", point).count, {}
     for k, objective in enumerate(objectives):
-        found = evidence.estimate(sample, objective.measure)
+        found = evidence.estimate(sample, objective.measure, 0.95)
         if not (evidence.is_exact(objective.measure) and math.isfinite(found.mean)):
             # The replications that chose a plan flatter it, so they give no interval.
             found = found if confirmations else Estimate(found.mean, -math.inf, math.inf)
@@ -106,7 +111,10 @@ def _plan(
                 else found
             )
         figures[objective.label] = _figure(found)
-    plan = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
+    plan: Row = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
+    for row in plan["output_constraints"]:
+        if same := [figures[each.label] for each in objectives if each.measure.text == row["measure"]]:
+            row |= same[0]
     if baseline is not None and baseline.count and (confirmations or evidence.problem.deterministic):
         plan["changes"] = {
             each.label: _change(evidence, each, baseline, sample, figures[each.label]) for each in objectives
@@ -152,12 +160,39 @@ def _change(evidence: Evidence, objective: Objective, baseline: Sample, sample: 
     return {"mean": moved.mean, "interval": moved.interval, "verdict": verdict}
 
 
+def _allow_for_number(evidence: Evidence, objective: Objective, changes: dict[Point, Row]) -> None:
+    """Among many plans, one may beat the baseline by luck. So they are tested in turn, at one error rate.
+
+    The turns follow what the search saw near each plan, and a plan that passes hands its rate on to the next.
+    """
+    space, measure, searched = evidence.problem.space, objective.measure, evidence.history.samples
+    if not (changes and searched and evidence.problem.baseline) or evidence.is_exact(measure):
+        return
+    seen = np.array([objective.sign * measure.estimate(each.measure(measure)) for each in searched])
+    distances = cdist(space.to_unit(list(changes)), space.to_unit([each.point for each in searched]))
+    weights = (distances + 1e-3) ** -4.0
+    guesses = dict(zip(changes, weights @ seen / weights.sum(axis=1), strict=True))
+    today, carried = evidence.fresh(evidence.problem.baseline), (1 - _KEPT_RATE_SHARE) * FIRST
+    for point in sorted(changes, key=guesses.__getitem__):
+        carried += _KEPT_RATE_SHARE * FIRST / len(changes)
+        moved = evidence.change(today, evidence.sample(point), measure, carried)
+        if max(objective.sign * end for end in moved.interval) >= 0 and point != today.point:
+            carried = 0.0
+            changes[point]["verdict"] = changes[point]["verdict"].replace("better", "undecided")
+
+
 def _tables(evidence: Evidence, summary: Row) -> dict[str, list[Row]]:
     """In each, `plan` is the row of the front, counted from 0."""
     limits, changes = [], []
     for number, plan in enumerate(summary["front"]):
         for check in plan["output_constraints"]:
-            limits.append({"plan": number, "constraint": check["constraint"], **_cells(check)})
+            # The last three have the names of `Result.limits`, and the table keeps those that it first had.
+            named = {
+                "limit": check["constraint"],
+                "estimate": check["mean"],
+                "replications": check["replications"],
+            }
+            limits.append({"plan": number, "constraint": check["constraint"], **_cells(check), **named})
         for label, change in plan.get("changes", {}).items():
             changes.append({"plan": number, "objective": label, **_cells(change)})
     simulated = [_simulated(evidence, sample) for sample in evidence.history.samples]
@@ -170,7 +205,7 @@ def _tables(evidence: Evidence, summary: Row) -> dict[str, list[Row]]:
 
 
 def _cells(figure: Row) -> Row:
-    low, high = figure["interval"]
+    low, high = figure["interval"] or (None, None)
     return {"mean": figure["mean"], "low": low, "high": high, "verdict": figure["verdict"]}
 
 

@@ -79,6 +79,10 @@ def joined(parts: Sequence[str], most: int = MOST_NAMED) -> str:
     return ", ".join([*first, "and " * (len(parts) > most) + last])
 
 
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 2 else parts)
+
+
 def settings_text(x: Settings, summary: Summary | None = None, whole: bool = False) -> str:
     """The active settings. With a run's `summary`, in its labels and units and to the digits that matter."""
     parts = [assignment(name, value, summary, whole) for name, value in active(x).items()]

@@ -48,20 +48,6 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} {unit}" if unit else text
 
 
-def with_interval(mean: float, interval: Sequence[float] | None, unit: str = "") -> str:
-    """The value, and its interval unless that is a single number."""
-    if interval is None or interval[0] == interval[1]:
-        return with_unit(number(mean), unit)
-    value, low, high = (to_width(each, interval) for each in (mean, *interval))
-    extent = {
-        (True, True): f"95% interval {low} to {high}",
-        (True, False): f"95% interval from {low}; too few replications for an upper end",
-        (False, True): f"95% interval up to {high}; too few replications for a lower end",
-        (False, False): "too few replications for an interval",
-    }[math.isfinite(interval[0]), math.isfinite(interval[1])]
-    return f"{with_unit(value, unit)} ({extent})"
-
-
 def limit_text(check: Mapping[str, Any]) -> str:
     """A row of `output_constraints` as its limit."""
     if check["label"] == check["measure"] and not check["unit"]:
@@ -69,14 +55,6 @@ def limit_text(check: Mapping[str, Any]) -> str:
     return with_unit(
         f"{check['label']} {'<=' if check['upper'] else '>='} {check['bound']:.15g}", check["unit"]
     )
-
-
-def settling_text(count: float) -> str:
-    """The sentence on how many more replications would settle a doubt."""
-    if not math.isfinite(count):
-        return "It is too close to call with any budget."
-    rounded = int(float(f"{count:.2g}"))
-    return f"About {rounded:,} more replication{'s' * (rounded > 1)} there would settle it."
 
 
 def effort_text(summary: Mapping[str, Any]) -> str:

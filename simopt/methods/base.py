@@ -1,10 +1,12 @@
 """The base class of methods, and the steps that they share."""
 
 from collections.abc import Iterable
-from typing import ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
+from simopt.confirmation.proposals import Proposal
+from simopt.confirmation.reserve import baseline_calls
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -139,16 +141,6 @@ def refuse_many_choices(problem: Problem) -> None:
         )
 
 
-def baseline_calls(problem: Problem) -> int:
-    """The fewest simulator calls that a baseline takes from the budget."""
-    return 0 if problem.baseline is None or not problem.budget else 1 if problem.deterministic else 2
-
-
-def confirming_calls(problem: Problem, confirmations: int | None) -> int:
-    """What so many confirmations cost, since a baseline gets as many again."""
-    return (confirmations or 0) * (1 if problem.baseline is None else 2)
-
-
 def top_up(history: History, points: Iterable[Point], replications: int) -> Steps[None]:
     """Bring each point up to `replications`. What is already there, failures included, is not run again."""
     missing = {point: replications - history[point].attempts for point in points}
@@ -158,9 +150,18 @@ def top_up(history: History, points: Iterable[Point], replications: int) -> Step
 def confirm(history: History, point: Point, replications: int, paired: bool = True) -> Steps[None]:
     """Run the fresh replications from which the result's mean and interval are computed.
 
-    A baseline takes as many of them as bring it level with `point`; none, unless `paired`.
+    A baseline takes as many of them as it needs for the gain to be clear, up to half; none, unless `paired`.
     """
     if not history.problem.deterministic:
-        history.confirming = [point]
-        first = None if paired else history.sample("confirm", point).next_stream
-        yield [Request(point, min(replications, history.remaining), "confirm", first)]
+        yield Proposal([point], replications, paired=paired)
+
+
+def finalist_row(history: History, point: Point, estimate: float | None, selected: bool) -> dict[str, Any]:
+    sample = history[point]
+    return {
+        **{f"x.{name}": value for name, value in history.problem.space.flat(point).items()},
+        "model_mean": estimate,
+        "sample_mean": sample.mean if sample.count else None,
+        "replications": sample.count,
+        "selected": selected,
+    }

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from simopt.methods.base import EVERY_NEED, confirm
+from simopt.confirmation.proposals import earlier_plan
+from simopt.methods.base import EVERY_NEED
 from simopt.methods.baselines import PATIENCE, continued
 from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.constraints import OutputConstraint
@@ -90,9 +91,10 @@ class CmaEs(Replicated):
 def _origin(history: History, rng: np.random.Generator) -> Point:
     """The answer of a smaller budget, or the best point known, or the centre, or any feasible point."""
     space, samples = history.problem.space, history.samples
-    confirmed = [sample for sample in samples if history.sample("confirm", sample.point).count]
-    if known := confirmed[-1:] or samples:
-        points = [sample.point for sample in sorted(known, key=merit_order)]
+    if earlier := earlier_plan(history):
+        points = [earlier]
+    elif samples:
+        points = [sample.point for sample in sorted(samples, key=merit_order)]
     else:
         points = space.from_unit(np.full((1, space.dimension), 0.5))
     allowed = list(compress(points, space.allows(points)))
@@ -255,9 +257,7 @@ class _Generations:
         if history[point].excess > 0:
             return Answer(None, "no feasible point", closest=point)
         history.recommend(point, history[point].mean)
-        if history.remaining:
-            yield from confirm(history, point, self.evaluator.confirmations)
-        return Answer(point, "budget")
+        return Answer((yield from self.evaluator.confirm(point)), "budget")
 
     def _finalists(self, origin: Point) -> list[Point]:
         recent = self.centres[-math.ceil(_AVERAGED_SHARE * len(self.centres)) :]

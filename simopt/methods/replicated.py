@@ -7,7 +7,9 @@ from itertools import compress
 import numpy as np
 from pydantic import Field
 
-from simopt.methods.base import Method, confirm, confirming_calls, top_up
+from simopt.confirmation.proposals import earlier_plan, propose
+from simopt.confirmation.reserve import confirming_calls
+from simopt.methods.base import Method, top_up
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.history import History, Sample
@@ -53,7 +55,7 @@ class Replicated(Confirming):
             problem.budget // 10, 250, spare - confirmations, (history.remaining - confirmations) // 2
         )
         runoff = 0 if problem.deterministic or runoff < 4 else runoff
-        return Evaluator(history, self.per_point(problem), runoff, confirmations)
+        return Evaluator(history, self.per_point(problem), runoff, confirmations, self.confirmations)
 
 
 def merit_order(sample: Sample) -> tuple[float, float]:
@@ -64,7 +66,10 @@ def merit_order(sample: Sample) -> tuple[float, float]:
 class Evaluator:
     """Simulates points within the budget, never twice, and holds back what the end of the run needs."""
 
-    def __init__(self, history: History, replications: int, runoff: int, confirmations: int) -> None:
+    def __init__(
+        self, history: History, replications: int, runoff: int, confirmations: int, fixed: int | None
+    ) -> None:
+        self._fixed = fixed
         self.history, self.space, self.pace = history, history.problem.space, Pace(history)
         self.replications, self.runoff, self.confirmations = replications, runoff, confirmations
         self.best: Sample | None = None
@@ -121,14 +126,14 @@ class Evaluator:
         if not ranked:
             return Answer(None, "no feasible point")
         point = ranked[0].point
-        confirmed = [sample for sample in ranked if history.sample("confirm", sample.point).count]
-        if confirmed and history.spent == self._spent_before and not self.runoff:
-            point = confirmed[0].point
+        if (earlier := earlier_plan(history)) and history.spent == self._spent_before and not self.runoff:
+            point = earlier
         elif self.runoff:
             point = yield from self._run_off(ranked)
-        if history.remaining:
-            yield from confirm(history, point, self.confirmations)
-        return Answer(point, stop_reason)
+        return Answer((yield from self.confirm(point)), stop_reason)
+
+    def confirm(self, point: Point) -> Steps[Point]:
+        return propose(self.history, point, self.confirmations, self._fixed)
 
     def _run_off(self, ranked: list[Sample]) -> Steps[Point]:
         """The best of many means owes part of its lead to chance, so fresh seeds compare the best few."""

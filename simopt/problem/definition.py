@@ -46,6 +46,8 @@ class Problem:
     """The unit of a variable, an output or a measure."""
     concurrency: int = 1
     """The number of workers to keep fed."""
+    baseline_results: tuple[Outputs | None, ...] = ()
+    """Those of a warm start that are at the baseline, so that it need not be simulated again."""
 
     def __post_init__(self) -> None:
         text = self.output or ""

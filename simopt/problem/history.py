@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -58,6 +58,13 @@ class Sample:
             for i, stream in enumerate(sample._streams):
                 both.add(stream + offset, {name: column[i] for name, column in sample._outputs.items()})
         return both
+
+    def first(self, count: int, failures: int) -> "Sample":
+        """The sample as it was when it had so many successful replications, and so many failed."""
+        earlier = Sample(self.point, self._history)
+        earlier.failures, earlier._streams = failures, self._streams[:count]
+        earlier._outputs = {name: column[:count] for name, column in self._outputs.items()}
+        return earlier
 
     @property
     def count(self) -> int:
@@ -171,6 +178,17 @@ class Incumbent(NamedTuple):
     estimate: float
 
 
+@dataclass
+class Confirmation:
+    """One turn of fresh replications, for a plan or for several on the same seeds."""
+
+    sizes: dict[Point, tuple[int, int]] = field(default_factory=dict)
+    """The successful and the failed replications that each plan had by its end."""
+    last_stream: int = -1
+    paired: set[int] = field(default_factory=set)
+    """The streams on which the baseline ran meanwhile."""
+
+
 class History:
     """The results of a run so far, without the confirming replications.
 
@@ -189,6 +207,7 @@ class History:
         # Whether the method recommends only plans that it believes to meet the limits.
         self.judges_limits = False
         self.confirming: list[Point] = []
+        self.confirmations = [Confirmation()]  # Each start of the run opens one, and so does each new plan.
         self.searched = 0
         self.block_starts: Sequence[int] | None = None  # Set by a search that interim fits can stand in for.
         self.model: Any = None
@@ -197,6 +216,8 @@ class History:
         self._samples: dict[Purpose, dict[Point, Sample]] = {kind: {} for kind in get_args(Purpose)}
         for point, outputs in problem.warm_start:
             self.add("search", point, UNKNOWN_STREAM, outputs)
+        for outputs in problem.baseline_results if problem.baseline else ():
+            self.add("baseline", problem.baseline or (), UNKNOWN_STREAM, outputs)
 
     @property
     def remaining(self) -> int:
@@ -267,3 +288,15 @@ class History:
             samples[point] = Sample(point, self)
         samples[point].add(stream, outputs)
         self.searched += purpose == "search"
+        if purpose == "confirm":
+            latest = self.confirmations[-1]
+            if latest.sizes and point not in latest.sizes and stream > latest.last_stream:
+                self.confirmations.append(latest := Confirmation())
+            latest.sizes[point] = samples[point].count, samples[point].failures
+            latest.last_stream = max(latest.last_stream, stream)
+        elif purpose == "baseline":
+            self.confirmations[-1].paired.add(stream)
+
+    def begin_leg(self) -> None:
+        """Note that the run starts again, with another budget."""
+        self.confirmations.append(Confirmation())

@@ -64,7 +64,7 @@ class Answer:
     predictor: Predictor | None = None
     """The method's own model of the measures, for the answer's neighbours. By default they are kriged."""
     alpha: float = 0.05
-    """The one-sided error rate at which each limit is judged: less, if several points had their chance."""
+    """No limit is judged at a greater one-sided error rate than this."""
     front: dict[Point, Sequence[tuple[float, float, float]] | None] = field(default_factory=dict)
     """The plans of a trade-off, each with None or a model's (estimate, low, high) for every objective."""
 

@@ -10,14 +10,23 @@ import numpy as np
 import pandas as pd
 
 from simopt.analysis.verdicts import overall
-from simopt.findings.neighbors import BLOCKED
+from simopt.findings.assessment import Assessment, Standing, Target, objective_at
+from simopt.findings.nearby.neighbors import BLOCKED
+from simopt.findings.quantities import (
+    UNNAMED,
+    Interval,
+    Quantity,
+    Summary,
+    changes_phrase,
+    ends,
+    measured,
+    named,
+    setting,
+)
 from simopt.findings.settings_text import MOST_NAMED
 from simopt.problem.variables import Categorical, Variable
-from simopt.report.answer_view import AnswerView, Standing, Target, objective_at
 from simopt.report.blocks import VERDICTS, Cell, Table
 from simopt.report.plan_page import brief, has_many_settings
-from simopt.report.quantities import UNNAMED, Interval, Quantity, Summary, ends, measured, named, setting
-from simopt.report.recommendation import changes_phrase
 
 Row = Sequence[str | Cell]
 
@@ -51,7 +60,7 @@ def standing_cell(target: Target, found: Standing | None, tone: str = "") -> Cel
     )
 
 
-def plans_table(view: AnswerView) -> Table:
+def plans_table(view: Assessment) -> Table:
     """The settings and every result, beside those of the baseline if there is one."""
     name = view.plan_name.capitalize()
     header = ["", "Today", name, "Change"] if view.baseline else ["", name]
@@ -66,7 +75,7 @@ def plans_table(view: AnswerView) -> Table:
     return Table("", header, rows, [False] + [True] * (len(header) - 1), " ".join(notes))
 
 
-def _setting_rows(view: AnswerView) -> Iterator[Row]:
+def _setting_rows(view: Assessment) -> Iterator[Row]:
     assert view.plan
     for name, value in view.plan["x"].items():
         heading, ours = (
@@ -94,13 +103,11 @@ def _step(summary: Summary, name: str, before: Any, after: Any) -> str:
     )
 
 
-def _outputs(view: AnswerView) -> Iterator[Summary]:
+def _outputs(view: Assessment) -> Iterator[Summary]:
     """The rows of `Result.outputs`. Release 0.1.0 stored only the objective and the limited outputs."""
     assert view.plan
     if view.summary.get("outputs"):
-        for row in view.summary["outputs"]:
-            # The method may give a wider interval than its replications would, for having chosen by them.
-            yield row | _estimate(view.plan) if row["output"] == view.objective.key else row
+        yield from view.summary["outputs"]
     elif view.plan["mean"] is not None:
         yield {"output": view.objective.key} | _estimate(view.plan)
         for target in view.targets:
@@ -112,8 +119,8 @@ def _estimate(plan: Summary) -> dict[str, Any]:
     return dict(zip(("mean", "low", "high"), (plan["mean"], *ends(plan["interval"])), strict=True))
 
 
-def _result_rows(view: AnswerView) -> Iterator[Row]:
-    aims = {target.quantity.key: f"target: {target.demand}" for target in view.targets}
+def _result_rows(view: Assessment) -> Iterator[Row]:
+    aims = {target.quantity.key: f"limit: {target.demand}" for target in view.targets}
     formula = f"{view.objective.key}, " * (view.objective.label == UNNAMED)
     aims[view.objective.key] = f"{formula}as {'high' if view.summary['maximize'] else 'low'} as possible"
     seen = set()
@@ -147,19 +154,19 @@ def _result_rows(view: AnswerView) -> Iterator[Row]:
         )
 
 
-def _tone(view: AnswerView, change: Interval) -> str:
+def _tone(view: Assessment, change: Interval) -> str:
     low, high = ends(change)
     if low <= 0 <= high:
         return ""
     return "better" if (low > 0) == view.summary["maximize"] else "worse"
 
 
-def neighbors_table(view: AnswerView, neighbors: pd.DataFrame) -> Table:
+def neighbors_table(view: Assessment, neighbors: pd.DataFrame) -> Table:
     """The plan itself, and then each step from it."""
     assert view.plan
     targets = [target for target in view.targets if target.quantity.key != view.objective.key]
     header = ["Step", view.objective.heading, "Change", *(target.quantity.heading for target in targets)]
-    header += ["Targets"] * bool(view.targets) + ["Basis"]
+    header += ["Limits"] * bool(view.targets) + ["Basis"]
     own = [Cell(view.plan_name.capitalize(), tone="strong")]
     own += [estimate_cell(view.objective, view.plan["mean"], view.plan["interval"], "strong"), Cell("")]
     own += [standing_cell(target, target.standing(view.plan), "strong") for target in targets]
@@ -202,7 +209,7 @@ def telling_steps(neighbors: pd.DataFrame) -> pd.DataFrame:
     return known.iloc[order[is_shown[order]][:_NEIGHBORS_OF_MANY]]
 
 
-def _neighbor_row(view: AnswerView, targets: list[Target], row: dict[str, Any]) -> Row:
+def _neighbor_row(view: Assessment, targets: list[Target], row: dict[str, Any]) -> Row:
     assert view.plan
     space = view.problem.space
     own = space.flat(space.any_point(view.plan["x"]))
@@ -244,7 +251,7 @@ def _neighbor_row(view: AnswerView, targets: list[Target], row: dict[str, Any]) 
     return [*cells, _basis(source, replications)]
 
 
-def _former_entries(view: AnswerView, x: dict[str, Any]) -> str:
+def _former_entries(view: Assessment, x: dict[str, Any]) -> str:
     """What the changed entries of vectors are in the plan, since the page has their values folded away."""
     assert view.plan
     values = [
@@ -272,7 +279,7 @@ def _basis(source: str, replications: int) -> Cell:
     return Cell(source, {1: "once"}.get(replications, f"{replications:,} times") * (source == "simulated"))
 
 
-def scenarios_table(view: AnswerView, scenarios: pd.DataFrame) -> Table:
+def scenarios_table(view: Assessment, scenarios: pd.DataFrame) -> Table:
     """The table of `select` or `evaluate`, with labels, and each interval under its estimate."""
     frame = scenarios.drop(
         columns=["low", "high", "variance"] + ["failures"] * (not scenarios["failures"].any())

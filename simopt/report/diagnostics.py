@@ -12,12 +12,12 @@ from simopt.analysis.sensitivity import sobol_indices
 from simopt.errors import InputError, unknown
 from simopt.findings.effects import FIXABLE, MATTERS, UNKNOWN
 from simopt.findings.importance import importance
+from simopt.findings.quantities import Summary, measured, named
 from simopt.kriging.model import left_out_errors
 from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
 from simopt.report import style
 from simopt.report.model_view import ModelView
-from simopt.report.quantities import Summary, measured, named
 from simopt.report.style import Axes
 from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel

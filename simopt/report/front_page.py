@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
-from simopt.findings.answer import UNFINISHED
+from simopt.findings.assessment import Assessment
+from simopt.findings.front_assessment import FrontAssessment
+from simopt.findings.quantities import Summary, named, setting
+from simopt.findings.settings_text import listed
 from simopt.report import fronts, tradeoffs
-from simopt.report.answer_page import answer_sections, explained
+from simopt.report.answer_page import answer_sections, explained, opening
 from simopt.report.answer_tables import Row, change_cell, estimate_cell, standing_cell, verdict_cell
-from simopt.report.answer_view import AnswerView
 from simopt.report.blocks import Cell, Contents, Picture, Section, Table
-from simopt.report.front_view import FrontView, figure_of
 from simopt.report.plan_page import has_many_settings, plan_pictures, value_tables
 from simopt.report.plans import lists_of
-from simopt.report.quantities import Summary, named, setting
-from simopt.report.recommendation import baseline_sentence, listed, opening, plan_phrase
 from simopt.report.run_page import diagnostics_section
 from simopt.runs.result import Result
 
@@ -23,17 +22,18 @@ _LETTERS = "The letters are those of the table of plans, and the bars are 95% in
 _OTHERS = "The grey marks are other plans: one that was tried only a few times may look good by luck."
 _PROJECTED = "A plan that looks beaten in one chart is better in an objective that the chart leaves out."
 _CHANGES = (
-    "Green is shown to be better than today, and red worse. The small figures are 95% intervals. A change "
-    "compares the two plans run by run, so it may differ from the gap between their figures above."
+    "Green is shown to be better than today, allowing for the number of plans, and red is worse. The small "
+    "figures are 95% intervals. A change compares the two plans run by run, so it may differ from the gap "
+    "between their figures above."
 )
 _CONFIRMING = "These figures are from each plan's confirming replications. Undecided means too few to tell."
 
 
 def front_contents(result: Result) -> Contents:
-    view, answer = FrontView.of(result), AnswerView.of(result)
+    view, answer = FrontAssessment.of(result), Assessment.of(result)
     if not view.plans:
         return Contents(
-            [], [*answer_sections(result, answer), diagnostics_section(result)], (), opening(answer)
+            [], [*answer_sections(result, answer), diagnostics_section(result)], (), opening(result)
         )
     pictures = [
         Picture(
@@ -53,55 +53,13 @@ def front_contents(result: Result) -> Contents:
         # No one chart shows more than two objectives, so then the table leads.
         *(reversed(overview) if pictures[1:] else overview),
         Section("Against today", tables=list(_changes_table(view))),
-        Section("The targets", tables=list(_targets_table(view, answer))),
+        Section("The limits", tables=list(_targets_table(view, answer))),
         diagnostics_section(result),
     ]
-    today = f"{_against_today(view)} {baseline_sentence(answer)}".strip()
-    return Contents(
-        [], sections, ["front", "limits", "changes"], [_choice(view), _balanced(view, answer), today]
-    )
+    return Contents([], sections, ["front", "limits", "changes"], opening(result))
 
 
-def _choice(view: FrontView) -> str:
-    start = "So far, and not confirmed, there" if view.summary["stop_reason"] in UNFINISHED else "There"
-    ends = [f"{_figures(view, plan)} (plan {letter})" for letter, plan in view.plans.items()]
-    if len(ends) == 1:
-        (plan,) = view.plans.values()
-        settings = plan_phrase(view.summary, plan["x"])
-        return f"{start} is one plan that is best on all counts: {settings}, with {_figures(view, plan)}."
-    start += f" are {len(ends)} plans to choose from"
-    if len(view.objectives) == 2:
-        return f"{start}. They range from {ends[0]} to {ends[-1]}."
-    return f"{start}, each with its own balance of {listed([o.label for o in view.objectives.values()])}."
-
-
-def _figures(view: FrontView, plan: Summary) -> str:
-    figures = [(each, found) for label, each in view.objectives.items() if (found := figure_of(plan, label))]
-    return listed([f"{each.label} of {each.amount(found.mean, found.interval)}" for each, found in figures])
-
-
-def _balanced(view: FrontView, answer: AnswerView) -> str:
-    if len(view.plans) <= 2:
-        return ""
-    plan = view.plans[view.balanced]
-    settings = plan_phrase(view.summary, plan["x"], "its settings are below")
-    doubt = ", but is not yet shown to meet every target" * ("undecided" in answer.verdicts(plan))
-    return f"A balanced choice is plan {view.balanced}: {settings}. It gives {_figures(view, plan)}{doubt}."
-
-
-def _against_today(view: FrontView) -> str:
-    if not view.baseline or not any("changes" in plan for plan in view.plans.values()):
-        return ""
-    if beating := view.beating:
-        subject = f"Plans {listed(beating)} are" if beating[1:] else f"Plan {beating[0]} is"
-        return f"{subject} shown to beat today's plan, and to be worse in no objective."
-    for letter, plan in view.plans.items():
-        if plan["x"] == view.baseline["x"]:
-            return f"Today's plan is among them, as plan {letter}."
-    return "No plan is shown to beat today's in every objective."
-
-
-def _named_plans(view: FrontView) -> Iterator[tuple[Cell, Summary]]:
+def _named_plans(view: FrontAssessment) -> Iterator[tuple[Cell, Summary]]:
     if view.baseline:
         yield Cell("Today", tone="strong"), view.baseline
     for letter, plan in view.plans.items():
@@ -112,12 +70,12 @@ def _numbers(header: list[str], rows: list[Row], note: str = "", title: str = ""
     return Table(title, header, rows, [False] + [True] * (len(header) - 1), note)
 
 
-def _plans_tables(view: FrontView, answer: AnswerView) -> Iterator[Table]:
+def _plans_tables(view: FrontAssessment, answer: Assessment) -> Iterator[Table]:
     summary, plans = view.summary, list(_named_plans(view))
     singles = [name for name in summary["variables"] if name not in lists_of(summary)]
     few = singles if len(singles) <= _MOST_SETTING_COLUMNS else []
     header = ["Plan", *(named(summary, name).heading for name in few)]
-    header += [each.heading for each in view.objectives.values()] + ["Targets"] * bool(answer.targets)
+    header += [each.heading for each in view.objectives.values()] + ["Limits"] * bool(answer.targets)
     rows: list[Row] = []
     for name, plan in plans:
         figures = [(each, plan["objectives"][label]) for label, each in view.objectives.items()]
@@ -139,7 +97,7 @@ def _plans_tables(view: FrontView, answer: AnswerView) -> Iterator[Table]:
         yield _numbers(["Setting", *(name.text for name, _ in plans)], rows, title="Their settings")
 
 
-def _changes_table(view: FrontView) -> Iterator[Table]:
+def _changes_table(view: FrontAssessment) -> Iterator[Table]:
     rows: list[Row] = []
     for name, plan in _named_plans(view):
         if changes := plan.get("changes"):
@@ -153,7 +111,7 @@ def _tone(change: Summary) -> str:
     return change["verdict"] if change["verdict"] in ("better", "worse") else ""
 
 
-def _targets_table(view: FrontView, answer: AnswerView) -> Iterator[Table]:
+def _targets_table(view: FrontAssessment, answer: Assessment) -> Iterator[Table]:
     """The limited outputs that are not objectives too."""
     shown = {each.key for each in view.objectives.values()}
     if not (targets := [target for target in answer.targets if target.quantity.key not in shown]):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.findings.assessment import Assessment
+from simopt.findings.front_assessment import FrontAssessment, chosen_pair, figure_of
+from simopt.findings.quantities import Quantity
 from simopt.problem.variables import Array
 from simopt.report import style
-from simopt.report.answer_view import AnswerView
 from simopt.report.comparisons import of_problem, style_of
-from simopt.report.front_view import FrontView, chosen_pair, figure_of
-from simopt.report.quantities import Quantity
 from simopt.report.style import Axes
 from simopt.report.targets import mark_limits, window
 from simopt.report.tradeoffs import SIZE, mark_others, mark_plan, whiskers
@@ -30,7 +30,7 @@ def front(result: Result, x: str | None = None, y: str | None = None, *, ax: Axe
     `x` and `y` are labels of objectives: by default the second goes across and the first up. The plans are
     lettered in the order of `result.front`, as in the page's table.
     """
-    view = FrontView.of(result)
+    view = FrontAssessment.of(result)
     x, y = chosen_pair(list(view.objectives), x, y)
     plans = {
         k: (a, b) for k, plan in view.plans.items() if (a := figure_of(plan, x)) and (b := figure_of(plan, y))
@@ -64,7 +64,7 @@ def front(result: Result, x: str | None = None, y: str | None = None, *, ax: Axe
         if not view.objectives[label].is_share:
             style.whole_ticks_if_whole(axis, [*means, *reach])
     entries += _mark_simulated(ax, result, view, x, y) if is_whole else []
-    for target in AnswerView.of(result).targets:
+    for target in Assessment.of(result).targets:
         if target.quantity.key == view.objectives[x].key:
             mark_limits(ax, target)
     if len(plans) <= _MOST_LETTERS:
@@ -72,7 +72,7 @@ def front(result: Result, x: str | None = None, y: str | None = None, *, ax: Axe
     return style.with_legend(ax, entries)
 
 
-def _mark_simulated(ax: Axes, result: Result, view: FrontView, x: str, y: str) -> style.Entries:
+def _mark_simulated(ax: Axes, result: Result, view: FrontAssessment, x: str, y: str) -> style.Entries:
     if (table := result.tables.get("simulated")) is None:
         return []
     shown = {tuple(map(str, plan["x"].values())) for plan in view.plans.values()}
@@ -84,7 +84,7 @@ def _mark_simulated(ax: Axes, result: Result, view: FrontView, x: str, y: str) -
         table[y].to_numpy(float),
         table.iloc[:, -1].to_numpy(bool),
     )
-    return mark_others(ax, across, up, feasible, ("others tried", "misses a target"))
+    return mark_others(ax, across, up, feasible, ("others tried", "misses a limit"))
 
 
 def _letter(ax: Axes, letters: list[str], points: Array) -> None:

@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 
+from simopt.findings.default_model import MANY_NUMBERS
+from simopt.findings.quantities import measured, named
 from simopt.findings.settings_text import is_cut_short, setting_text
 from simopt.findings.wording import number
 from simopt.problem.durations import duration
 from simopt.report.page_file import PAGE, RUN_KINDS, TEMPLATES, write_page
-from simopt.report.quantities import measured, named
-from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.runs.result import Result
 from simopt.runs.watching.progress import repeating
 from simopt.runs.watching.status import one_line

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt.errors import InputError, located
+from simopt.findings.default_model import MANY_NUMBERS
+from simopt.findings.quantities import Quantity, Summary, measured, named
 from simopt.kriging import Kriging
 from simopt.problem.formulas import Formula
 from simopt.problem.space import Space
 from simopt.problem.variables import Categorical, Real, Variable
-from simopt.report.quantities import Quantity, Summary, measured, named
 from simopt.report.totals import balanced, balancing_variables
-from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.surrogates.metamodel import Metamodel
 
 Columns = dict[str, NDArray[Any]]

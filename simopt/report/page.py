@@ -66,7 +66,11 @@ def page_parts(result: Result) -> dict[str, Any]:
         "title": summary.get("name") or (summary.get("simulator") or "").replace("<lambda>", "") or kind,
         "summary": summary,
         "opening": contents.opening or [answer + stop.strip(), effort],
-        "warnings": [warning for warning in summary["warnings"] if warning not in placed],
+        "warnings": [
+            warning
+            for warning in summary["warnings"]
+            if warning not in placed and warning not in " ".join(contents.opening)
+        ],
         "facts": [(label, Cell.of(value)) for label, value in contents.facts],
         "sections": sections,
         "appendix": appendix,

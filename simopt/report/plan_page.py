@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from simopt.findings.quantities import Summary, named, setting
 from simopt.findings.settings_text import INACTIVE, MOST_NAMED
 from simopt.report import plans
 from simopt.report.blocks import Picture, Table
-from simopt.report.quantities import Summary, named, setting
 from simopt.runs.result import Result
 
 _MOST_DRAWN = 8

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError, unknown
+from simopt.findings.assessment import Assessment
+from simopt.findings.front_assessment import FrontAssessment
+from simopt.findings.quantities import Quantity, Summary, named
 from simopt.report import style
-from simopt.report.answer_view import AnswerView
-from simopt.report.front_view import FrontView
-from simopt.report.quantities import Quantity, Summary, named
 from simopt.report.style import Axes
 from simopt.runs.result import Result
 
@@ -28,7 +28,7 @@ def plan(result: Result, variable: str | None = None, *, ax: Axes | None = None)
     A short vector is drawn as bars, a longer one as steps, and an order as a list with a line from each
     item's place today. For a trade-off, a vector has a row of shades for each plan, and an order a column.
     """
-    summary = AnswerView.of(result).summary
+    summary = Assessment.of(result).summary
     if not (names := lists_of(summary)):
         raise InputError("This figure needs a run with a Vector or a Permutation.")
     if (name := variable or names[0]) not in names:
@@ -60,8 +60,8 @@ def size_of(summary: Summary, name: str) -> tuple[float, float]:
 
 
 def _plans(summary: Summary, name: str) -> Plans:
-    view = AnswerView(summary)
-    answers = FrontView(summary).plans if summary.get("front") else {view.plan_name: view.plan}
+    view = Assessment(summary)
+    answers = FrontAssessment(summary).plans if summary.get("front") else {view.plan_name: view.plan}
     plans = {_TODAY: view.baseline, **answers}
     return {label: plan["x"][name] for label, plan in plans.items() if plan and plan["x"][name] is not None}
 

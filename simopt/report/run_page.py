@@ -5,20 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from simopt.findings.assessment import Assessment
+from simopt.findings.default_model import MANY_NUMBERS
 from simopt.findings.effects import MATTERS
 from simopt.findings.importance import importance
+from simopt.findings.quantities import measured, named
 from simopt.findings.settings_text import joined, settings_text
 from simopt.findings.wording import effort_text
 from simopt.report import diagnostics, runs, surfaces
-from simopt.report.answer_page import answer_sections
+from simopt.report.answer_facts import answer_facts
+from simopt.report.answer_page import answer_sections, opening, said
 from simopt.report.answer_tables import scenarios_table
-from simopt.report.answer_view import AnswerView
 from simopt.report.blocks import Contents, Picture, Section, Table, text
 from simopt.report.model_view import ModelView
 from simopt.report.plan_page import has_many_settings
-from simopt.report.quantities import measured, named
-from simopt.report.recommendation import answer_facts, opening
-from simopt.runs.keeping.summary import MANY_NUMBERS
 from simopt.runs.result import Result
 from simopt.runs.watching.worker_use import busy_text
 
@@ -33,22 +33,16 @@ _EFFECTS = (
     "variables may matter. The file tables/effects.csv has a verdict on each."
 )
 _SCENARIOS = "Best first. Each 95% interval is for that scenario alone."
-_FOR_THE_ANALYST = (
-    "The model cross-validates poorly",
-    "It is not certain that the answer meets",
-    "The most promising point breaks",
-    "There is a label or unit for",
-)
-"""How the warnings begin that concern the model or the set-up, or that the targets already show."""
+_FOR_THE_ANALYST = ("poor_model", "labels")
+"""The codes of the warnings that concern the model or the set-up."""
 
 
 def run_contents(result: Result) -> Contents:
     if result.summary["study"] == "emulate":
         sections = [*_what_matters(result), run_section(result), *_model_sections(result)]
-        said = result.summary.get("sentences", {})
-        first = [said["answer"], said["effort"]] if "importance" in said else []
+        first = said(result, "answer", "effort") if said(result, "importance") else []
         return Contents(list(_emulation_facts(result)), sections, opening=first)
-    view = AnswerView.of(result)
+    view = Assessment.of(result)
     sections = answer_sections(result, view)
     if "scenarios" in result.tables:
         pictures = [Picture("scenarios", "Scenarios", _SCENARIOS, partial(runs.scenarios, result))]
@@ -64,7 +58,7 @@ def run_contents(result: Result) -> Contents:
         # With many numbers, a map of two says little, and the model is not one that the answer rests on.
         sections += _model_sections(result) if view.problem.space.dimension <= MANY_NUMBERS else []
     shown = ["scenarios", "differences", "outputs", "neighbors", "plan"]
-    return Contents(list(answer_facts(view)), sections, shown, opening(view))
+    return Contents(list(answer_facts(view)), sections, shown, opening(result))
 
 
 def run_section(result: Result) -> Section:
@@ -73,12 +67,11 @@ def run_section(result: Result) -> Section:
 
 
 def diagnostics_section(result: Result) -> Section:
-    """The run, with the headline and those warnings that the top of the page has put in its own words."""
     return replace(
         run_section(result),
         title="How the answer was found",
-        text=result.summary["headline"],
-        warnings=[warning for warning in result.warnings if warning.startswith(_FOR_THE_ANALYST)],
+        text=" ".join(said(result, "effort")),
+        warnings=said(result, *_FOR_THE_ANALYST),
         opens_diagnostics=True,
     )
 
@@ -117,7 +110,7 @@ def _what_mattered(result: Result) -> list[Section]:
 
 
 def _scenario_tables(result: Result) -> Iterator[Table]:
-    yield scenarios_table(AnswerView.of(result), result.tables["scenarios"])
+    yield scenarios_table(Assessment.of(result), result.tables["scenarios"])
     if "differences" in result.tables:
         note = "The first scenario minus the second, with a 95% interval for each pair alone."
         yield Table.of("Differences", result.tables["differences"], note, folded=True)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError, unknown
+from simopt.findings.assessment import Assessment
+from simopt.findings.quantities import measured
 from simopt.report import style
-from simopt.report.answer_view import AnswerView
-from simopt.report.quantities import measured
 from simopt.report.simulated import SimulatedPlans
 from simopt.report.style import Axes
 from simopt.report.tradeoffs import mark_others, meets
@@ -24,7 +24,7 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
         return _error_by_step(result, ax)
     if kind != "optimize":
         raise InputError("progress draws an optimisation or an emulation. For a comparison, use curves.")
-    view, incumbents = AnswerView.of(result), result.tables.get("progress")
+    view, incumbents = Assessment.of(result), result.tables.get("progress")
     plans = SimulatedPlans(result, view.problem, ["search"])
     if not len(plans) and incumbents is None:
         raise InputError("This run has no progress to draw.")
@@ -33,7 +33,7 @@ def progress(result: Result, *, ax: Axes | None = None) -> Axes:
     in_view = []
     if len(plans):
         heights, allowed = plans.estimates(view.problem.objectives[0].measure), meets(plans, view.targets)
-        entries += mark_others(ax, plans.last_ids, heights, allowed, ("a plan tried", "misses a target"))
+        entries += mark_others(ax, plans.last_ids, heights, allowed, ("a plan tried", "misses a limit"))
         in_view += [np.quantile(heights, [0.4, 1] if result.summary["maximize"] else [0, 0.6])]
         if view.is_exact and view.targets:
             # Such a search learns which plans meet the targets, and nothing of their cost.

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simopt.analysis.verdicts import ALPHA
+from simopt.confirmation.evidence import Evidence
 from simopt.engine.workers import one_thread
-from simopt.findings.evidence import Evidence
-from simopt.findings.prediction import MOST_NUMBERS, MOST_POINTS, predict
+from simopt.findings.nearby.prediction import MOST_NUMBERS, MOST_POINTS, predict
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
 from simopt.problem.measures import Measure
@@ -79,7 +78,7 @@ class SimulatedPlans:
         space, point = self._problem.space, self._problem.space.any_point(center)
         distances = np.linalg.norm(space.to_unit(self._points) - space.to_unit([point]), axis=1)
         nearest = np.argsort(distances, kind="stable")[:MOST_POINTS]
-        evidence = Evidence(self._history_of(nearest), ALPHA)
+        evidence = Evidence(self._history_of(nearest))
         if all(map(evidence.is_exact, evidence.measures)):
             return {measure.text: self.estimates(measure) for measure in evidence.measures}
         if space.dimension > MOST_NUMBERS:  # There is no such model, and luck alone would draw the front.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simopt.errors import InputError, unknown
-from simopt.report.quantities import Quantity
+from simopt.findings.quantities import Quantity
 
 # matplotlib is imported only while drawing, so that a page is still written if it cannot start.
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.findings.quantities import Quantity
 from simopt.problem.variables import Array, Categorical, Variable
 from simopt.report import style
 from simopt.report.model_view import ModelView, sweep
-from simopt.report.quantities import Quantity
 from simopt.report.style import Axes
 
 Settings = Mapping[str, Any] | None

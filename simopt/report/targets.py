@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.findings.assessment import Assessment, Target
 from simopt.report import style
-from simopt.report.answer_view import AnswerView, Target
 from simopt.report.style import Axes
 from simopt.runs.result import Result
 
@@ -17,10 +17,9 @@ VERDICT_COLORS = {"met": style.GREEN, "undecided": style.AMBER, "broken": style.
 def target(result: Result, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A limited output at the answer and at the baseline, each with its interval, against the limit.
 
-    `output` is the output or formula that the limit is on, by default the first. The thin line is the 95%
-    interval. The verdict rests on the thick one, which joins the two one-sided bounds.
+    `output` is the output or formula that the limit is on, by default the first.
     """
-    view = AnswerView.of(result)
+    view = Assessment.of(result)
     chosen = view.target(output)
     plans = {view.plan_name: view.plan, "today": view.baseline}
     rows = {name: found for name, plan in plans.items() if (found := chosen.standing(plan))}
@@ -32,8 +31,7 @@ def target(result: Result, output: str | None = None, *, ax: Axes | None = None)
     left, right = window(core, [end for found in rows.values() for end in found.estimate.interval])
     for row, found in zip(style.rows(ax, list(rows), width=12), rows.values(), strict=True):
         color, mean = VERDICT_COLORS[found.verdict], found.estimate.mean
-        for extent, width in ((found.estimate.interval, 1.3), (found.deciding, 5)):
-            ax.hlines(row, *np.clip(extent, left, right), color=color, linewidth=width, zorder=3)
+        ax.hlines(row, *np.clip(found.estimate.interval, left, right), color=color, linewidth=3, zorder=3)
         for beyond, edge, marker in (
             (found.estimate.low < left, left, "<"),
             (found.estimate.high > right, right, ">"),

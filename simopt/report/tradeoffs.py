@@ -6,9 +6,9 @@ import numpy as np
 
 from simopt.analysis.estimates import Estimate
 from simopt.errors import InputError
+from simopt.findings.assessment import Assessment, Target, objective_at
 from simopt.problem.variables import Array
 from simopt.report import style
-from simopt.report.answer_view import AnswerView, Target, objective_at
 from simopt.report.simulated import Mask, SimulatedPlans
 from simopt.report.style import Axes
 from simopt.report.targets import mark_limits, window
@@ -24,7 +24,7 @@ def tradeoff(result: Result, output: str | None = None, *, ax: Axes | None = Non
     no other beats in both, among those that meet the other limits. It rests on kriging, and not on each
     plan's own few replications, of which the best are mostly luck.
     """
-    view = AnswerView.of(result)
+    view = Assessment.of(result)
     if view.summary.get("front"):
         raise InputError("tradeoff draws an optimisation with limits. For simopt.pareto, use front.")
     chosen, plans = view.target(output), SimulatedPlans(result, view.problem)
@@ -46,9 +46,7 @@ def tradeoff(result: Result, output: str | None = None, *, ax: Axes | None = Non
     entries: style.Entries = [(name, mark_plan(ax, *both, name == "today")) for name, both in marked.items()]
     if len(front) > 1:
         entries.append(("front", ax.plot(*front.T, color=style.BLUE, marker="o", markersize=3, zorder=3)[0]))
-    entries += mark_others(
-        ax, x[others], y[others], allowed[others], ("other plans", "misses another target")
-    )
+    entries += mark_others(ax, x[others], y[others], allowed[others], ("other plans", "misses another limit"))
     _frame(ax, chosen, list(marked.values()), front, np.column_stack([x, y]))
     mark_limits(ax, chosen)
     return style.with_legend(ax, entries)
@@ -62,7 +60,7 @@ def meets(plans: SimulatedPlans, targets: list[Target]) -> Mask:
     return found
 
 
-def _front(view: AnswerView, chosen: Target, plans: SimulatedPlans) -> Array:
+def _front(view: Assessment, chosen: Target, plans: SimulatedPlans) -> Array:
     """Rows of the limited output and the objective, in the order of the first."""
     assert view.plan
     values = plans.smoothed(view.plan["x"])

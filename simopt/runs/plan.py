@@ -1,28 +1,23 @@
 """Everything that defines one run, checked in full, whether it came from Python or from a file."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simopt.confirmation.confirmer import confirmed
 from simopt.engine.loop import Run, Strategy
 from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.engine.streams import Streams
 from simopt.errors import InputError
 from simopt.methods.base import Method
-from simopt.methods.pairing import with_baseline
 from simopt.plugins.fingerprint import describe, digest, file_digest
-from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem
-from simopt.problem.expressions import is_list, plain_parameter
 from simopt.problem.history import History
-from simopt.problem.objectives import StatedObjective, parse_objectives
 from simopt.problem.requests import Answer, Steps
 from simopt.problem.simulator import Simulator
-from simopt.problem.space import Space
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,12 @@ class Plan:
         """False if the user gave a time limit alone. The problem's budget is then the greatest allowed."""
         return self.time_limit is None or self.problem.budget < MAX_BUDGET
 
+    @property
+    def can_settle(self) -> bool:
+        """Whether the run may leave a question that more replications would answer."""
+        problem = self.problem
+        return not problem.deterministic and bool(problem.output_constraints or problem.baseline)
+
     def require_simulator(self) -> None:
         if self.simulator is None and (self.problem.budget or not self.problem.warm_start):
             raise InputError(
@@ -62,8 +63,7 @@ class Plan:
         )
 
     def steps(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-        steps = self.method.run(problem, history, rng)
-        return steps if problem.baseline is None else with_baseline(steps, history)
+        return confirmed(self.method.run(problem, history, rng), history)
 
     def _stream_seed(self) -> int:
         """The seed, mixed with any warm start: that may come from a run with the same random numbers."""
@@ -94,48 +94,6 @@ class Plan:
             **({} if self.problem.baseline is None else {"baseline": describe(self.problem.baseline)}),
             **({} if self.problem.concurrency == 1 else {"concurrency": self.problem.concurrency}),
         }
-
-
-def describe_question(problem: Problem) -> dict[str, Any]:
-    """The part of a run's stored setting that says what is asked, beside the objective."""
-    objectives = [
-        {"label": o.label, "text": o.measure.text, "maximize": o.maximize} for o in problem.objectives
-    ]
-    texts = " ".join([*(o.measure.text for o in problem.objectives), *map(str, problem.output_constraints)])
-    formulas = [each.formula for each in problem.measures.values()]
-    formulas += [each.bound_formula for each in problem.output_constraints if each.bound_formula]
-    named = {name for formula in formulas for name in formula.parameters}
-    used = {k: v for k, v in problem.parameters.items() if k in texts and isinstance(v, str | int | float)}
-    used |= {k: plain_parameter(k, v) for k, v in problem.parameters.items() if k in named and is_list(v)}
-    return {
-        **({"objectives": objectives} if len(objectives) > 1 else {}),
-        "output_constraints": [str(limit) for limit in problem.output_constraints],
-        "formula_parameters": used | problem.space.parameters,
-        **({} if problem.baseline is None else {"baseline": {"x": problem.space.as_dict(problem.baseline)}}),
-        "labels": dict(problem.labels),
-        "units": dict(problem.units),
-    }
-
-
-def stored_problem(setting: Mapping[str, Any]) -> Problem:
-    """The problem of a stored run, as far as its result needs it: without input constraints."""
-    space = Space(setting["variables"])
-    problem = Problem(
-        space,
-        MAX_BUDGET if setting["budget"] is None else setting["budget"],
-        parameters=setting.get("formula_parameters", {}),
-        baseline=space.any_point(setting["baseline"]["x"]) if "baseline" in setting else None,
-        concurrency=setting.get("concurrency", 1),
-        labels=setting.get("labels", {}),
-        units=setting.get("units", {}),
-        **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
-    )
-    if stated := [
-        StatedObjective(o["label"], o["text"], o["maximize"]) for o in setting.get("objectives", ())
-    ]:
-        problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
-    limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
-    return replace(problem, output_constraints=tuple(limits))
 
 
 def simulator_identity(simulator: Simulator | None) -> dict[str, Any]:

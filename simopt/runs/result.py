@@ -1,30 +1,42 @@
 """What a study returns, fresh or from its folder."""
 
 import math
+import shlex
 from dataclasses import dataclass, field
 from functools import cached_property
-from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simopt.analysis.estimates import Estimate
 from simopt.engine.store import FILE_NAME, Store
+from simopt.findings.assessment import Assessment, limit_row
+from simopt.findings.finding import Finding, as_html, as_text, note
 from simopt.findings.front import front_table
-from simopt.findings.settings_text import setting_text
+from simopt.findings.quantities import ends
+from simopt.findings.story import next_step
 from simopt.methods.base import GOALS
 from simopt.problem.space import Space
+from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHORT = "{:.5g}".format
-_MOST_SETTING_COLUMNS = 12
+
+class Origin(NamedTuple):
+    """What `simopt.settle` needs of a run beside its folder."""
+
+    plan: Plan | None = None
+    store_image: bytes | None = None
+    """Of a run without a folder."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, (None, self.store_image)  # A simulator may be a function that cannot be pickled.
 
 
 @dataclass(repr=False, eq=False)
 class Result:
-    """What a study found. Printing it gives the answer in a sentence, and any warnings."""
+    """What a study found. Printing it gives its findings in a few lines."""
 
     summary: dict[str, Any]
     """The contents of summary.json."""
@@ -34,6 +46,7 @@ class Result:
     """The fitted model, if there is one: see `Metamodel`."""
     folder: Path | None = None
     """Where the run is stored; None if it was not stored."""
+    origin: Origin = field(default=Origin(), init=False)
 
     @property
     def x(self) -> dict[str, Any] | None:
@@ -51,14 +64,51 @@ class Result:
 
         An end is infinite where they are too few to give one.
         """
-        ends = self._best("interval")
-        return None if ends is None else _ends(*ends)
+        interval = self._best("interval")
+        return None if interval is None else ends(interval)
 
     @property
     def improvement(self) -> Estimate | None:
         """By how much the objective at `x` is better than at the baseline; None without either."""
         gain = self.summary.get("improvement")
-        return Estimate(gain["mean"], *_ends(*gain["interval"])) if gain else None
+        return Estimate(gain["mean"], *ends(gain["interval"])) if gain else None
+
+    @property
+    def verdict(self) -> str | None:
+        """One of "met", "undecided" or "broken", on all limits together; None without limits.
+
+        Without an `x` it is that of `closest`, and never "met". For a trade-off it covers every plan.
+        """
+        return Assessment(self.summary).verdict if self._has_answer else None
+
+    @property
+    def limits(self) -> "pd.DataFrame":
+        """A row for each limit: `limit`, `estimate`, `low`, `high`, `verdict` and `replications`.
+
+        The verdict rests on the interval, which covers 95% or more. For a trade-off there are such rows for
+        each `plan`, which is its row in `front`.
+        """
+        import pandas as pd
+
+        view = Assessment(self.summary)
+        limits = view.problem.output_constraints if self._has_answer else ()
+        rows = [
+            {"plan": number} | limit_row(limit, plan)
+            for number, plan in enumerate(view.plans or [None])
+            for limit in limits
+        ]
+        columns = ["limit", "estimate", "low", "high", "verdict", "replications"]
+        return pd.DataFrame(rows, columns=["plan"] * bool(self.summary.get("front")) + columns)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """All that the study has to say, in the order in which it is printed."""
+        stored = [Finding(**each) for each in self.summary.get("findings", ())]
+        found = stored or [note("answer", self.summary["headline"])]
+        told = {each.text for each in found}
+        found += [Finding("study", "warning", text) for text in self.warnings if text not in told]
+        folder = shlex.quote(str(self.folder)) if self.folder else None
+        return found + (next_step(self.summary, folder) if self._has_answer else [])
 
     @property
     def outputs(self) -> "pd.DataFrame":
@@ -118,33 +168,14 @@ class Result:
     def _best(self, key: str) -> Any:
         return (self.summary.get("best") or {}).get(key)
 
-    def _short_front(self) -> "pd.DataFrame":
-        """Without the settings, if they would not fit on a screen."""
-        table, count = front_table(self.summary), Space(self.summary["variables"]).dimension
-        return table if count <= _MOST_SETTING_COLUMNS else table.iloc[:, count:]
+    @property
+    def _has_answer(self) -> bool:
+        return self.summary.get("study") in ("optimize", "pareto") and "variables" in self.summary
 
     def __repr__(self) -> str:
-        plans = [self._short_front().to_string(float_format=_SHORT)] if self.summary.get("front") else []
-        return "\n".join([self.summary["headline"], *plans, *(f"Warning: {text}" for text in self.warnings)])
+        return as_text(self.findings)
 
     def _repr_html_(self) -> str:
+        tables = [note("tables", f"Tables: {', '.join(self.tables)}")] * bool(self.tables)
         # The classes keep a notebook from reading dollar signs in names as mathematics.
-        parts = [f"<p><strong>{escape(self.summary['headline'])}</strong></p>"]
-        parts += [f"<p>&#9888; {escape(warning)}</p>" for warning in self.warnings]
-        if self.x:
-            texts = {
-                k: setting_text(v, whole=True) if v is None or isinstance(v, list) else str(v)
-                for k, v in self.x.items()
-            }
-            rows = "".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in texts.items())
-            parts.append(f"<table>{rows}</table>")
-        if self.summary.get("front"):
-            parts.append(self._short_front().to_html(float_format=_SHORT))
-        if self.tables:
-            parts.append(f"<p>Tables: {escape(', '.join(self.tables))}</p>")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def _ends(low: float | None, high: float | None) -> tuple[float, float]:
-    """JSON has null for an open end."""
-    return -math.inf if low is None else low, math.inf if high is None else high
+        return f'<div class="tex2jax_ignore mathjax_ignore">{as_html(self.findings + tables)}</div>'

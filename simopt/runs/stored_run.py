@@ -8,16 +8,24 @@ from simopt.engine.signals import terminable
 from simopt.engine.usage import Usage
 from simopt.engine.workers import one_thread
 from simopt.errors import RunError, SimoptWarning
+from simopt.findings.finding import warnings as as_findings
 from simopt.methods.auto.method import searches_locally
 from simopt.problem.question import budget_warnings
 from simopt.problem.requests import Answer
-from simopt.runs.keeping.folder import versions, write_replications, write_result
-from simopt.runs.keeping.resuming import changed_source_warnings, earlier_answer, register_run, seed_check
+from simopt.runs.keeping.folder import load, versions, write_replications, write_result
+from simopt.runs.keeping.resuming import (
+    changed_source_warnings,
+    earlier_answer,
+    register_run,
+    register_settling,
+    seed_check,
+)
 from simopt.runs.keeping.summary import run_result, unfinished_result
 from simopt.runs.keeping.workspace import Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
-from simopt.runs.result import Result
+from simopt.runs.result import Origin, Result
+from simopt.runs.settling import Settling
 from simopt.runs.timing.deadline import Deadline
 from simopt.runs.watching.watch import CallbackFailed, Watch
 from simopt.runs.watching.worker_use import IdleWarning, worker_summary
@@ -28,21 +36,29 @@ class StoredRun:
 
     def __init__(self, plan: Plan, workspace: Workspace) -> None:
         self._plan, self._workspace, self._store = plan, workspace, workspace.store
-        register_run(self._store, plan, workspace.execution.accept_changed_source)
+        was_settled, settling = self._store.meta("settled"), isinstance(plan.method, Settling)
+        if settling:
+            register_settling(self._store, plan)
+        else:
+            register_run(self._store, plan, workspace.execution.accept_changed_source)
         self.deadline = Deadline(plan, self._store, seed_check(self._store, plan))
         self.run = self.deadline.run
         # Of the choices of auto, only the initial design of kriging stays the same between releases.
         if plan.method.name == "auto":
             self.run.trusted_steps = 0 if searches_locally(plan.method, plan.problem) else 1
-        self._earlier = earlier_answer(self._store)
+        self.run.anew = settling or bool(was_settled)
+        self._earlier = None if settling else earlier_answer(self._store)
+        if workspace.folder and not settling and self._store.meta("settled"):
+            self._earlier = load(workspace.folder)
         if self._earlier:
             self.run.answer = Answer(None, self._earlier.stop_reason)
         workspace.record()
         self.usage = Usage(IdleWarning(plan, can_grow=workspace.execution.scheduler is not None))
         self._earlier_usage = self._store.meta("workers")
-        self._forewarnings = [*budget_warnings(plan.problem), *plan.warnings]
-        for message in self._forewarnings:
-            warnings.warn(message, SimoptWarning, stacklevel=2)
+        self._forewarnings = as_findings("small_budget", [] if settling else budget_warnings(plan.problem))
+        self._forewarnings += as_findings("warm_start", plan.warnings)
+        for each in self._forewarnings:
+            warnings.warn(each.text, SimoptWarning, stacklevel=2)
 
     def save(self) -> Result:
         """The result, once the method has its answer."""
@@ -50,17 +66,24 @@ class StoredRun:
         if self._earlier:
             return self._earlier
         self._save_time()
+        run, more = (
+            self.run,
+            self._forewarnings + as_findings("changed_source", changed_source_warnings(self._store)),
+        )
         with one_thread():
             result = run_result(
-                self._store, self.run.history, self.run.answer, self.run.faults, self._plan.simulator
+                self._store, run.history, self.run.answer, run.faults, self._plan.simulator, more
             )
-        result.warnings.extend([*self._forewarnings, *changed_source_warnings(self._store)])
         return self._save(result)
 
     def save_unfinished(self, stop_reason: str) -> Result:
         """The best so far."""
         self._save_time()
-        return self._earlier or self._save(unfinished_result(self._store, stop_reason, self.run.history))
+        method = self._plan.method
+        settling = method.earlier_answer(self._plan.problem) if isinstance(method, Settling) else None
+        return self._earlier or self._save(
+            unfinished_result(self._store, stop_reason, self.run.history, settling)
+        )
 
     def _save_time(self) -> None:
         if self.deadline.clock and not self._earlier:
@@ -107,6 +130,8 @@ class StoredRun:
         saved = self._workspace.save(result)
         if not saved.folder:  # A store in memory is gone once the workspace closes.
             saved.history = replication_table(self._store, space)
+        if self._plan.can_settle:
+            saved.origin = Origin(self._plan, None if saved.folder else self._store.image())
         return saved
 
 

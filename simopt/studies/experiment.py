@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from simopt.engine.store import Store
 from simopt.errors import InputError, located, suggest, unknown
 from simopt.plugins.registry import registry
 from simopt.problem.durations import seconds_of
@@ -71,6 +72,17 @@ def load_experiment(
         study = validated(KINDS[kind], keys, path.parent)
         study.check()
     return Experiment(path.stem, path, text, kind, study, quick and bool(reduced))
+
+
+def stored_experiment(store: Store) -> Experiment | None:
+    """The experiment of the single run in `store`, as its file is today; None if there is no such file."""
+    origin, about, setting = store.meta("file"), store.meta("about"), store.meta("setting")
+    if not (origin and Path(origin["path"]).is_file()):
+        return None
+    terms = about["quick"], about["seed"], setting.get("concurrency"), setting.get("time_limit")
+    if not isinstance((experiment := load_experiment(origin["path"], *terms)).study, Optimization):
+        raise InputError(f"{origin['path']} is no longer the study that ran here. Restore it.")
+    return experiment
 
 
 def parse(text: str) -> dict[str, Any]:

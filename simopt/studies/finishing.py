@@ -8,8 +8,7 @@ from simopt.findings.answer import TOO_LITTLE_TIME, UNFINISHED
 from simopt.problem.definition import MAX_BUDGET
 from simopt.runs.keeping.folder import load, open_store
 from simopt.runs.timing.finishing import ask_to_finish
-from simopt.studies.experiment import Experiment, load_experiment
-from simopt.studies.single import Optimization
+from simopt.studies.experiment import Experiment, stored_experiment
 
 
 def prepare_finish(folder: Path) -> tuple[Experiment | None, str]:
@@ -33,17 +32,14 @@ def prepare_finish(folder: Path) -> tuple[Experiment | None, str]:
         raise InputError(f"The run in {folder} has no time left to confirm. Run it with a longer time_limit.")
     if reason not in UNFINISHED:
         return None, f"The run in {folder} has already finished."
-    if not (origin and Path(origin["path"]).is_file()):
+    with open_store(folder) as store:
+        experiment = stored_experiment(store)
+    if experiment is None:
         ask_to_finish(folder, budget, time_limit)
         return (
             None,
             f"The run in {folder} is stopped. Start it as before, and it will only confirm its answer.",
         )
-    experiment = load_experiment(
-        origin["path"], about["quick"], about["seed"], setting.get("concurrency"), time_limit
-    )
-    if not isinstance(experiment.study, Optimization):
-        raise InputError(f"{origin['path']} is no longer the study that ran in {folder}. Restore it.")
     plan = experiment.study.plans()[0]
     ask_to_finish(folder, plan.problem.budget, plan.time_limit)
     return experiment, ""

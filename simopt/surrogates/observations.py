@@ -230,12 +230,13 @@ class SeedBlocks:
             if sample.count:
                 self._split(sample, unit, bool(allowed))
 
-    def record_confirmations(self, point: Point, first_stream: int) -> None:
-        """Count the confirming replications at `point` from this stream on as one more observation."""
-        sample, space = self.history.sample("confirm", point), self.problem.space
-        if len(rows := np.flatnonzero(sample.streams >= first_stream)):
-            self.tried[point] = unit = space.to_unit([point])[0]
-            self._observations[point, _CONFIRMING] = self._observe(sample, unit, True, INDEPENDENT, rows)
+    def record_confirmations(self) -> None:
+        """Count the confirming replications of each plan as one more observation."""
+        for point in (point for each in self.history.confirmations for point in each.sizes):
+            if (sample := self.history.sample("confirm", point)).count:
+                self.tried[point] = unit = self.problem.space.to_unit([point])[0]
+                rows = np.arange(sample.count)
+                self._observations[point, _CONFIRMING] = self._observe(sample, unit, True, INDEPENDENT, rows)
 
     def _split(self, sample: Sample, unit: Array, allowed: bool) -> None:
         blocks = np.searchsorted(self._starts, sample.streams, side="right") - 1

@@ -67,7 +67,8 @@ def test_identical_values_are_certain_only_if_the_whole_run_shows_no_noise(here,
 
 
 def test_zeros_show_a_small_share_only_when_there_are_enough():
-    late = limit("late <= 0.01")
+    late = limit("P(late > 0) <= 0.01")
+    assert verdict(limit("late <= 0.01"), np.zeros(5000)) == "undecided"
     assert [verdict(late, np.zeros(n)) for n in (12, 298, 299)] == ["undecided", "undecided", "met"]
     assert replications_to_settle(late, np.zeros(12)) == 299 - 12
     assert [verdict(late, 1.0 * (np.arange(12) < k)) for k in (1, 2)] == ["undecided", "broken"]

@@ -123,7 +123,7 @@ def test_a_signal_still_stops_a_script(name, out, status, tmp_path):
         [sys.executable, "-c", SCRIPT, name, out], cwd=tmp_path, capture_output=True, text=True, check=False
     )
     assert (ended.returncode, ended.stdout) == (status, "")
-    assert "Best settings so far" in ended.stderr
+    assert "The best plan so far" in ended.stderr
     if out:
         assert "Traceback" not in ended.stderr
         assert "it was terminated" in (tmp_path / out / "report.html").read_text(encoding="utf-8")

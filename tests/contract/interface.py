@@ -39,6 +39,8 @@ NOT_CONSTRUCTED = {"simopt:Method", "simopt.kriging.kernels:Kernel", "simopt.tes
 INTERNAL = {"coerce", "encode", "features", "from_unit", "known_keys", "size", "to_unit", "values"}
 
 
+# A class that is only received may also take another name.
+RELEASED_NAMES = {"CheckOutcome": "Finding", "Finding": "Finding of a result"}
 REFERENCE = runpy.run_path(str(Path(__file__).parents[2] / "docs/public_names.py"))
 
 
@@ -56,7 +58,9 @@ def reference_entries():
 def documented_members():
     """The parameters of each, by class and not by path, since a class that is only received may move."""
     return {
-        f"{name}.{member.name}{parameter}": member.kind if member.kind == "function" else "value"
+        f"{RELEASED_NAMES.get(name, name)}.{member.name}{parameter}": member.kind
+        if member.kind == "function"
+        else "value"
         for _, name, members in reference_entries()
         for member in members
         for parameter in ["", *(f"({re.split('[:=]', each)[0]})" for each in member.parameters or ())]

@@ -1,8 +1,8 @@
 import pytest
 
+from simopt.confirmation.evidence import Evidence
 from simopt.engine.drive import Resources, drive
 from simopt.findings.answer import judge_answer
-from simopt.findings.evidence import Evidence
 from simopt.problem.simulator import Simulator
 from simopt.runs.defining.arguments import (
     RunArguments,

@@ -20,14 +20,12 @@ def numbers(cell):
 def test_the_recommendation_comes_first_and_the_diagnostics_last(staffed, page):
     found = page(staffed.folder)
     assert staffed.x == {"tills": 4, "packers": 3}
-    assert (
-        "We recommend Tills = 4 and <b>Packers = 3: Daily cost is $7 a day (28%) lower than today, "
-        "and the target is met."
-    ) in found.text
+    assert "We recommend Tills = 4 and <b>Packers = 3." in found.text
+    assert "The plan meets the limit. That is $7 a day, or 28%, less than today." in found.text
     assert found.headings[:5] == [
         "Today and the new plan",
-        "The target",
-        "What the target costs",
+        "The limit",
+        "What the limit costs",
         "One step away",
         "How the answer was found",
     ]
@@ -86,18 +84,17 @@ def test_the_folder_gives_the_same_page_again(request, name, page, tmp_path):
 def test_without_a_feasible_plan_it_gives_the_closest_and_what_to_loosen(staff, page):
     result = staff(output_constraints=["wait <= 3"], budget=100)
     found = page(result.folder)
-    assert "No plan was found that meets the target." in found.text
+    assert "No plan was found that meets the limit." in found.text
     assert "The closest is Tills = 8 and <b>Packers = 4." in found.text
-    miss = re.search(r"misses the target of at most 3 min by ([\d.]+) min", found.text)[1]
+    miss = re.search(r"misses the limit on Wait \$x\$ by ([\d.]+) min", found.text)[1]
     assert float(miss) == pytest.approx(20 / 8 + 6 / 4 - 3, abs=0.3)
     assert found.headings[:2] == ["What to loosen", "Today and the closest plan"]
-    assert "To accept the closest plan, loosen Wait $x$ ≤ 3 min" in found.text
+    assert "To accept it, loosen Wait $x$ <= 3 min" in found.text
 
 
 def test_a_dearer_plan_is_not_sold_as_a_gain(staff, page):
     found = page(staff(baseline={"tills": 2, "packers": 2}, budget=120).folder)
-    assert "higher than today" in found.text
-    assert "Today's plan breaks the target “Wait $x$ at most 7.4 min”." in found.text
+    assert "Today's plan breaks the limit on Wait $x$. The price of meeting it is" in found.text
     assert '<span class="better">' not in found.source
 
 

@@ -22,7 +22,7 @@ COMPARE = """
 
 def test_each_plan_has_a_row_a_letter_and_its_change_from_today(traded, page):
     found = page(traded.folder)
-    assert found.headings[:4] == ["The trade-off", "The plans", "Against today", "The targets"]
+    assert found.headings[:4] == ["The trade-off", "The plans", "Against today", "The limits"]
     assert f"There are {len(traded.front)} plans to choose from" in found.text
     assert found.row("Today")[1:4] == ["7", "2", "25"]
     for letter, plan in zip("ABCDE", traded.front.to_dict("records"), strict=False):
@@ -64,7 +64,7 @@ def test_three_objectives_get_a_chart_for_each_pair_and_name_the_plans_that_beat
 def test_without_a_feasible_plan_it_gives_the_closest(staff, page):
     result = staff(simopt.pareto, minimize=["cost", "wait"], output_constraints=["wait <= 3"], budget=80)
     found = page(result.folder)
-    assert "No plan was found that meets the target." in found.text
+    assert "No plan was found that meets the limit." in found.text
     assert found.row("Tills")[2] == str(result.closest["tills"])
     assert found.headings[0] == "What to loosen"
 

@@ -32,7 +32,7 @@ def test_the_page_opens_with_the_answer_and_needs_no_network(tmp_path, page):
     found = page(tmp_path)
     opening = found.text[: found.text.index("Settings")]
     assert "We recommend x = 4" in opening
-    assert result.summary["headline"] in found.text
+    assert result.summary["sentences"]["effort"] in found.text
     assert "on its lower bound" in opening
     assert {"Progress", "Prediction", "Uncertainty", "Leave-one-out predictions"} <= set(found.figures)
     assert "Seed 7" in found.text

@@ -1,8 +1,8 @@
 import pytest
 
 import simopt
+from simopt.findings.question import stored_problem
 from simopt.report.simulated import SimulatedPlans
-from simopt.runs.plan import stored_problem
 
 
 @pytest.mark.parametrize(("today", "searched"), [(3, True), (9, False)])

@@ -9,8 +9,7 @@ def test_a_target_shows_both_plans_against_the_limit(staffed, ax):
     wait = staffed.outputs.loc["wait"]
     bars = [lines.get_segments()[0][:, 0].tolist() for lines in ax.collections]
     assert bars[0] == pytest.approx([wait["low"], wait["high"]])
-    assert bars[1] == pytest.approx(staffed.summary["best"]["output_constraints"][0]["one_sided"])
-    assert bars[2] == pytest.approx([wait["baseline_low"], wait["baseline_high"]])
+    assert bars[1] == pytest.approx([wait["baseline_low"], wait["baseline_high"]])
     assert list(ax.lines[-1].get_xdata()) == [7.4, 7.4]
     assert [label.get_text() for label in ax.get_yticklabels()] == ["new plan", "today"]
 

@@ -51,7 +51,7 @@ def test_the_front_is_that_of_brute_force_within_the_other_limits(ax):
     front = [p for p in allowed if not any(q != p and q[0] >= p[0] and q[1] >= p[1] for q in allowed)]
     drawn = marks(plot.tradeoff(result, "fill", ax=ax))
     assert drawn["front"] == pytest.approx(np.array(sorted(front, reverse=True)))
-    assert len(drawn["misses another target"]) == len(PLANS) - len(allowed)
+    assert len(drawn["misses another limit"]) == len(PLANS) - len(allowed)
 
 
 def test_the_front_is_nearer_the_truth_than_the_luckiest_plans(ax):

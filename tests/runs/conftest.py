@@ -7,7 +7,7 @@ import pytest
 from simopt.engine import clock
 from simopt.engine.drive import Resources
 from simopt.engine.workers import Workers
-from simopt.runs.plan import Plan
+from simopt.runs.timing import deadline
 
 
 class Killed(BaseException):
@@ -86,7 +86,7 @@ def no_pages(monkeypatch):
 @pytest.fixture
 def world(monkeypatch):
     """Puts every run of the test on an injected clock."""
-    world, steps = World(), Plan.steps
+    world, steps = World(), deadline.with_proposals
 
     def slowly(*arguments):
         method = steps(*arguments)
@@ -98,6 +98,6 @@ def world(monkeypatch):
                 return stop.value
 
     monkeypatch.setattr(clock, "time", world)
-    monkeypatch.setattr(Plan, "steps", slowly)
+    monkeypatch.setattr(deadline, "with_proposals", slowly)
     monkeypatch.setattr(Resources, "_start", lambda self, job, *_: VirtualWorkers(world, job, self.n_jobs))
     return world

@@ -50,13 +50,13 @@ def test_the_baseline_shares_the_confirming_streams_and_the_budget(tmp_path):
     question = {"output": "wait", "baseline": TODAY, "constraints": ["n <= 8"], "out": tmp_path}
     result = solve(**question)
     ours, theirs = (result.history.query("purpose == @p") for p in ("confirm", "baseline"))
-    # One of the hundred repeats a seed.
-    assert (result.replications_used, len(ours), ours.seed.tolist()[:49]) == (334, 50, theirs.seed.tolist())
-    gains = theirs.wait.to_numpy() - ours.wait.to_numpy()[:49]
+    # One of the hundred repeats a seed, and the baseline stops once the change is plain.
+    assert (result.replications_used, len(ours), ours.seed.tolist()[:8]) == (334, 91, theirs.seed.tolist())
+    gains = theirs.wait.to_numpy() - ours.wait.to_numpy()[:8]
     paired = stats.ttest_1samp(gains, 0).confidence_interval()
     assert result.improvement.mean == pytest.approx(gains.mean())
-    assert result.improvement.interval == pytest.approx(paired, abs=0.03)
-    assert "There is no gain" in repr(result)
+    assert result.improvement.low <= paired.low + 1e-9 < paired.high - 1e-9 <= result.improvement.high < 0
+    assert "Today's plan is better: this is" in repr(result)
     assert result.outputs.loc["rent", ["mean", "low", "baseline", "change_high"]].tolist() == [
         60,
         60,
@@ -69,7 +69,7 @@ def test_the_baseline_shares_the_confirming_streams_and_the_budget(tmp_path):
     pd.testing.assert_frame_equal(loaded.outputs, result.outputs)
     pd.testing.assert_frame_equal(loaded.tables["neighbors"], result.tables["neighbors"])
     counts = solve(**question, budget=355).history.purpose.value_counts()
-    assert (counts["confirm"], counts["baseline"]) == (60, 60)
+    assert (counts["confirm"], counts["baseline"]) == (112, 8)
     with pytest.raises(simopt.InputError, match="Changed: baseline"):
         solve(**question | {"baseline": None}, budget=400)
 
@@ -77,19 +77,23 @@ def test_the_baseline_shares_the_confirming_streams_and_the_budget(tmp_path):
 def test_a_known_cost_is_exact_and_each_limit_has_its_verdict():
     limits = ["wait <= 2.2", "P(wait > 3.5) <= 0.02"]
     result = solve(output_constraints=limits, baseline=TODAY, labels={"wait": "Wait"}, units={"wait": "min"})
-    headline = result.summary["headline"]
     assert (result.interval, result.improvement) == ((260, 260), (340, 340, 340))
-    assert headline.startswith("Best settings: Nurses = 4, beds = 3, with 50 * n + 20 * beds = 260 exactly.")
-    assert "The limit Wait <= 2.2 min is met" in headline
-    assert "The limit P(wait > 3.5) <= 0.02 is undecided" in headline
-    assert "About 99 more replications" in result.warnings[0]  # 0.98 ** 149 is the first below 0.05.
+    assert (result.verdict, result.limits.verdict.tolist()) == ("undecided", ["met", "undecided"])
+    assert str(result).splitlines()[:2] == ["We recommend Nurses = 4 and beds = 3.", "The objective is 260."]
+    assert result.warnings == [
+        "The plan seems to meet both limits, but that is not certain for the limit on chance of Wait over "
+        "3.5 min."
+    ]
+    # 0.98 ** 243 is the first below 0.0075, the error rate of a second try.
+    assert result.summary["best"]["output_constraints"][1]["to_settle"] == 243 - 91
 
 
 def test_settings_that_seem_to_miss_a_limit_are_not_called_best():
     mean = solve().outputs.loc["wait", "mean"]
     result = solve(output_constraints=[f"wait <= {mean - 0.01}"])
     assert result.x is not None
-    assert "Best settings" not in repr(result)
+    assert "We recommend" not in repr(result)
+    assert "The plan seems to miss the limit on wait" in repr(result)
 
 
 def test_the_neighbours_hold_the_truth_and_a_cheaper_one_is_named():
@@ -138,12 +142,12 @@ def test_a_deterministic_run_spends_one_call_on_the_baseline():
 
 
 def test_an_open_end_is_null_in_the_summary_and_infinite_in_the_result(tmp_path):
-    result = solve(output="quantile(wait, 0.95)", baseline={"n": 1, "beds": 1}, out=tmp_path)
+    result = solve(output="quantile(wait, 0.95)", baseline={"n": 1, "beds": 1}, budget=290, out=tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["best"]["interval"][1] is None
     assert (
         result.interval[0] < true_wait(4, 3) * stats.gamma.ppf(0.95, 16) / 16 < result.interval[1] == math.inf
     )
-    assert "No gain over the baseline is shown" in repr(result)
+    assert "It is not shown to be better than today" in repr(result)
 
 
 def test_an_unfinished_run_keeps_its_question(tmp_path):
@@ -175,7 +179,7 @@ def test_the_headline_shows_the_digits_that_matter():
         scenarios=plans,
         deterministic=True,
     )
-    assert "a = 1550.123, with value 10001550.123." in repr(result)
+    assert "a = 1550.123.\nValue is 10,001,550.123." in repr(result)
 
 
 def test_select_finds_the_cheapest_scenario_within_a_limit():
@@ -241,13 +245,15 @@ def test_a_far_plan_is_not_named_for_a_few_replications_without_an_event():
 def test_an_estimate_on_the_limit_by_chance_does_not_call_for_endless_replications():
     mean = solve().outputs.loc["wait", "mean"]
     (check,) = solve(output_constraints=[f"wait <= {mean + 1e-6}"]).summary["best"]["output_constraints"]
-    # The truth is typically 0.67 standard errors away, and must come to be 1.65 away.
-    assert check["to_settle"] == pytest.approx(check["replications"] * ((1.65 / 0.67) ** 2 - 1), rel=0.3)
+    # The truth is typically 0.67 standard errors away, and must come to be 2.43 away.
+    assert check["to_settle"] == pytest.approx(check["replications"] * ((2.43 / 0.67) ** 2 - 1), rel=0.3)
 
 
 def test_a_better_baseline_that_meets_the_limits_is_said_to():
     result = solve(pick=(7, 5), baseline={"n": 6, "beds": 5})
-    assert "worse than the baseline by 50. The baseline meets every limit." in repr(result)
+    assert "Today's plan is better: this is 50, or 12%, more, and today's plan meets the limit." in repr(
+        result
+    )
 
 
 def test_a_quantile_is_predicted_from_an_answer_that_the_search_never_simulated():

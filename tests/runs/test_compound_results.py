@@ -6,8 +6,8 @@ import pytest
 
 import simopt
 from simopt.errors import InputError
+from simopt.findings.nearby.steps import steps_from
 from simopt.findings.settings_text import changes, settings_text
-from simopt.findings.steps import steps_from
 from simopt.problem.space import Space
 
 SPACE = {
@@ -65,7 +65,7 @@ def test_the_neighbours_of_a_week_cost_no_replication_and_have_exact_gains():
     assert len(table) >= 168
     assert (np.sort(rotas - 10)[:, [0, 1, -2, -1]] == [-1, 0, 0, 1]).all()
     assert table["gain"].tolist() == ((10 - rotas) @ wage).tolist()
-    assert "and 160 more] (the table plan has them all)" in str(result)
+    assert "and 160 more]" in str(result)
     assert result.tables["plan"]["value"].tolist() == today["staff"]
 
 

@@ -76,7 +76,8 @@ def test_other_methods_do_too(world, method):
     options = {"scenarios": SCENARIOS} if method == "select" else {}
     result = optimize(time_limit=200, method=method, baseline=BASELINE, **options)
     assert_on_time(world, result, 200)
-    assert result.summary["improvement"]["pairs"] >= max(count(result, "confirm") - 1, 3)
+    assert result.summary["improvement"]["pairs"] == 8 < count(result, "confirm")
+    assert result.improvement.low > 0
 
 
 def test_a_trade_off_confirms_each_plan(world):

@@ -123,7 +123,7 @@ def test_a_notebook_shows_progress_and_keeps_an_interrupted_run(tmp_path, monkey
         assert "&lt;i&gt; = " in last
         assert "simopt.result_so_far()" in errors[-1]
         client.execute_interactive("simopt.result_so_far()", output_hook=output, timeout=120)
-        assert "Best settings so far" in shown[-1][1]["text/html"]
+        assert "The best plan so far" in shown[-1][1]["text/html"]
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)

@@ -112,7 +112,7 @@ def test_a_report_is_drawn(copy, cli, release, name):
     folder = copy(name, release)
     assert cli("report", folder).exit_code == 0
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert simopt.load(folder).summary["headline"][:30] in page
+    assert simopt.load(folder).findings[0].text[:30] in page
     assert "data:image/svg+xml" in page
 
 
@@ -166,7 +166,8 @@ def test_a_larger_budget_simulates_only_what_it_adds(copy, calls, release, name)
     folder = copy(name, release)
     used = simopt.load(folder).replications_used
     result = studies.runs_of(release)[name](folder, budget=used + 20)
-    assert 0 < result.replications_used - used == calls() <= 20
+    assert result.replications_used - used == calls() <= 20
+    assert calls() or result.verdict == "met"
     assert_only_added_to(folder, calls(), release)
 
 

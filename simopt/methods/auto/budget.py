@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from simopt import tuning
+from simopt.confirmation.reserve import for_an_interval, reserve
 from simopt.magnitudes import unit_of
-from simopt.methods.base import confirming_calls
-from simopt.methods.confirmation import usual_calls, usual_confirmations
 from simopt.surrogates.observations import Observation, SeedBlocks
 
 
@@ -18,7 +17,8 @@ class Budget:
         total, d = blocks.problem.budget, blocks.problem.space.dimension
         self._skewness, self._measured_at = 0.0, -1
         # The design must stay as in release 0.1.0, whose ask and tell stored no settings for open trials.
-        search = max(total - self._fewest_confirmations - max(int(tuning.CLOSING_SHARE * total), 1), 1)
+        alone = confirmations or for_an_interval(blocks.problem, total, self._measured_skewness)
+        search = max(total - alone - max(int(tuning.CLOSING_SHARE * total), 1), 1)
         # With about √budget observations, a larger budget buys both more points and more replications.
         wanted = round(math.sqrt(search) * np.dot(tuning.OBSERVATIONS, [1, d]))
         observations = max(1, min(wanted, search // 2, tuning.MOST_OBSERVATIONS))
@@ -34,28 +34,22 @@ class Budget:
                 self.design_points = min(self.design_points, tuning.DESIGN_POINTS(d))
             most = total // tuning.FEWEST_LIMITED_OBSERVATIONS(d)
             self.usual = max(min(round(tuning.LIMITED_REPLICATIONS * self.usual), most), self.usual)
-        share = tuning.BOUNDARY_SHARE + tuning.BASELINE_SHARE * (blocks.problem.baseline is not None)
-        given = confirming_calls(blocks.problem, confirmations)
-        self.for_limits = given + round(share * (blocks.history.remaining - given))
+        self.for_limits = 0 if confirmations else round(tuning.BOUNDARY_SHARE * blocks.history.remaining)
         """The calls kept from the search for the plans at a noisy limit."""
 
     @property
     def confirmations(self) -> int:
         """The calls for confirming the answer, and for running any baseline beside it."""
-        problem, alone = self._blocks.problem, self._fewest_confirmations
-        return (
-            confirming_calls(problem, alone) if self._fixed else usual_calls(problem, problem.budget, alone)
-        )
+        problem = self._blocks.problem
+        return reserve(problem, problem.budget, self._fixed, self._measured_skewness)
 
     @property
-    def _fewest_confirmations(self) -> int:
-        """Enough for the interval to hold its level. It depends on the search's replications alone."""
-        if self._fixed:
-            return self._fixed
+    def _measured_skewness(self) -> float:
+        """It depends on the search's replications alone."""
         total, spent = self._blocks.problem.budget, self._blocks.history.spent
         if tuning.REFIT_GROWTH * self._measured_at < spent < tuning.SKEWNESS_UNTIL * total:
             self._skewness, self._measured_at = skewness(self._blocks.observations), spent
-        return usual_confirmations(self._blocks.problem, total, self._skewness)
+        return self._skewness
 
     @property
     def room(self) -> int:

@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt import tuning
+from simopt.confirmation.proposals import propose
 from simopt.methods.auto.noisy import NoisySearch
-from simopt.methods.base import confirm
-from simopt.methods.confirmation import finalist_row
+from simopt.methods.base import finalist_row
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
 
-def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[dict[str, Any]]]]:
+def select(
+    search: NoisySearch, budget: int, confirmations: int | None
+) -> Steps[tuple[Point | None, list[dict[str, Any]]]]:
     """The winner, or None if no point seems feasible, and a table of the finalists.
 
     With several workers, the calls beyond `budget` may already have gone to confirm the winner.
@@ -32,13 +34,14 @@ def select(search: NoisySearch, budget: int) -> Steps[tuple[Point | None, list[d
     reliable = not search.penalized and not any(history[point].failures for point in blocks.tried)
     if committed := blocks.pace.concurrent and reliable and _feasible(search, search.incumbent[None])[0]:
         yield from blocks.simulate(leader, max(budget, 0), max(budget, 0))
-        if history.remaining:
-            yield from confirm(history, leader[0], history.remaining)
+        yield from propose(history, leader[0], history.remaining, confirmations)
         yield from blocks.wait()
     else:
         yield from blocks.simulate(leader, max(budget, 0))
     search.update()
     points = [point for point in leader if point not in {*history.failed_points, *search.penalized}]
+    if search.models[1:] and not history.remaining:  # No call is left to try it against the limits.
+        points = [point for point in points if history.pooled(point).count]
     points = list(dict.fromkeys(points + search.points(search.known[: tuning.FINALISTS - 1])))
     points = [points[i] for i in np.argsort(-search.merit(space.to_unit(points)), kind="stable")]
     feasible = _feasible(search, space.to_unit(points))

@@ -4,8 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from simopt import tuning
+from simopt.confirmation.reserve import confirming_calls
 from simopt.methods.auto.stages import Stages
-from simopt.methods.base import EVERY_NEED, Method, confirming_calls, refuse_many_choices
+from simopt.methods.base import EVERY_NEED, Method, refuse_many_choices
 from simopt.methods.local.stages import local_search
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -26,8 +27,8 @@ class Auto(Method):
     """The size of the space-filling start; by default it follows the number of variables and the budget.
     Giving it keeps the search to kriging."""
     confirmations: int | None = Field(None, ge=2)
-    """The fresh replications behind the interval; by default about an eighth of a small budget, and more
-    where the output is skewed."""
+    """A fixed number of fresh replications for the answer, and as many for a baseline. By default the run
+    takes as many as its questions need."""
 
     def check(self, problem: Problem) -> None:
         if not searches_locally(self, problem):

@@ -31,7 +31,9 @@ class NoisySearch:
         self.incumbent = candidates.pool[0]
         self.penalized: set[Point] = set()
         self.events = RareEvents(blocks)
-        self.safe_margin, self.caution = tuning.SAFE_MARGIN, tuning.CAUTION
+        self.caution = tuning.CAUTION
+        self.safe_margin: float | Array = tuning.SAFE_MARGIN
+        """In standard errors, for all limits or for each."""
         self._refitted_at = self._compared_at = 0
 
     def run(self, budget: Budget, keep: int = 0) -> Steps[None]:
@@ -161,9 +163,14 @@ class NoisySearch:
         """Minus a cautious prediction of the loss, less a penalty where a constraint is in doubt."""
         mean, std = self.models[0].predict(unit)
         merit = -mean - self.caution * std - tuning.FAILURE_PENALTY * ~self.failures.safe(unit)
-        for model in self.models[1:]:
-            merit -= tuning.LIMIT_PENALTY * np.log1p(np.maximum(self.safe_margin - model.margin(unit), 0))
+        for shortfall in self.shortfalls(unit):
+            merit -= tuning.LIMIT_PENALTY * np.log1p(shortfall)
         return merit
+
+    def shortfalls(self, unit: Array) -> list[Array]:
+        """For each limit, by how many standard errors each row falls short of the safe margin."""
+        pairs = zip(self.models[1:], np.broadcast_to(self.safe_margin, len(self.models) - 1), strict=True)
+        return [np.maximum(margin - model.margin(unit), 0) for model, margin in pairs]
 
     def estimate(self, row: Array) -> float:
         """The model's mean output, but no better than the best observation."""

@@ -7,14 +7,12 @@ import numpy as np
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
-from simopt.analysis.verdicts import ALPHA
+from simopt.confirmation.proposals import earlier_plan, propose
 from simopt.methods.auto.boundary import Boundary, limits_bind
 from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.deterministic import DeterministicSearch
 from simopt.methods.auto.finalists import finalists_table, select
 from simopt.methods.auto.noisy import NoisySearch
-from simopt.methods.base import confirm
-from simopt.methods.confirmation import CHANCES, earlier_plan
 from simopt.methods.initial_design import initial_design
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
@@ -59,8 +57,7 @@ class Stages:
             return (yield from self._search_deterministic(0))
         budget = self.budget
         if budget.room <= 0 and (earlier := earlier_plan(self.history)):
-            yield from self._confirm(earlier, self.history.remaining)
-            return Answer(earlier, "budget")
+            return Answer((yield from self._confirm(earlier, self.history.remaining)), "budget")
         yield from self._design(budget.design_points, budget.design_replications, budget.confirmations)
         if budget.usual == 1:
             # A second seed at three points shows how large the noise is, and whether they share it.
@@ -73,7 +70,8 @@ class Stages:
             reserve = reserve if self.confirmations else min(reserve, tuning.USUAL_CONFIRMATIONS)
             answer = yield from self._search_deterministic(reserve)
             if not self.blocks.noisy:
-                yield from self._confirm(answer.point, reserve)
+                if answer.point is not None:
+                    yield from self._confirm(answer.point, reserve)
                 return answer
         return (yield from self._search_noisy())
 
@@ -144,19 +142,20 @@ class Stages:
                 return (yield from self._settle_limits(search))
             search.safe_margin = tuning.SAFE_MARGIN
         yield from search.run(self.budget)
-        point, finalists = yield from select(search, history.remaining - self.budget.confirmations)
+        calls = history.remaining - self.budget.confirmations
+        point, finalists = yield from select(search, calls, self.confirmations)
         answer = self._answer(search, point, finalists)
-        yield from self._confirm(
-            point, self.budget.confirmations if self.confirmations else history.remaining
-        )
+        if point is not None:
+            yield from self._confirm(point, history.remaining)
         return answer
 
     def _settle_limits(self, search: NoisySearch) -> Steps[Answer]:
-        boundary = Boundary(search, self.confirmations)
-        point = yield from boundary.run()
-        answer = self._answer(search, point, finalists_table(search, [*dict.fromkeys(boundary.plans)], point))
+        history, boundary = self.history, Boundary(search, self.budget)
+        leader = search.points(search.incumbent[None])[0]
+        point = yield from propose(history, leader, history.remaining, self.confirmations, boundary.next_plan)
+        finalists = finalists_table(search, list(dict.fromkeys([*boundary.plans, point])), point)
         return replace(
-            answer, alpha=ALPHA / CHANCES, predictor=predictor(self.history.problem, search.models)
+            self._answer(search, point, finalists), predictor=predictor(history.problem, search.models)
         )
 
     def _answer(self, search: NoisySearch, point: Point | None, finalists: list[dict[str, Any]]) -> Answer:
@@ -168,6 +167,5 @@ class Stages:
         warnings = [PENALIZED.format(len(search.penalized))] if search.penalized else []
         return Answer(point, "budget", model, estimate, warnings=warnings, tables=tables)
 
-    def _confirm(self, point: Point | None, replications: int) -> Steps[None]:
-        if point is not None and self.history.remaining > 0:
-            yield from confirm(self.history, point, replications)
+    def _confirm(self, point: Point, calls: int) -> Steps[Point]:
+        return propose(self.history, point, calls, self.confirmations)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from simopt import tuning
-from simopt.methods.confirmation import confirm_last, fresh_stream
+from simopt.confirmation.proposals import Margin
 from simopt.methods.local import settings
-from simopt.methods.local.budget import Budget, margins
+from simopt.methods.local.budget import margins
 from simopt.methods.local.search import Search
 from simopt.methods.local.step import Subproblem, best_step
-from simopt.problem.requests import Request, Steps
+from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
@@ -36,34 +35,29 @@ def meet_exact_limits(search: Search, plan: Point) -> Steps[Point]:
     return plan
 
 
-def confirm_at_limits(search: Search, budget: Budget, plan: Point) -> Steps[list[Point]]:
-    """The plans that were confirmed, of which the last is the answer.
+class Corrections:
+    """Only many seeds show on which side of a limit a plan lies, so its confirmation may call for another."""
 
-    Only many seeds show on which side of a limit a plan lies. After most of them, it may be corrected once.
-    """
-    history, trials, limits, plans = search.history, search.trials, search.responses[1:], [plan]
-    if (count := budget.before_last(history.remaining)) >= tuning.LEAST_CONFIRMATIONS:
-        history.confirming = [plan]
-        if budget.fixed:
-            trials.reserve = 0
-            yield from trials.run(trials.crossed([plan], count))
-        else:
-            yield [Request(plan, count, "confirm", fresh_stream(history, plans))]
-        if (sample := history[plan] if budget.fixed else history.sample("confirm", plan)).count:
+    def __init__(self, search: Search, plan: Point) -> None:
+        self.search, self.plans = search, [plan]
+        self._recorded: dict[Point, int] = {}
+
+    def next_plan(self, margin: Margin, met: Point | None) -> Steps[Point | None]:
+        search, history, plan = self.search, self.search.history, self.plans[-1]
+        if plan not in history.confirmations[-1].sizes:
+            return plan
+        if (sample := history.sample("confirm", plan)).count > self._recorded.get(plan, 0):
             for response in search.responses:
-                response.record(response.values(sample)[-count:])
-        wanted = margins(limits)
-        rooms = [
-            -(each.level + m) / each.error() for each, m in zip(limits, wanted, strict=True) if each.error()
-        ]
-        if (
-            history.remaining
-            and not settings.MARGIN_BAND[0] <= min(rooms, default=0) <= settings.MARGIN_BAND[1]
-        ):
-            plans.append((yield from meet_exact_limits(search, corrected(search, plan, wanted))))
-            history.recommend(plans[-1], search.responses[0].shown(plans[-1]))
-    yield from confirm_last(history, plans)
-    return plans
+                response.record(response.values(sample)[self._recorded.get(plan, 0) :])
+            self._recorded[plan] = sample.count
+        pairs = list(zip(history.problem.output_constraints, search.responses[1:], strict=True))
+        wanted = np.array([margin(limit, each.count) * each.error() for limit, each in pairs])
+        rooms = [-each.level - room for (_, each), room in zip(pairs, wanted, strict=True) if each.noisy]
+        if (min(rooms, default=0) > 0) != (met is not None):
+            return None
+        self.plans.append((yield from meet_exact_limits(search, corrected(search, plan, wanted))))
+        history.recommend(self.plans[-1], search.responses[0].shown(self.plans[-1]))
+        return self.plans[-1]
 
 
 def corrected(search: Search, plan: Point, wanted: Array) -> Point:

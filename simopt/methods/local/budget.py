@@ -1,10 +1,11 @@
 """How a local search shares its calls between the search, the race and the confirmation."""
 
+import math
+
 import numpy as np
 
 from simopt import tuning
-from simopt.methods.base import confirming_calls
-from simopt.methods.confirmation import skewed_margin, usual_calls, usual_confirmations
+from simopt.confirmation.reserve import reserve
 from simopt.methods.local import settings
 from simopt.methods.local.responses import Response
 from simopt.methods.local.search import Search
@@ -29,12 +30,7 @@ class Budget:
         return self.history.spent + self.history.remaining - self._began
 
     def _confirming(self, skewness: float) -> int:
-        problem = self.history.problem
-        if problem.deterministic:
-            return 0
-        if self.fixed:
-            return confirming_calls(problem, self.fixed)
-        return usual_calls(problem, self._total, usual_confirmations(problem, self._total, skewness))
+        return reserve(self.history.problem, self._total, self.fixed, skewness)
 
     def plan(self, search: Search) -> Array:
         """Keep back what the last stages need. Returns the margin by which to meet each limit."""
@@ -42,10 +38,9 @@ class Budget:
         if search.progress < tuning.SKEWNESS_UNTIL or not self._planned:
             self.confirming, self.at_limits, self._planned = self._confirming(objective.skewness), 0, True
             if any(each.noisy for each in limits) and _limits_bind(search):
-                share = settings.LIMIT_SHARE + tuning.BASELINE_SHARE * (
-                    self.history.problem.baseline is not None
+                self.at_limits = (
+                    1 if self.fixed else max(round(settings.LIMIT_SHARE * total) - self.confirming, 1)
                 )
-                self.at_limits = max(round(share * total) - (0 if self.fixed else self.confirming), 1)
         racing = round(
             total * (settings.STEPPED_RACE_SHARE if search.box.stepped.any() else settings.RACE_SHARE)
         )
@@ -54,24 +49,15 @@ class Budget:
         self.trials.reserve = self.confirming + self.at_limits + racing
         self.trials.reserve += round(self.later_share * (total - self.trials.reserve))
         # The winner of the race has about a fifth of its calls.
-        return margins(limits, self.before_last(self.confirming + self.at_limits) + racing // 5)
-
-    def before_last(self, calls: int) -> int:
-        """Of so many calls at a limit, those that are run while the plan may still be corrected."""
-        last = confirming_calls(self.history.problem, self.fixed) or round(
-            tuning.LAST_CONFIRMATION_SHARE * calls
-        )
-        return max(calls - last, 0)
+        return margins(limits, round(settings.LEVEL_SHARE * (self.confirming + self.at_limits)) + racing // 5)
 
 
 def margins(limits: list[Response], more: int = 0) -> Array:
     """By how much each limit should be met, to be shown to hold after so many more results."""
-    return np.array(
-        [
-            skewed_margin(settings.LIMIT_MARGIN, max(each.skewness, 0), each.count + more) * each.error(more)
-            for each in limits
-        ]
-    )
+    z = settings.LIMIT_MARGIN
+    skews = [max(each.skewness, 0) / math.sqrt(max(each.count + more, 1)) for each in limits]
+    # A skewed mean is usually too low, and so is its error. The added term is Johnson's (1978).
+    return (z + np.array(skews) * (2 * z * z + 1) / 6) * [each.error(more) for each in limits]
 
 
 def _limits_bind(search: Search) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from simopt.methods.base import EVERY_NEED, Method, confirming_calls
+from simopt.confirmation.reserve import confirming_calls
+from simopt.methods.base import EVERY_NEED, Method
 from simopt.methods.local.stages import local_search
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -19,7 +20,7 @@ class Local(Method):
     handles = EVERY_NEED | {"a quantile objective"}
 
     confirmations: int | None = Field(None, ge=2)
-    """The fresh replications behind the interval; by default as many as `auto` takes."""
+    """A fixed number of fresh replications for the answer, as for `auto`."""
 
     def minimum_budget(self, problem: Problem) -> int:
         return 20 + confirming_calls(problem, self.confirmations)

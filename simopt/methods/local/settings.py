@@ -135,7 +135,7 @@ RACE_PENALTY, RACE_CREDIT = 1.5, 0.6  # In multipliers: the cost of missing a li
 
 # The ending at a limit
 LIMIT_MARGIN = 2.3  # The search aims so many standard errors inside a noisy limit.
-MARGIN_BAND = (-0.25, 1.0)  # A plan within so many more of that aim is not corrected.
+LEVEL_SHARE = 0.65  # In that error, this share of the confirming replications counts as known.
 CORRECTION = 0.05  # The longest step of a correction.
 CORRECTION_ROUNDINGS = 200  # Those that are compared, if it has integers.
 STEP_DOUBT = 0.2  # The share of its slope by which a whole step may disappoint.

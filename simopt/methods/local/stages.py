@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from simopt.analysis.verdicts import ALPHA
-from simopt.methods.base import confirm
-from simopt.methods.confirmation import CHANCES, earlier_plan, finalist_row
+from simopt.confirmation.proposals import earlier_plan, propose
+from simopt.methods.base import finalist_row
 from simopt.methods.local import settings
-from simopt.methods.local.boundary import confirm_at_limits, meet_exact_limits
+from simopt.methods.local.boundary import Corrections, meet_exact_limits
 from simopt.methods.local.budget import Budget
 from simopt.methods.local.probe import is_rippled
 from simopt.methods.local.quasi_newton import QuasiNewton
@@ -31,9 +30,7 @@ def local_search(
     trials = Trials(history, batch_size)
     budget = Budget(trials, confirmations)
     if (earlier := earlier_plan(history)) and _is_kept(earlier, trials):
-        if history.remaining:
-            yield from confirm(history, earlier, history.remaining)
-        return Answer(earlier, "budget")
+        return Answer((yield from propose(history, earlier, history.remaining, confirmations)), "budget")
     if (start := (yield from starting_point(trials, rng))) is None:
         return Answer(None, "no feasible point")
     if not history[start].excess:
@@ -56,11 +53,12 @@ def local_search(
             return Answer(None, "no feasible point", closest=plan)
         search.move_to(plan := best.point, far=True)
     history.recommend(plan, search.responses[0].shown(plan))
-    if budget.at_limits:
-        plans = yield from confirm_at_limits(search, budget, plan)
-        return _answer(search, plans[-1], [*plans, *finalists], ALPHA / CHANCES)
-    yield from confirm(history, plan, budget.confirming if confirmations else history.remaining)
-    return _answer(search, plan, finalists, ALPHA)
+    corrections = Corrections(search, plan)
+    next_plan = corrections.next_plan if budget.at_limits else None
+    plan = yield from propose(history, plan, history.remaining, confirmations, next_plan)
+    if plan != corrections.plans[-1]:
+        history.recommend(plan, history.pooled(plan).estimate)
+    return _answer(search, plan, [*corrections.plans, *finalists])
 
 
 def _is_kept(earlier: Point, trials: Trials) -> bool:
@@ -118,7 +116,7 @@ def _best_seen(search: Search, reason: str) -> Answer:
     return Answer(best.point, reason, details={"search": search.kind})
 
 
-def _answer(search: Search, plan: Point, finalists: Sequence[Point], alpha: float) -> Answer:
+def _answer(search: Search, plan: Point, finalists: Sequence[Point]) -> Answer:
     estimate = search.responses[0].estimate
     rows = [
         finalist_row(search.history, point, estimate if point == plan else None, point == plan)
@@ -130,5 +128,4 @@ def _answer(search: Search, plan: Point, finalists: Sequence[Point], alpha: floa
         estimate=estimate,
         details={"search": search.kind},
         tables={"finalists": rows},
-        alpha=alpha,
     )

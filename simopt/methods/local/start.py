@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simopt.methods.confirmation import earlier_plan
+from simopt.confirmation.proposals import earlier_plan
 from simopt.methods.initial_design import baseline_within
 from simopt.methods.local import settings
 from simopt.methods.local.trials import Trials

@@ -8,10 +8,11 @@ from pydantic import Field
 
 from simopt import tuning
 from simopt.acquisition.hypervolume import best_subset, reference_point
+from simopt.confirmation.proposals import Proposal
 from simopt.methods.base import EVERY_NEED, Goal, Method
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
-from simopt.problem.requests import Purpose, Request, Steps
+from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
@@ -61,20 +62,9 @@ class ParetoMethod(Method):
 
 
 def confirm_front(history: History, points: Sequence[Point], most: int | None = None) -> Steps[None]:
-    """Bring the plans and the baseline up to the same fresh seeds, as many as the budget pays for."""
-    problem = history.problem
-    if problem.deterministic or not points:
-        return
-    history.confirming = list(points)
-    jobs: list[tuple[Purpose, Point]] = [("confirm", point) for point in points]
-    jobs += [] if problem.baseline is None else [("baseline", problem.baseline)]
-    had = np.array([history.sample(*job).next_stream for job in jobs])
-    # The level to which the budget fills them all, counting what an earlier leg of the run has confirmed.
-    level = int(((history.remaining + np.cumsum(np.sort(had))) // np.arange(1, len(had) + 1)).min())
-    level = min(level, most or level)
-    yield [
-        Request(point, level - n, purpose, n) for (purpose, point), n in zip(jobs, had.tolist(), strict=True)
-    ]
+    """The plans and the baseline share fresh seeds, as many as the budget pays for."""
+    if points and not history.problem.deterministic:
+        yield Proposal(points, history.remaining, each=most)
 
 
 def losses(problem: Problem, sample: Sample) -> Array:

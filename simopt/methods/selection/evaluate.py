@@ -72,11 +72,10 @@ class Evaluate(OverScenarios):
             # hold for whichever is picked.
             objective = history.problem.objectives[0].measure
             found_there = estimate_at(winner, objective, measures[objective], 1 - 0.05 / len(samples))
-            answer.interval, answer.alpha = found_there.interval, ALPHA / len(samples)
+            answer.interval = found_there.interval
         history.recommend(winner.point, winner.estimate)
         if problem.baseline not in (None, winner.point) and history.remaining >= _FEWEST_TO_PAIR:
             yield from confirm(history, winner.point, max(2 * each, _FEWEST_TO_PAIR))
-            answer.alpha = ALPHA
         return answer
 
 

@@ -8,21 +8,21 @@ from pydantic import Field
 
 from simopt.analysis import selection
 from simopt.analysis.estimates import Variation
+from simopt.confirmation.proposals import propose
+from simopt.confirmation.reserve import for_limits
 from simopt.errors import InputError
 from simopt.magnitudes import unit_of
-from simopt.methods.base import EVERY_NEED, confirm, top_up
+from simopt.methods.base import EVERY_NEED, top_up
 from simopt.methods.replicated import Confirming
 from simopt.methods.selection.feasibility import screen, verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.pace import Pace
-from simopt.problem.question import fewest_to_show
 from simopt.problem.requests import Answer, Lagged, Request, Steps
 
 _MOST_SCREENED = 2_000
 """Kim and Nelson's procedure holds a variance for every pair of scenarios."""
-_TO_SHOW_A_MEAN = 100
 
 
 class Select(Confirming, OverScenarios):
@@ -65,15 +65,11 @@ class Select(Confirming, OverScenarios):
         return 1 if problem.deterministic else self.replications
 
     def _reserve(self, problem: Problem, spare: int) -> int:
-        """The confirming replications. They alone show a limit, and a baseline takes half of them."""
+        """The calls for confirming. A limit may be near, and they stop once it is shown to be met."""
         reserve = self.planned_confirmations(problem, spare)
         if self.confirmations or problem.deterministic:
             return reserve
-        sides = 1 if problem.baseline is None else 2
-        wanted = max(
-            (max(2 * fewest_to_show(each), _TO_SHOW_A_MEAN) for each in problem.output_constraints), default=0
-        )
-        return int(min(max(sides * reserve, min(sides * wanted, problem.budget // 4)), spare))
+        return min(max(reserve, min(4 * for_limits(problem), problem.budget // 4)), spare)
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         scenarios = self.listed(problem, rng)
@@ -104,8 +100,7 @@ class Select(Confirming, OverScenarios):
         if answer.point is not None:
             label = next(label for label, point in scenarios.items() if point == answer.point)
             answer.details |= {"scenario": label, "scenarios": len(scenarios)}
-            if history.remaining:
-                yield from confirm(history, answer.point, reserve)
+            yield from propose(history, answer.point, reserve, self.confirmations)
         return answer
 
     def _kim_nelson(

@@ -6,9 +6,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from simopt.confirmation.reserve import baseline_calls
 from simopt.engine.streams import generator
 from simopt.errors import InputError, located, unknown
-from simopt.methods.base import Goal, Method, baseline_calls
+from simopt.methods.base import Goal, Method
 from simopt.plugins.registry import registry
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, MAX_CONCURRENCY, Problem, whole_number
@@ -42,6 +43,8 @@ class RunArguments:
     maximize: bool | None = None
     deterministic: bool | None = None
     output: str | None = None
+    parameters: Mapping[str, Any] | None = None
+    """For formulas, where there is no simulator to hold them."""
     objectives: tuple[StatedObjective, ...] = ()
     """In place of `output` and `maximize`."""
     constraints: Iterable[InputConstraint] = ()
@@ -66,14 +69,23 @@ class RunArguments:
             ((label, text, maximize),) = self.objectives
             given = checked_texts("labels", self.labels or {})
             labels = given if label == text else {text: label} | given
-            return replace(self, objectives=(), output=text, maximize=maximize, labels=labels)._question()
-        defaults, output = self.simulator or Simulator(print), self.output
+            units = {
+                text if key == label else key: unit
+                for key, unit in checked_texts("units", self.units or {}).items()
+            }
+            return replace(
+                self, objectives=(), output=text, maximize=maximize, labels=labels, units=units
+            )._question()
+        defaults = self.simulator or Simulator(
+            lambda x, rng, **_: None, parameters=dict(self.parameters or {})
+        )
+        output = self.output
         if not self.space and not defaults.variables:
             raise InputError(
                 "There are no variables. Give a space like {'speed': (0.0, 10.0)}, or in a file a table "
                 "[variables] with lines like speed = { low = 0, high = 10 }."
             )
-        space = Space(self.space or defaults.variables, self.constraints, formula_parameters(self.simulator))
+        space = Space(self.space or defaults.variables, self.constraints, formula_parameters(defaults))
         if not isinstance(output, str | None):
             raise InputError(f"output must be text: the name of an output, or a formula. It is {output!r}.")
         limits = self.output_constraints
@@ -88,7 +100,7 @@ class RunArguments:
                 "maximize", self.maximize, defaults.maximize and output in (None, defaults.output)
             ),
             deterministic=_flag("deterministic", self.deterministic, defaults.deterministic),
-            parameters=formula_parameters(self.simulator, has_lists),
+            parameters=formula_parameters(defaults, has_lists),
             baseline=self._baseline(space),
             labels=_wording("label", space, defaults.labels, self.labels),
             units=_wording("unit", space, defaults.units, self.units),

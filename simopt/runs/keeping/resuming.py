@@ -3,18 +3,25 @@
 import json
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.findings.answer import UNFINISHED
+from simopt.findings.question import describe_question, stored_problem
+from simopt.methods.base import Method
+from simopt.plugins.fingerprint import digest
+from simopt.problem.definition import MAX_BUDGET
+from simopt.problem.space import Space
 from simopt.runs.keeping.folder import SUMMARY, read_result
-from simopt.runs.plan import Plan, describe_question
+from simopt.runs.plan import Plan
 from simopt.runs.result import Result
 from simopt.version import VERSION
 
 SOURCE = "simulator source"
+A_FUNCTION = "a function"
 _SHOWN = 60
 _DEFAULTS = {"baseline": None, "concurrency": 1}
 """What a run's identity leaves out when it has this value."""
@@ -33,6 +40,8 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
         store.set_meta(source_changed_after=store.count())
     elif changed:
         raise InputError(_explain(store, stored, identity, changed))
+    if store.meta("settled") == [plan.problem.budget, plan.time_limit]:
+        return
     if (spent := store.count()) > plan.problem.budget:
         raise InputError(
             f"This folder already holds {spent} replications, more than the budget of {plan.problem.budget}. "
@@ -48,7 +57,65 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
         store.set_meta(checks_seed=True)
     if plan.simulator or not store.meta("identity"):
         store.hand_out([])
-    store.set_meta(identity=identity, setting=_setting(plan) | simulator_keys(identity))
+    store.set_meta(identity=identity, setting=_setting(plan) | simulator_keys(identity), settled=None)
+    if plan.can_settle:
+        store.set_meta(calls=_calls(plan))
+
+
+def register_settling(store: Store, plan: Plan) -> None:
+    """Raise the run's budget, and remember the terms on which it had finished."""
+    setting = store.meta("setting")
+    finished_on = store.meta("settled") or [setting["budget"] or MAX_BUDGET, setting.get("time_limit")]
+    store.hand_out([])
+    store.set_meta(settled=finished_on, setting=setting | {"budget": plan.problem.budget})
+
+
+def _calls(plan: Plan) -> dict[str, Any]:
+    """What it takes, beside the setting, to run more replications from the store alone."""
+    parameters = plan.simulator.parameters if plan.simulator else {}
+    return {
+        "vectorized": plan.simulator and plan.simulator.vectorized,
+        "retries": plan.retries,
+        "timeout": plan.timeout,
+        "plain": [key for key, value in parameters.items() if _is_plain(value)],
+        "warm_start": plan.problem.warm_start,
+        "baseline_results": plan.problem.baseline_results,
+    }
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether JSON gives it back as it is."""
+    if type(value) is dict:
+        return all(type(key) is str and _is_plain(item) for key, item in value.items())
+    if type(value) is list:
+        return all(map(_is_plain, value))
+    return (
+        value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    )
+
+
+def restored_plan(store: Store) -> Plan:
+    """The plan of a stored run, without its simulator, its method or any constraint that is a function."""
+    setting, calls = store.meta("setting"), store.meta("calls") or {}
+    problem = stored_problem(setting)
+    warm_start = tuple((tuple(point), outputs) for point, outputs in calls.get("warm_start", ()))
+    texts = [text for text in setting["constraints"] if text != A_FUNCTION]
+    space = Space(setting["variables"], texts, setting.get("formula_parameters", {}))
+    if len(texts) < len(setting["constraints"]):
+        # Only the plans that were simulated are known to be allowed.
+        allowed = {each.point for each, _ in store.records() if each.purpose != "baseline"}
+        allowed |= {point for point, _ in warm_start}
+        rules = [*texts, lambda x: space.any_point(x) in allowed]
+        problem = replace(problem, space=Space(setting["variables"], rules, space.parameters))
+    else:
+        problem = replace(problem, space=space)
+    problem = replace(
+        problem, warm_start=warm_start, baseline_results=tuple(calls.get("baseline_results", ()))
+    )
+    # A store without the rows of its warm start needs other seeds than the run that gave those rows.
+    lost = not warm_start and store.meta("identity")["warm_start"]
+    seed = int(digest([setting["seed"], lost]), 16) if lost else setting["seed"]
+    return Plan(None, problem, Method(), seed, calls.get("retries", 0), calls.get("timeout"))
 
 
 def simulator_keys(identity: dict[str, Any]) -> dict[str, Any]:
@@ -98,9 +165,7 @@ def _setting(plan: Plan) -> dict[str, Any]:
         "common_random_numbers": problem.common_random_numbers,
         **({} if problem.concurrency == 1 else {"concurrency": problem.concurrency}),
         "variables": problem.space.describe(),
-        "constraints": [
-            getattr(constraint, "text", "a function") for constraint in problem.space.constraints
-        ],
+        "constraints": [getattr(constraint, "text", A_FUNCTION) for constraint in problem.space.constraints],
         **describe_question(problem),
     }
 
@@ -113,6 +178,8 @@ def _explain(store: Store, stored: dict[str, Any], identity: dict[str, Any], cha
 
     folder = store.path.parent if store.path else "The store"
     remedy = "Use another folder (--out), or undo the change to resume."
+    if set(changed) <= {"output", "maximize", "output_constraints", "baseline"}:
+        remedy += f" To put a new question to these results, give {folder} as the warm_start of a new run."
     if changed == [SOURCE]:
         remedy += " If the edit cannot alter any result, resume with --accept-changed-source."
     return (

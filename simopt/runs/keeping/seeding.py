@@ -11,11 +11,6 @@ from simopt.problem.history import History
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 
-_NOT_REPEATED = "The same seed did not give the same result"
-_IGNORED = "Different seeds gave the same result"
-ABOUT_SEEDS = (_NOT_REPEATED, _IGNORED)
-"""How the warnings of this module begin."""
-
 _RANDOMNESS = "Take all randomness from rng, or seed other generators with simopt.integer_seed(rng)."
 _LIBRARIES = {
     "ciw": "Ciw has a generator of its own: call ciw.seed(simopt.integer_seed(rng)) first in the function.",
@@ -48,8 +43,8 @@ def not_repeated(finding: Mapping[str, Any] | None, asks_and_tells: bool = False
         f"wrong. {seeding_remedy()} A program must use the seed that it is given."
     )
     return [
-        f"{_NOT_REPEATED}: {name} was {first:.{digits}g} in replication {finding['original']}, and "
-        f"{second:.{digits}g} when that was repeated. Most likely {cause}"
+        f"The same seed did not give the same result: {name} was {first:.{digits}g} in replication "
+        f"{finding['original']}, and {second:.{digits}g} when that was repeated. Most likely {cause}"
     ]
 
 
@@ -70,6 +65,6 @@ def seed_ignored(history: History, simulator: Simulator | None = None) -> list[s
     if not remedies:
         return []
     return [
-        f"{_IGNORED}. If the model is random, it runs on the same seed every time, "
+        f"Different seeds gave the same result. If the model is random, it runs on the same seed every time, "
         f"and the answer holds for that one seed alone. {' '.join(remedies)}"
     ]

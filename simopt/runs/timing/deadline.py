@@ -14,6 +14,8 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt import tuning
+from simopt.confirmation.confirmer import Confirmer
+from simopt.confirmation.proposals import SETTLED, Proposal, with_proposals
 from simopt.engine.clock import Clock
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.seed_check import SeedCheck
@@ -25,7 +27,7 @@ from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
 from simopt.runs.plan import Plan
-from simopt.runs.timing.ending import Confirmation, best_so_far, is_confirmed, least_budget, plans_of
+from simopt.runs.timing.ending import best_so_far, calls_to_finish, is_confirmed, least_budget, plans_of
 from simopt.runs.timing.finishing import FinishRequest
 from simopt.runs.timing.schedule import Schedule
 
@@ -41,6 +43,8 @@ class Deadline:
 
     def __init__(self, plan: Plan, store: Store, seed_check: SeedCheck | None) -> None:
         self._plan, self._most = plan, plan.problem.budget
+        fixed = getattr(plan.method, "confirmations", None)
+        self._fixed = fixed if isinstance(fixed, int) else None
         self.finish = FinishRequest(store, self._most, plan.time_limit)
         self.clock = Clock(plan.time_limit, store, plan.problem.space) if plan.time_limit else None
         self._schedule = self.clock and Schedule(plan, self.clock)
@@ -146,7 +150,7 @@ class Deadline:
         if not isinstance(answer, Answer):
             return answer  # The loop says what is wrong with it.
         if self._wants_confirming(answer):
-            yield from self._confirm([Request(point, 0, "confirm") for point in plans_of(answer)])
+            yield from self._confirm(Proposal(plans_of(answer), math.inf))
         if answer.point is not None and self._fallback is not None and not is_confirmed(history, answer):
             # The method changed its mind when no time was left to confirm another plan.
             answer = replace(answer, point=self._fallback, estimate=None, details={}, tables={})
@@ -162,11 +166,11 @@ class Deadline:
             return Answer(None, "budget")
         self._planned, self._first_id, spent = history.problem.budget, self.run.next_id, history.spent
         sized = problem if self._planned == problem.budget else replace(problem, budget=self._planned)
-        method = self._plan.steps(sized, history, rng)
+        method = with_proposals(self._plan.method.run(sized, history, rng), history)
         while refused <= _MOST_REFUSED_STEPS:
             since = clock.used if clock else 0.0
             try:
-                asked = next(method)
+                requests = next(method)
             except StopIteration as stop:
                 is_used_up = history.spent > max(spent, tuning.USED_UP_SHARE * self._planned)
                 if self.binds and is_used_up and not (self._has_confirmed or self._ended_by):
@@ -179,18 +183,13 @@ class Deadline:
                 return self._instead(f"could not end on the results that it had ({error!r:.200})")
             if clock:
                 clock.decided(since)
-            requests = asked if isinstance(asked, list) else list(asked)
-            purposes = {each.purpose for each in requests}
-            confirms = "confirm" in purposes and purposes <= {"confirm", "baseline"}
-            is_last = confirms and sum(each.replications + 1 for each in requests) > history.remaining
-            self._has_confirmed |= confirms and not self._piloting
-            if confirms and (self._ended_by or (is_last and self.binds and not self._piloting)):
-                yield from self._confirm(requests)
+            if isinstance(requests, Proposal):
+                if (yield from self._serve(requests)):
+                    return _AGAIN
             elif self._ended_by and any(each.replications > 0 for each in requests):
                 refused += 1
             else:
-                if purposes:
-                    self._stage = "last step" if is_last else "search"
+                self._stage = "search" if requests else self._stage
                 yield requests
                 if self._piloting and history.pending and history.every_sample:
                     yield []  # The first to finish are the quickest, so all are timed.
@@ -201,6 +200,23 @@ class Deadline:
                 if self._ended_by and self._is_starved(requests):
                     return best_so_far(history, self._plan.method)
         return self._instead("went on asking for replications when none were left")
+
+    def _serve(self, proposal: Proposal) -> Steps[bool]:
+        """Confirm within the budget, until the clock or the user takes over. True means to start again."""
+        history, looks = self._history, Confirmer(self._history, proposal).run()
+        is_last = proposal.calls + len(proposal.plans) >= history.remaining
+        self._has_confirmed |= not self._piloting
+        while not (self._ended_by or (is_last and self.binds and not self._piloting)):
+            if (requests := next(looks, None)) is None:
+                return False
+            self._stage = "last step" if is_last else "search"
+            yield requests
+            if history.spent < self._most and (
+                yield from self._obey(self.run.decide("budget", self._revised_budget))
+            ):
+                return True
+        yield from self._confirm(proposal)
+        return False
 
     def _obey(self, decision: Sequence[Any] | None) -> Steps[bool]:
         """Returns whether the method is to start again."""
@@ -283,38 +299,43 @@ class Deadline:
             return False
         return bool(self._ended_by) or (self.binds and answer.stop_reason == "budget")
 
-    def _confirm(self, requests: Sequence[Request]) -> Steps[None]:
-        """In place of the method's last step: confirm the same plans, for as long as time allows."""
-        history, confirmation = self._history, Confirmation(self._history, requests)
-        self._confirmed = history.confirming = confirmation.plans
+    def _confirm(self, proposal: Proposal) -> Steps[None]:
+        """Confirm for as long as time allows, whatever the method had kept for it."""
+        history = self._history
         self._ended_by, self._has_confirmed = self._ended_by or TIME_LIMIT, True
-        self._fresh = sum(history.sample("confirm", point).attempts for point in confirmation.plans)
-        while decision := self.run.decide("confirm", lambda: self._confirming_calls(confirmation)):
-            calls, self._ended_by = decision
+        self._fresh = sum(history.sample("confirm", point).attempts for point in proposal.plans)
+        proposal.calls, proposal.each = math.inf, self._fixed
+        history.confirming, began = proposal.plans, history.spent - self._fresh
+        size = len(proposal.plans) + (history.problem.baseline not in (None, *proposal.plans))
+        looks = Confirmer(history, proposal).run()
+        while True:
+            decision = self.run.decide("confirm", lambda: self._confirming_calls(size, history.spent - began))
+            calls, self._ended_by = decision or (0, self._ended_by)
             self._stage = "finishing" if self._ended_by == FINISH_ASKED else "confirming"
-            if not (more := confirmation.requests(min(calls, self._most - history.spent))):
+            self._set_budget(min(history.spent + calls, self._most))
+            if (requests := next(looks, None)) is None:
                 break
-            before = history.spent, confirmation.successes
-            self._set_budget(history.spent + sum(each.replications for each in more))
-            yield more
-            if history.spent > before[0] + confirmation.size and confirmation.successes == before[1]:
-                break  # The simulator fails there.
+            yield requests
         if history.pending:
             yield []
         self._set_budget(history.spent)
-        if is_confirmed(history, Answer(confirmation.plans[0], "")):
-            self._fallback = confirmation.plans[0]
+        self._confirmed = proposal.plans
+        if is_confirmed(history, Answer(proposal.plans[0], "")):
+            self._fallback = proposal.plans[0]
 
-    def _confirming_calls(self, confirmation: Confirmation) -> tuple[int, str] | None:
-        reason = FINISH_ASKED if self._must_finish() else TIME_LIMIT
-        fixed = getattr(self._plan.method, "confirmations", None)
-        each = fixed if isinstance(fixed, int) else confirmation.usual() if reason == FINISH_ASKED else None
-        calls = confirmation.missing(each) if each else self._most
+    def _confirming_calls(self, size: int, made: int) -> tuple[int, str] | None:
+        """How many more there may be, after so many `made` for `size` plans, the baseline counted."""
+        history, reason = self._history, FINISH_ASKED if self._must_finish() else TIME_LIMIT
+        calls = self._most - history.spent - self._given_up
+        if reason == FINISH_ASKED:
+            each = self._fixed or calls_to_finish(history, len(history.confirming))
+            calls = min(calls, each * size - made)
         if self.clock and self._schedule:
             self.clock.start()
-            calls = min(calls, self._schedule.confirming_calls(self._history, confirmation))
-        if (calls := min(calls, self._most - self._history.spent - self._given_up)) > 0:
-            return max(calls, confirmation.size), reason
+            missing = max(tuning.FEWEST_TIMED_CONFIRMATIONS * size - made, 0)
+            calls = min(calls, self._schedule.confirming_calls(history, missing))
+        if calls > 0:
+            return max(calls, size), reason
         return None if reason == self._ended_by else (0, reason)
 
     def _explained(self, answer: Answer) -> Answer:
@@ -322,7 +343,7 @@ class Deadline:
         reason = self._ended_by or (TIME_LIMIT if self.binds else None)
         if reason is None or history.spent >= self._most:
             return answer
-        if answer.stop_reason == "budget":
+        if answer.stop_reason == "budget" or (answer.stop_reason, reason) == (SETTLED, FINISH_ASKED):
             answer.stop_reason = reason
         if self._ended_by and history.spent < self._least:
             answer.warnings.append(

@@ -1,18 +1,16 @@
 """How a run ends when the clock or the user ends its search: what to confirm, how much, and what to say."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import replace
 
 from simopt import tuning
+from simopt.confirmation.reserve import baseline_calls, for_limits
 from simopt.findings.answer import NO_FEASIBLE_POINT
-from simopt.methods.base import Method, baseline_calls
+from simopt.methods.base import Method
 from simopt.methods.pareto.base import sample_front
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
-from simopt.problem.question import fewest_to_show
-from simopt.problem.requests import Answer, Request
+from simopt.problem.requests import Answer
 from simopt.problem.space import Point
 
 _FEWEST_FOR_AN_INTERVAL = 2
@@ -52,44 +50,12 @@ def best_so_far(history: History, method: Method) -> Answer:
     return answer if plans_of(answer) else Answer(None, NO_FEASIBLE_POINT)
 
 
-class Confirmation:
-    """The plans that `requests` confirm, and the baseline, kept level with each other on the same streams."""
-
-    def __init__(self, history: History, requests: Sequence[Request]) -> None:
-        self._history, baseline = history, history.problem.baseline
-        self.plans = list(dict.fromkeys(each.point for each in requests if each.purpose == "confirm"))
-        self._firsts = {(each.purpose, each.point): each.first_stream or 0 for each in requests}
-        if baseline is not None and baseline not in self.plans:
-            used = history.sample("confirm", self.plans[0]).streams
-            first = int(used.min()) if len(used) else self._firsts["confirm", self.plans[0]]
-            self._firsts.setdefault(("baseline", baseline), first)
-
-    @property
-    def size(self) -> int:
-        """The calls of one turn."""
-        return len(self._firsts)
-
-    @property
-    def successes(self) -> int:
-        return sum(self._history.sample(*job).count for job in self._firsts)
-
-    def missing(self, each: int) -> int:
-        """The calls that bring every point up to `each`."""
-        return sum(max(each - self._history.sample(*job).attempts, 0) for job in self._firsts)
-
-    def usual(self) -> int:
-        """The replications of each plan that suit a search of the length that this one has had."""
-        searched = sum(sample.attempts for sample in self._history.samples)
-        if len(self.plans) > 1:
-            each = max(tuning.FRONT_SHARE * searched / self.size, tuning.FEWEST_FRONT_CONFIRMATIONS)
-            return math.ceil(min(each, tuning.FINISH_CONFIRMATIONS(math.isqrt(searched))))
-        shown = [fewest_to_show(limit) for limit in self._history.problem.output_constraints]
-        limits = [max(2 * n, tuning.FINISH_AT_A_LIMIT) for n in shown if math.isfinite(n)]
-        return math.ceil(max([tuning.FINISH_CONFIRMATIONS(math.isqrt(searched)), *limits]))
-
-    def requests(self, calls: int) -> list[Request]:
-        """At most `calls` replications, which fill the points up to one level."""
-        starts = {job: max(first, self._history.next_stream(*job)) for job, first in self._firsts.items()}
-        levels = range(min(starts.values()) + calls + 1)
-        level = bisect_right(levels, calls, key=lambda n: sum(max(n - s, 0) for s in starts.values())) - 1
-        return [Request(point, level - s, purpose, s) for (purpose, point), s in starts.items() if s < level]
+def calls_to_finish(history: History, plans: int) -> int:
+    """The replications of each of so many plans that suit a search of the length that this one has had."""
+    usual = tuning.FINISH_CONFIRMATIONS(math.isqrt(history.searched))
+    if plans == 1:
+        return max(usual, for_limits(history.problem))
+    return min(
+        max(math.ceil(tuning.FRONT_SHARE * history.searched / plans), tuning.FEWEST_FRONT_CONFIRMATIONS),
+        usual,
+    )

@@ -9,7 +9,6 @@ from simopt.engine.clock import Clock
 from simopt.problem.history import History
 from simopt.problem.space import Point
 from simopt.runs.plan import Plan
-from simopt.runs.timing.ending import Confirmation
 
 
 class Forecast(NamedTuple):
@@ -66,13 +65,15 @@ class Schedule:
         wait_until = limit - 2 * deciding - max(fewest, self._kept / 2) if self._fewest else math.inf
         return Forecast(used, total, search_until, wait_until, limit - deciding - cost, cost)
 
-    def confirming_calls(self, history: History, confirmation: Confirmation) -> int:
-        """How many to ask for now. What has not started in time is withdrawn, so it errs on the high side."""
+    def confirming_calls(self, history: History, missing: int) -> int:
+        """How many may be asked for now, if so many are `missing` for an interval.
+
+        What has not started in time is withdrawn, so it errs on the high side.
+        """
         clock, forecast = self._clock, self.forecast(history)
         workers, spare = 1 if self._vectorized else self.workers, forecast.confirm_until - clock.used
         if spare > 0:
             rounds = math.ceil(spare / max(forecast.cost, workers * tuning.SECONDS_PER_CALL))
             # One call of a vectorised simulator cannot be withdrawn in part.
             return math.ceil(workers * rounds * (0.5 if self._vectorized else tuning.OVERBOOKING))
-        missing = confirmation.missing(tuning.FEWEST_TIMED_CONFIRMATIONS)
         return max(missing, workers) if missing and clock.used < clock.limit else 0

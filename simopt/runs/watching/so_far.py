@@ -11,6 +11,7 @@ import numpy as np
 
 from simopt import tuning
 from simopt.acquisition.hypervolume import nondominated
+from simopt.engine.loop import in_legs
 from simopt.engine.records import Outcome, Replication
 from simopt.engine.store import Store
 from simopt.engine.workers import one_thread
@@ -49,7 +50,7 @@ class SoFar:
         self._fits = suits_interim_fits(problem)
         self._interim: tuple[int, Incumbent | None] = 0, None
         """How many results the latest interim fit had, and its choice."""
-        for record in store.records():
+        for record in in_legs(store, self.history):
             self.add(*record)
 
     def add(self, replication: Replication, outcome: Outcome) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 
 from simopt.designs import sobol
 from simopt.engine.streams import generator
+from simopt.findings.default_model import default_model
 from simopt.problem.feasible import feasible_sample
 from simopt.problem.requests import Answer
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array
-from simopt.runs.keeping.summary import default_model
 from simopt.runs.plan import Plan
 from simopt.studies.comparison.monitor import RunMonitor
 from simopt.studies.tasks import Row

@@ -61,14 +61,17 @@ class RunMonitor:
             "seconds": round(time.process_time() - started - self.scoring_seconds, 3),
         }
         scored = self.score(run.answer)
-        extras = {"details": dict(_scalars(plain(run.answer.details))), "tables": run.answer.tables}
-        run.answer.warnings[:0] = not_repeated(check.finding) or seed_ignored(run.history) if check else []
+        extras: dict[str, Any] = {
+            "details": dict(_scalars(plain(run.answer.details))),
+            "tables": run.answer.tables,
+        }
+        extras["seeding"] = not_repeated(check.finding) or seed_ignored(run.history) if check else []
         return plain({**scored, "run": effort | scored["run"], **extras, "warnings": run.answer.warnings})
 
     def _watched(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         self.history = history
         self.begin()
-        steps = self.plan.method.run(problem, history, rng)
+        steps = self.plan.steps(problem, history, rng)
         while True:
             try:
                 requests = list(next(steps))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from simopt.confirmation.evidence import Evidence
 from simopt.findings.answer import judge_answer
-from simopt.findings.evidence import Evidence
 from simopt.problem.requests import Answer, Request
 from simopt.problem.space import Point
 from simopt.runs.plan import Plan

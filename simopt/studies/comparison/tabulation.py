@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from simopt.methods.base import Goal
-from simopt.runs.keeping.seeding import ABOUT_SEEDS
 from simopt.runs.result import Result
 from simopt.studies.comparison.ranking import MEASURES, headline
 from simopt.studies.comparison.schema import Benchmark
@@ -158,12 +157,7 @@ def _surface_rows(runs: Sequence[ScoredRun]) -> Iterator[Row]:
 
 
 def _warnings(scored: Sequence[ScoredRun]) -> Iterator[str]:
-    seeding = {
-        run.benchmark.label: text
-        for run in scored
-        for text in run.result["warnings"]
-        if text.startswith(ABOUT_SEEDS)
-    }
+    seeding = {run.benchmark.label: text for run in scored for text in run.result.get("seeding", ())}
     yield from (f"{text} (This is the problem {label}.)" for label, text in seeding.items())
     if failures := sum(run.result["run"]["failures"] for run in scored):
         yield f"{failures:,} replications failed and are left out; the table of runs says where."
@@ -171,8 +165,7 @@ def _warnings(scored: Sequence[ScoredRun]) -> Iterator[str]:
     for run in scored:
         # Warnings that differ only in their figures are one warning.
         for form, warning in {_FIGURE.sub("", text): text for text in run.result["warnings"]}.items():
-            if not warning.startswith(ABOUT_SEEDS):
-                said.setdefault((run.method, form), []).append(warning)
+            said.setdefault((run.method, form), []).append(warning)
     for (method, _), alike in sorted(said.items(), key=lambda item: -len(item[1]))[:_MOST_WARNINGS]:
         example = ", for example" if len(set(alike)) > 1 else ""
         yield f"{method}, in {len(alike)} of its runs{example}: {alike[0]}"

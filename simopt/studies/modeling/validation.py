@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.findings.default_model import POOR_R2
 from simopt.problem.variables import Array
-from simopt.runs.keeping.summary import POOR_R2
 from simopt.studies.modeling.candidates import FittedModel, GivenKeys, KrigingKeys, ModelKeys, RegressionKeys
 from simopt.studies.modeling.dataset import Dataset
 

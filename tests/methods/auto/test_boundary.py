@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt.analysis.verdicts import ALPHA
+from simopt.confirmation.evidence import Evidence
 
 SPACE = {"a": simopt.Integer(1, 8), "b": simopt.Integer(1, 8)}
 QUESTION = {"output": "5 * a + 2 * b", "output_constraints": ["wait <= 1.1"]}
@@ -23,7 +23,7 @@ def test_the_last_replications_go_to_the_cheapest_plans_within_the_limit(run, co
     assert 2 * a + b in (11, 12)
     assert 5 * a + 2 * b <= 28
     assert all(10 <= 2 * x["a"] + x["b"] <= 13 for x in outcome.calls[-60:])
-    assert len(outcome.calls) == 200
+    assert len(outcome.calls) == 200 or outcome.answer.stop_reason == "settled"
 
 
 def test_a_leader_that_fails_gives_way_to_a_plan_confirmed_on_other_seeds(run):
@@ -32,23 +32,21 @@ def test_a_leader_that_fails_gives_way_to_a_plan_confirmed_on_other_seeds(run):
     def misleading(x, rng):
         """A third worse once the search is over, as if its seeds had all been easy ones."""
         calls.append(x)
-        return {"wait": shop(x, rng)["wait"] * (1.33 if len(calls) > 136 else 1)}
+        return {"wait": shop(x, rng)["wait"] * (1.33 if len(calls) > 100 else 1)}
 
     outcome = run("auto", misleading, SPACE, 200, **QUESTION)
-    leader, winner = ((row["x.a"], row["x.b"]) for row in outcome.answer.tables["finalists"])
-    assert outcome.answer.point == winner
+    leader, winner = next(iter(outcome.history.confirmations[0].sizes)), outcome.answer.point
     assert 2 * winner[0] + winner[1] > 2 * leader[0] + leader[1]
     first, second = (outcome.history.sample("confirm", plan).streams for plan in (leader, winner))
     assert first.max() < second.min()
-    assert outcome.answer.alpha == ALPHA / 2
+    assert Evidence(outcome.history).rate(winner) <= 0.0075
 
 
-def test_the_baseline_shares_the_last_seeds_of_the_answer(run):
+def test_the_baseline_shares_a_few_seeds_of_the_answer(run):
     outcome = run("auto", shop, SPACE, 150, baseline={"a": 8, "b": 8}, **QUESTION)
     today = outcome.history.sample("baseline", (8, 8)).streams
-    assert len(today) >= 10
+    assert len(today) == 8
     assert set(today) <= set(outcome.history.sample("confirm", outcome.answer.point).streams)
-    assert len(outcome.calls) == 150
 
 
 def test_a_given_number_of_confirmations_is_kept(run):
@@ -118,7 +116,7 @@ def test_a_rare_share_is_met_by_extrapolating_its_log_odds(run, limit, seed):
 )
 def test_given_confirmations_go_to_the_answer_and_the_baseline_each(run, question, confirmations):
     outcome = run("auto", shop, SPACE, 60, confirmations=confirmations, baseline={"a": 9, "b": 9}, **question)
-    assert len(outcome.calls) == 60
+    assert 58 <= len(outcome.calls) <= 60
     assert outcome.best["confirmations"] == outcome.history.sample("baseline", (9, 9)).count == confirmations
 
 
@@ -146,13 +144,12 @@ def test_a_slightly_larger_budget_stays_with_the_answer_and_not_a_failed_leader(
 
     def misleading(x, rng):
         os.environ["CALLS"] += "."
-        return {"wait": shop(x, rng)["wait"] * (1.33 if len(os.environ["CALLS"]) > 68 else 1)}
+        return {"wait": shop(x, rng)["wait"] * (1.33 if len(os.environ["CALLS"]) > 50 else 1)}
 
     question = QUESTION | {"baseline": {"a": 9, "b": 9}, "out": tmp_path}
     first, second = (simopt.optimize(misleading, SPACE, budget=n, **question) for n in (100, 104))
     assert len(first.tables["finalists"]) == 2
     assert (second.x or second.closest) == first.x
-    assert second.history.purpose.tolist()[100:].count("baseline") == 2
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

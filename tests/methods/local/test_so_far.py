@@ -48,7 +48,7 @@ def test_one_replication_does_not_say_how_many_more_would_settle_a_limit():
     with simopt.Optimizer(**ROTA) as optimizer:
         optimizer.tell(optimizer.ask()[0], {"wait": 3.0})
         warnings = " ".join(optimizer.result().warnings)
-    assert "not certain that the answer meets wait <= 4" in warnings
+    assert "seems to meet the limit, but that is not certain" in warnings
     assert "settle" not in warnings
 
 

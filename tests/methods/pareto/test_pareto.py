@@ -71,7 +71,7 @@ def test_plans_called_better_than_the_baseline_are_better(found):
     assert (truths[changes["verdict"] == "better"] < 0).all()
     assert (truths[changes["verdict"] == "worse"] > 0).all()
     assert "better" in set(changes["verdict"])
-    assert "the baseline" in found.summary["sentences"]["improvement"]
+    assert "today's" in found.summary["sentences"]["improvement"]
     assert "No plan" not in found.summary["headline"]
 
 

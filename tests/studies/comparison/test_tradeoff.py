@@ -57,7 +57,7 @@ def test_a_file_with_a_program_is_checked_run_and_replayed(write, cli, tmp_path)
     assert "The objectives are 3 * tills + 2 * packers; wait" in " ".join(
         cli("check", "shop.toml").stdout.split()
     )
-    assert "plans trade off cost" in cli("run", "shop.toml", "--out", "out").stdout
+    assert "plans to choose from" in cli("run", "shop.toml", "--out", "out").stdout
     front = simopt.load(tmp_path / "out").front
     assert (front["delay"] == 120 // front["x.tills"] + 60 // front["x.packers"]).all()
     assert cli("replay", "out", 3).exit_code == 0

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simopt.analysis.paired_changes import PairedChanges
+from simopt.confirmation.evidence import Evidence
 from simopt.errors import InputError
-from simopt.findings.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
-from simopt.findings.evidence import Evidence
+from simopt.findings.nearby.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
 from simopt.kriging import Kriging
 from simopt.magnitudes import unit_of
 from simopt.problem.history import Sample

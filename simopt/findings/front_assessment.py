@@ -1,4 +1,4 @@
-"""The plans of a trade-off as its page and figures see them."""
+"""The plans of a trade-off as types, read from its summary."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,15 +7,15 @@ from typing import Any
 
 from simopt.analysis.estimates import Estimate
 from simopt.errors import InputError, unknown
-from simopt.report.quantities import Quantity, Summary, ends, measured
+from simopt.findings.quantities import Quantity, Summary, ends, measured
 
 
 @dataclass(frozen=True)
-class FrontView:
+class FrontAssessment:
     summary: Summary
 
     @classmethod
-    def of(cls, result: Any) -> "FrontView":
+    def of(cls, result: Any) -> "FrontAssessment":
         if "front" not in (summary := getattr(result, "summary", {})):
             raise InputError(
                 "This figure needs a result of simopt.pareto. For an optimisation, use tradeoff."

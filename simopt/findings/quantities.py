@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt.errors import InputError
-from simopt.findings.settings_text import setting_text, wording_of
+from simopt.findings.settings_text import active, changes, listed, setting_text, shortened, wording_of
 from simopt.findings.wording import number, to_width
 from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure
@@ -21,6 +21,7 @@ NO_INTERVAL = "no interval"
 UNNAMED = "Objective"
 """The label of an objective that is a formula, and was given none."""
 
+_MOST_SETTINGS_NAMED = 6
 _CURRENCIES = tuple("$£€¥₹")
 _RELATIONS = {ast.Gt: "over", ast.GtE: "at least", ast.Lt: "under", ast.LtE: "at most"}
 
@@ -62,6 +63,14 @@ class Quantity:
             found = to_width(scale * value, (0, width))
         else:
             found = number(scale * value + 0.0, digits=3 if width else 6)
+        return self._grouped(found, signed)
+
+    def exactly(self, value: float, resolution: float | None) -> str:
+        """An amount without noise, to the digits that show a difference of `resolution`."""
+        scale = 100 if self.is_share else 1
+        return self.with_unit(self._grouped(number(scale * value + 0.0, scale * (resolution or math.inf))))
+
+    def _grouped(self, found: str, signed: bool = False) -> str:
         sign = "−" if found.startswith("-") else "+" if signed and float(found) else ""
         whole, point, rest = found.lstrip("-").partition(".")
         return f"{sign}{f'{int(whole):,}' if whole.isdigit() else whole}{point}{rest}{'%' * self.is_share}"
@@ -105,6 +114,32 @@ def named(summary: Summary, name: str) -> Quantity:
 def setting(summary: Summary, name: str, value: Any) -> str:
     """A variable's value, without its unit."""
     return setting_text(value, wording_of(name, summary).table)
+
+
+def plan_phrase(summary: Summary, x: Mapping[str, Any]) -> str:
+    """The settings within a sentence; nothing if they are too many for one."""
+    if sum(len(each) if isinstance(each, list) else 1 for each in active(x).values()) > _MOST_SETTINGS_NAMED:
+        return ""
+    return listed([_assignment(name, value, summary) for name, value in active(x).items()])
+
+
+def plan_table(summary: Summary, x: Mapping[str, Any]) -> list[list[str]]:
+    labels = shortened([named(summary, name).label for name in active(x)])
+    values = [
+        named(summary, name).with_unit(setting(summary, name, value)) for name, value in active(x).items()
+    ]
+    if len(labels) < len(values):
+        values[len(labels) - 1 :] = ["see the table plan"]
+    return [["setting", "value"], *map(list, zip(labels, values, strict=True))]
+
+
+def changes_phrase(summary: Summary, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
+    return listed(shortened(changes(before, after, summary, _assignment), _MOST_SETTINGS_NAMED))
+
+
+def _assignment(name: str, value: Any, summary: Summary) -> str:
+    quantity = named(summary, name)
+    return f"{quantity.label} = {quantity.with_unit(setting(summary, name, value))}"
 
 
 def measured(summary: Summary, text: str) -> Quantity:

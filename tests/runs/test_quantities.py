@@ -1,6 +1,6 @@
 import pytest
 
-from simopt.report.quantities import Quantity
+from simopt.findings.quantities import Quantity
 
 
 @pytest.mark.parametrize(

@@ -1,32 +1,31 @@
-"""The answer of an optimisation as its page and figures see it, whichever release stored it."""
+"""The answer of an optimisation as types, read from its summary, whichever release stored it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt import tuning
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall, verdict_of
 from simopt.errors import InputError, unknown
 from simopt.findings.answer import UNFINISHED
+from simopt.findings.quantities import Quantity, Summary, ends, measured
+from simopt.findings.question import stored_problem
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.variables import Array
-from simopt.report.quantities import Quantity, Summary, ends, measured
-from simopt.runs.plan import stored_problem
 
 
-@dataclass(frozen=True)
-class Standing:
+class Standing(NamedTuple):
     """How one plan stands against a target."""
 
     estimate: Estimate
-    deciding: tuple[float, float]
-    """The one-sided bounds on which the verdict rests."""
     verdict: str
-    to_settle: float | None = None
+    to_settle: float
 
 
 @dataclass(frozen=True)
@@ -52,26 +51,38 @@ class Target:
 
     def standing(self, plan: Summary | None) -> Standing | None:
         """None if the plan was not simulated."""
-        checks = {check["constraint"]: check for check in (plan or {}).get("output_constraints", ())}
-        own = [(limit, checks[str(limit)]) for limit in self.limits if str(limit) in checks]
-        if not own or (first := own[0][1])["mean"] is None:
+        rows = [limit_row(limit, plan) for limit in self.limits]
+        if math.isnan(rows[0]["estimate"]):
             return None
-        found = Estimate(first["mean"], *ends(first["interval"]))
-        # Release 0.1.0 stored no verdict, and judged by the whole interval.
-        verdict = overall(check.get("verdict") or verdict_of(limit, found) for limit, check in own)
-        to_settle = [check.get("to_settle") for _, check in own]
-        if any(check.get("replications") == 1 for _, check in own):
-            to_settle = [None]
-        deciding = ends(first.get("one_sided", first["interval"]))
-        return Standing(found, deciding, verdict, None if None in to_settle else max(to_settle))
+        found = Estimate(*(rows[0][key] for key in ("estimate", "low", "high")))
+        return Standing(found, overall(row["verdict"] for row in rows), max(row["to_settle"] for row in rows))
+
+
+def limit_row(limit: OutputConstraint, plan: Summary | None) -> dict[str, Any]:
+    """A row of `Result.limits`, and the replications that would settle it."""
+    checks = (plan or {}).get("output_constraints", ())
+    check: Summary = next(
+        (each for each in checks if each["constraint"] == str(limit) and each["mean"] is not None), {}
+    )
+    found = Estimate(check.get("mean", math.nan), *ends(check.get("interval")))
+    # Release 0.1.0 stored no verdict, and judged by the whole interval.
+    verdict = check.get("verdict") or verdict_of(limit, found)
+    to_settle = check.get("to_settle", tuning.EASY_LIMIT_CONFIRMATIONS)
+    return {
+        "limit": str(limit),
+        **dict(zip(("estimate", "low", "high"), found, strict=True)),
+        "verdict": verdict,
+        "replications": check.get("replications", (plan or {}).get("confirmations", 0)),
+        "to_settle": 0 if verdict != "undecided" else math.inf if to_settle is None else to_settle,
+    }
 
 
 @dataclass(frozen=True)
-class AnswerView:
+class Assessment:
     summary: Summary
 
     @classmethod
-    def of(cls, result: Any) -> "AnswerView":
+    def of(cls, result: Any) -> "Assessment":
         if "variables" not in (summary := getattr(result, "summary", {})) or summary["study"] == "emulate":
             raise InputError("This figure needs the result of one optimisation.")
         return cls(summary)
@@ -97,11 +108,65 @@ class AnswerView:
     def plan_name(self) -> str:
         if not self.found:
             return "closest plan"
-        if self.summary["stop_reason"] in UNFINISHED:
+        if not self.is_finished:
             return "best plan so far"
         if self.missed:
             return "most promising plan"
         return "new plan" if self.baseline and not self.keeps_baseline else "recommended plan"
+
+    @property
+    def is_finished(self) -> bool:
+        return self.summary["stop_reason"] not in UNFINISHED
+
+    @property
+    def plans(self) -> list[Summary]:
+        """Those of a trade-off, or else `plan`."""
+        return self.summary.get("front") or ([self.plan] if self.plan else [])
+
+    @property
+    def failures(self) -> int:
+        return (self.plan or {}).get("failures", 0)
+
+    @property
+    def verdict(self) -> str | None:
+        """On all limits together, and on all plans of a trade-off. Only an answer can be met."""
+        if not (limits := self.problem.output_constraints):
+            return None
+        verdicts = [limit_row(limit, plan)["verdict"] for plan in self.plans for limit in limits]
+        return overall(verdicts + ["undecided"] * (not self.found and not self.summary.get("front")))
+
+    @property
+    def change(self) -> Estimate | None:
+        """The objective at the answer less that at the baseline."""
+        if not (gain := self.summary.get("improvement")) or self.keeps_baseline:
+            return None
+        sign = 1 if self.summary["maximize"] else -1
+        return Estimate(sign * gain["mean"], *sorted(sign * end for end in ends(gain["interval"])))
+
+    @property
+    def to_settle(self) -> float:
+        """About how many more replications the open questions take; infinite if no number will do."""
+        limits = self.problem.output_constraints
+        needs = [
+            max((limit_row(each, plan)["to_settle"] for each in limits), default=0) for plan in self.plans
+        ]
+        if self.summary["deterministic"] or self.verdict == "broken":
+            return 0
+        if other := self.summary.get("alternative"):
+            needs.append(other["to_settle"] or math.inf)
+        if (change := self.change) and change.low < 0 < change.high:
+            # The interval must shrink to the size of the change, which is taken to be at least a third of it.
+            half_width, pairs = (change.high - change.low) / 2, max(self.summary["improvement"]["pairs"], 4)
+            needs.append(2 * pairs * min(half_width / (abs(change.mean) or math.ulp(0)), 3) ** 2)
+        return sum(filter(math.isfinite, needs)) or sum(needs)
+
+    def at_baseline(self, verdict: str) -> list[Target]:
+        """The targets on which today's plan has this verdict."""
+        return [
+            each
+            for each in self.targets
+            if (found := each.standing(self.baseline)) and found.verdict == verdict
+        ]
 
     @property
     def keeps_baseline(self) -> bool:

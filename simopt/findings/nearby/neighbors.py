@@ -10,11 +10,11 @@ from scipy.special import ndtr, ndtri
 
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall, replications_to_decide, typical_truth, verdict_of
-from simopt.findings.compared import FEWEST_NUMBERS
-from simopt.findings.evidence import Evidence, moved_to
-from simopt.findings.prediction import predict
+from simopt.confirmation.evidence import Evidence, moved_to
+from simopt.findings.nearby.compared import FEWEST_NUMBERS
+from simopt.findings.nearby.prediction import predict
+from simopt.findings.nearby.steps import steps_from
 from simopt.findings.settings_text import changes, joined
-from simopt.findings.steps import steps_from
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import Sample
@@ -31,6 +31,7 @@ _MOST_ROWS = 400
 _MOST_RIVALS = 50
 _LEAST_CHANCE = 0.2
 """Of meeting every limit, for a cheaper plan to be named."""
+_SAFE_CHANCE = 0.8
 _BEYOND_LUCK = 1.75
 """A predicted gain that has an interval must be so many times its half width to be named."""
 _Z95 = float(ndtri(0.975))
@@ -94,6 +95,11 @@ class Neighborhood:
         plans = [p for p in plans if p.verdicts and "broken" not in p.verdicts.values() and p.to_settle]
         return max(plans, key=lambda plan: plan.chance * plan.gain, default=None)
 
+    def safer(self) -> Neighbor | None:
+        """Among the plans that probably meet the limits, the best."""
+        plans = [p for p in self._plans.values() if p.chance >= _SAFE_CHANCE and not math.isnan(p.gain)]
+        return max(plans, key=lambda plan: plan.gain, default=None)
+
     def _may_be_luck(self, plan: Neighbor) -> bool:
         """Among thousands of plans some met an easy seed, and among hundreds of predictions some err."""
         if plan.source == "predicted":
@@ -139,16 +145,19 @@ class Neighborhood:
         return [sample.point for sample in sorted(better, key=lambda s: (s.excess, losses[s]))[:_MOST_RIVALS]]
 
     def _assess(self, point: Point) -> Neighbor:
-        evidence, sample = self._evidence, self._evidence.history.pooled(point)
+        evidence, sample = self._evidence, self._evidence.sample(point)
         exact = all(map(evidence.is_exact, evidence.measures))
         predicted = self._predicted(Neighbor(point, "predicted", sample.count))
         if not (modelled := len(predicted.estimates) == len(evidence.measures)):
             predicted.source = "not known"
-        if sample.count >= (_FEWEST_TO_REPORT if modelled and not exact else 1):
+        if evidence.fresh(point).count or sample.count >= (
+            _FEWEST_TO_REPORT if modelled and not exact else 1
+        ):
             plan = Neighbor(point, "simulated", sample.count)
             plan.estimates = {measure: evidence.estimate(sample, measure) for measure in evidence.measures}
-            plan.verdicts = {limit: evidence.check(sample, limit)["verdict"] for limit in evidence.limits}
-            plan.changes = {m: evidence.change(self._pooled, sample, m) for m in evidence.measures}
+            plan.verdicts = {limit: evidence.verdict_on(limit, sample) for limit in evidence.limits}
+            center = self._answer if evidence.fresh(point).count else self._pooled
+            plan.changes = {m: evidence.change(center, sample, m) for m in evidence.measures}
         else:
             plan = Neighbor(point, "failed", sample.count) if sample.failures > sample.count else predicted
         if change := plan.changes.get(evidence.objective.measure):
@@ -157,7 +166,7 @@ class Neighborhood:
         for limit in evidence.limits:
             # The model pools a plan's replications with those around it. Alone, easy seeds look certain.
             found = plan.estimates.get(limit.measure)
-            if found and not exact:
+            if found and not exact and not evidence.fresh(point).count:
                 found = predicted.estimates.get(limit.measure, found)
             plan.chance *= _chance(limit, found, self._level_errors[limit.measure])
             # Replications that helped to choose a plan do not confirm it, however well it did in them.
@@ -165,7 +174,9 @@ class Neighborhood:
                 plan.to_settle = max(plan.to_settle, self._to_decide(limit, found))
         # Like the baseline, a plan is shown at the level of the answer plus its change from there.
         for measure, found in plan.estimates.items():
-            if not evidence.is_exact(measure) and self._answer.count >= _FEWEST_TO_REPORT:
+            if point == evidence.problem.baseline and evidence.fresh(point).count:
+                plan.estimates[measure] = evidence.beside(self._answer, sample, measure)
+            elif not evidence.is_exact(measure) and self._answer.count >= _FEWEST_TO_REPORT:
                 plan.estimates[measure] = moved_to(found, self._levels[measure] + plan.changes[measure].mean)
         return plan
 
@@ -178,7 +189,7 @@ class Neighborhood:
             sides = np.hypot(_Z95 * std, self._level_errors[measure]) * [-1, 1]
             ends = np.array([mean, *(mean + sides)])
             variation = evidence.variation(measure)
-            if variation.kind == "share":
+            if variation.kind == "share" or measure.statistic == "probability":
                 ends = np.clip(ends, 0, 1)
             elif variation.least >= 0:
                 ends = np.maximum(ends, measure.exact([plan.point]))
@@ -186,7 +197,7 @@ class Neighborhood:
             # A model that is unsure of the centre does not say how much of its error cancels.
             change, reach = mean - float(means[0]), math.nan if stds[0] else _Z95 * std
             plan.changes[measure] = Estimate(change, change - reach, change + reach)
-            one_sided = Estimate(mean, *(mean + sides * ndtri(1 - evidence.alpha) / _Z95))
+            one_sided = Estimate(mean, *(mean + sides * ndtri(1 - evidence.rate(plan.point)) / _Z95))
             for limit in (limit for limit in evidence.limits if limit.measure == measure):
                 plan.verdicts[limit] = verdict_of(limit, one_sided)
         plan.verdicts = {limit: plan.verdicts.get(limit, "undecided") for limit in evidence.limits}
@@ -214,10 +225,10 @@ class Neighborhood:
         if limit.measure.level is not None:
             shifted = values - limit.measure.estimate(values) + predicted
             beyond = shifted > limit.bound if limit.upper else shifted < limit.bound
-            return replications_to_decide(limit, float(beyond.mean()), None, evidence.alpha)
+            return replications_to_decide(limit, float(beyond.mean()), None, evidence.next_rate)
         if evidence.variation(limit.measure).kind == "share":
-            return replications_to_decide(limit, float(np.clip(predicted, 0, 1)), None, evidence.alpha)
-        count = replications_to_decide(limit, predicted, deviation(values), evidence.alpha)
+            return replications_to_decide(limit, float(np.clip(predicted, 0, 1)), None, evidence.next_rate)
+        count = replications_to_decide(limit, predicted, deviation(values), evidence.next_rate)
         return max(count, _FEWEST_TO_REPORT)
 
 

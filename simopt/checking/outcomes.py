@@ -21,7 +21,7 @@ Pair = tuple[ProbeResult, ProbeResult]
 _MARGIN = 28
 
 
-class Finding(NamedTuple):
+class CheckOutcome(NamedTuple):
     """The outcome of one check: its name, its status and a message for the user."""
 
     name: str
@@ -36,15 +36,17 @@ class Finding(NamedTuple):
         return f"{text}\n\n{self.detail.rstrip()}\n" if self.detail else text
 
 
-def failures(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
+def failures(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome:
     failed = [probe for probe in probes if probe.outcome.outputs is None]
     if not failed:
         points = len({probe.point for probe in probes})
-        return Finding("replications", "ok", f"All {len(probes)} ran, at {points} point{'s' * (points > 1)}.")
+        return CheckOutcome(
+            "replications", "ok", f"All {len(probes)} ran, at {points} point{'s' * (points > 1)}."
+        )
     # A run goes on past failures in part of the space, but a malformed result is always a mistake.
     malformed = [probe for probe in failed if probe.outcome.fault == "bad result"]
     first = (malformed or failed)[0]
-    return Finding(
+    return CheckOutcome(
         "replications",
         "failed" if malformed or len(failed) == len(probes) else "warning",
         f"{len(failed)} of {len(probes)} failed. At {_settings(first.point, problem)} with seed "
@@ -53,7 +55,7 @@ def failures(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
     )
 
 
-def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
+def outputs(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome:
     good = [probe for probe in probes if probe.outcome.outputs is not None]
     seen = defaultdict(list)
     for probe in good:
@@ -64,21 +66,21 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> Finding:
     if len(problem.objectives) > 1:
         message = f"{listed}. The objectives are {'; '.join(o.measure.text for o in problem.objectives)}."
     if patchy := [name for name, kinds in seen.items() if len(kinds) < len(good)]:
-        return Finding("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
-    return Finding("outputs", "ok", message)
+        return CheckOutcome("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
+    return CheckOutcome("outputs", "ok", message)
 
 
-def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: Problem) -> Finding:
+def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: Problem) -> CheckOutcome:
     """`across_processes` is the same first call made in two processes, which shows the likely cause."""
     needed = _needed(repeats[0][0], problem)
     within = [name for pair in repeats for name in _differing(*pair)]
     across = _differing(*across_processes) if across_processes else []
     if not within and not across:
         where = ", also in a new process" if across_processes else ""
-        return Finding("same seed", "ok", f"The outputs repeat{where}.")
+        return CheckOutcome("same seed", "ok", f"The outputs repeat{where}.")
     changed = list(dict.fromkeys([*within, *across]))
     if not set(changed) & set(needed):
-        return Finding("same seed", "warning", f"The objective repeats, but not {', '.join(changed)}.")
+        return CheckOutcome("same seed", "warning", f"The objective repeats, but not {', '.join(changed)}.")
     kept = "keeps something between calls, such as a generator or a list made outside the function"
     unseeded = "draws from an unseeded generator, such as default_rng() or Random(), or reads the clock"
     if not set(within) & set(needed):
@@ -87,7 +89,7 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
         cause = f"{unseeded}; or it {kept}"
     else:
         cause = unseeded if set(across) & set(needed) else kept
-    return Finding(
+    return CheckOutcome(
         "same seed",
         "failed",
         f"The same seed gave different values of {', '.join(changed)}, so no run could be repeated. "
@@ -96,7 +98,7 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
     )
 
 
-def different_seeds(probes: Sequence[ProbeResult], problem: Problem) -> Finding | None:
+def different_seeds(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome | None:
     values = defaultdict(list)
     for probe in probes:
         if (found := probe.outcome.outputs) is not None:
@@ -106,23 +108,23 @@ def different_seeds(probes: Sequence[ProbeResult], problem: Problem) -> Finding 
     varies = any(len(set(results)) > 1 for results in values.values())
     if varies and problem.deterministic:
         message = "The results differ, though the simulator is declared deterministic. Drop deterministic."
-        return Finding("different seeds", "failed", message)
+        return CheckOutcome("different seeds", "failed", message)
     if not varies and not problem.deterministic:
         message = (
             "Every seed gave the same result. If the simulator fixes a seed of its own, remove that. "
             f"{seeding_remedy()} If it has no randomness, set deterministic = true, which saves calls."
         )
-        return Finding("different seeds", "failed", message)
-    return Finding(
+        return CheckOutcome("different seeds", "failed", message)
+    return CheckOutcome(
         "different seeds", "ok", "The results differ." if varies else "Deterministic, as declared."
     )
 
 
-def global_generators(probes: Sequence[ProbeResult]) -> Finding:
+def global_generators(probes: Sequence[ProbeResult]) -> CheckOutcome:
     used = sorted({name for probe in probes for name in probe.global_generators})
     if not used:
-        return Finding("global generators", "ok", "Neither random nor numpy.random is used.")
-    return Finding(
+        return CheckOutcome("global generators", "ok", "Neither random nor numpy.random is used.")
+    return CheckOutcome(
         "global generators",
         "warning",
         f"The simulator uses the global {' and '.join(used)}. simopt reseeds it for each replication, so "
@@ -130,22 +132,22 @@ def global_generators(probes: Sequence[ProbeResult]) -> Finding:
     )
 
 
-def vectorized(alone: Sequence[ProbeResult], together: Sequence[ProbeResult]) -> Finding:
+def vectorized(alone: Sequence[ProbeResult], together: Sequence[ProbeResult]) -> CheckOutcome:
     if failed := [b for a, b in zip(alone, together, strict=True) if a.outcome.outputs and b.outcome.error]:
         message = f"A call with {len(together)} generators failed: {failed[0].outcome.error}"
-        return Finding("vectorised", "failed", message, failed[0].outcome.traceback or "")
+        return CheckOutcome("vectorised", "failed", message, failed[0].outcome.traceback or "")
     if any(_differing(a, b, tolerance=1e-9) for a, b in zip(alone, together, strict=True)):
         message = (
             "A replication's result depends on the others in its call, which spoils replay and common random "
             "numbers. Draw each replication from its own generator."
         )
-        return Finding("vectorised", "warning", message)
-    return Finding("vectorised", "ok", "A replication gives the same alone as among others.")
+        return CheckOutcome("vectorised", "warning", message)
+    return CheckOutcome("vectorised", "ok", "A replication gives the same alone as among others.")
 
 
 def common_random_numbers(
     here: Sequence[ProbeResult], near: Sequence[ProbeResult], problem: Problem
-) -> Finding | None:
+) -> CheckOutcome | None:
     """The gain is (var A + var B) / var(A - B), for A and B on the same seeds."""
     name = _needed(here[0], problem)[0]
     pairs = [(a.outcome.outputs, b.outcome.outputs) for a, b in zip(here, near, strict=False)]
@@ -165,10 +167,10 @@ def common_random_numbers(
     )
     if paired >= apart / 1.5:
         message += " A stream for each source of randomness, from rng.spawn, often helps."
-    return Finding("common numbers", "ok", message)
+    return CheckOutcome("common numbers", "ok", message)
 
 
-def time(probes: Sequence[ProbeResult], budget: int, timeout: float | None) -> Finding:
+def time(probes: Sequence[ProbeResult], budget: int, timeout: float | None) -> CheckOutcome:
     seconds = [probe.outcome.seconds for probe in probes]
     mean = float(np.mean(seconds))
     message = f"A replication takes {_duration(mean)}."
@@ -181,13 +183,13 @@ def time(probes: Sequence[ProbeResult], budget: int, timeout: float | None) -> F
         message += (
             f" The slowest took {_duration(max(seconds))}: the timeout of {timeout:g} s may be too short."
         )
-        return Finding("time", "warning", message)
-    return Finding("time", "ok", message)
+        return CheckOutcome("time", "warning", message)
+    return CheckOutcome("time", "ok", message)
 
 
-def limits(problem: Problem) -> Finding | None:
+def limits(problem: Problem) -> CheckOutcome | None:
     warnings = budget_warnings(problem)
-    return Finding("limits", "warning", " ".join(warnings)) if warnings else None
+    return CheckOutcome("limits", "warning", " ".join(warnings)) if warnings else None
 
 
 def _needed(probe: ProbeResult, problem: Problem) -> list[str]:
@@ -220,8 +222,8 @@ def _duration(seconds: float) -> str:
     return f"{seconds * 1e3:.2g} ms"
 
 
-def printed(output: bytes) -> Finding | None:
+def printed(output: bytes) -> CheckOutcome | None:
     if not (lines := output.decode(errors="replace").splitlines()):
         return None
     message = "The simulator prints. A run keeps that in model.log in its folder. It ended with:"
-    return Finding("printed", "ok", message, "\n".join(f"    {line[:200]}" for line in lines[-10:]))
+    return CheckOutcome("printed", "ok", message, "\n".join(f"    {line[:200]}" for line in lines[-10:]))

@@ -1,0 +1,36 @@
+"""Sorts the keywords of a call into those that define the run, those of its method, and the rest."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from simopt.errors import InputError
+from simopt.methods.base import Goal
+from simopt.problem.objectives import stated_objectives
+from simopt.runs.defining.arguments import RunArguments, as_simulator, make_method, shared_keywords
+from simopt.runs.plan import Plan
+
+_SINCE_PARETO = ("concurrency", "time_limit", "callback")
+_LATER = ("baseline", "labels", "units", "minimize", *_SINCE_PARETO)
+"""A method that was written before these existed may have an option of such a name, and then gets it."""
+
+
+def planned(goal: Goal, keywords: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    """The checked plan, and the keywords that say how to carry it out."""
+    given = {key: value for key, value in keywords.items() if not (key == "minimize" and value == ())}
+    method, options = given.pop("method"), dict(given.pop("method_options"))
+    if (target := given.pop("target_mse", None)) is not None:
+        options["target_mse"] = target
+    later = {key: given.pop(key) for key in (_SINCE_PARETO if goal == "pareto" else _LATER) if key in given}
+    given |= shared_keywords(method, goal, options, **later)
+    minimize, maximize = given.pop("minimize", ()), given.get("maximize")
+    if is_listed := isinstance(maximize, str | list | tuple | Mapping) or (goal == "pareto" and maximize):
+        given["maximize"] = None
+    objectives = stated_objectives(minimize, maximize if is_listed else ())
+    if objectives and (given.get("output") or given.get("maximize")):
+        raise InputError("Name the objectives in minimize and maximize, without output or maximize=True.")
+    named, vectorized = given.pop("simulator", None), given.pop("vectorized", None)
+    simulator = as_simulator(named, given["space"], given.get("parameters"), vectorized)
+    own = {each.name: given.pop(each.name) for each in fields(RunArguments) if each.name in given}
+    arguments = RunArguments(simulator, objectives=objectives, **own)
+    return arguments.plan(make_method(method, goal, options, keywords=keywords)), given

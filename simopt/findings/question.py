@@ -1,0 +1,53 @@
+"""What a run was asked, as its summary keeps it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from simopt.problem.constraints import parse_limits
+from simopt.problem.definition import MAX_BUDGET, Problem
+from simopt.problem.expressions import is_list, plain_parameter
+from simopt.problem.objectives import StatedObjective, parse_objectives
+from simopt.problem.space import Space
+
+
+def describe_question(problem: Problem) -> dict[str, Any]:
+    """The part of a run's stored setting that says what is asked, beside the objective."""
+    objectives = [
+        {"label": o.label, "text": o.measure.text, "maximize": o.maximize} for o in problem.objectives
+    ]
+    texts = " ".join([*(o.measure.text for o in problem.objectives), *map(str, problem.output_constraints)])
+    formulas = [each.formula for each in problem.measures.values()]
+    formulas += [each.bound_formula for each in problem.output_constraints if each.bound_formula]
+    named = {name for formula in formulas for name in formula.parameters}
+    used = {k: v for k, v in problem.parameters.items() if k in texts and isinstance(v, str | int | float)}
+    used |= {k: plain_parameter(k, v) for k, v in problem.parameters.items() if k in named and is_list(v)}
+    return {
+        **({"objectives": objectives} if len(objectives) > 1 else {}),
+        "output_constraints": [str(limit) for limit in problem.output_constraints],
+        "formula_parameters": used | problem.space.parameters,
+        **({} if problem.baseline is None else {"baseline": {"x": problem.space.as_dict(problem.baseline)}}),
+        "labels": dict(problem.labels),
+        "units": dict(problem.units),
+    }
+
+
+def stored_problem(setting: Mapping[str, Any]) -> Problem:
+    """The problem of a stored run, as far as its result needs it: without input constraints."""
+    space = Space(setting["variables"])
+    problem = Problem(
+        space,
+        MAX_BUDGET if setting["budget"] is None else setting["budget"],
+        parameters=setting.get("formula_parameters", {}),
+        baseline=space.any_point(setting["baseline"]["x"]) if "baseline" in setting else None,
+        concurrency=setting.get("concurrency", 1),
+        labels=setting.get("labels", {}),
+        units=setting.get("units", {}),
+        **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
+    )
+    if stated := [
+        StatedObjective(o["label"], o["text"], o["maximize"]) for o in setting.get("objectives", ())
+    ]:
+        problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
+    limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
+    return replace(problem, output_constraints=tuple(limits))
