@@ -82,8 +82,6 @@ class Surroundings(NamedTuple):
             sys.path[:] = self.path
         main = sys.modules["__main__"] = sys.modules["__mp_main__"] = ModuleType("__main__")
         vars(main).update(self.main)
-        # loky leaves its own start method as the default, on which a plain multiprocessing.Pool hangs.
-        multiprocessing.set_start_method(None, force=True)
         os.environ.update(self.environment)
         return_to(self.folder)
 

@@ -5,7 +5,6 @@ import contextlib
 import ctypes
 import gc
 import io
-import multiprocessing
 import os
 import pickle
 import selectors
@@ -14,6 +13,7 @@ import socket
 import sys
 import threading
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,10 @@ from simopt.engine.workers.serving import serve
 LONGEST_MESSAGE = 1 << 17
 
 
-def main(descriptor: int) -> None:
+def main(parent: socket.socket, packed_job: bytes, log: Path | None) -> None:
     """The template's life, and after a fork a worker's."""
-    packed_job, log = pickle.load(sys.stdin.buffer)
-    with open(os.devnull) as nothing:
-        os.dup2(nothing.fileno(), 0)
-    if end := _Forker(socket.socket(fileno=descriptor)).run():
-        multiprocessing.current_process().name = f"SimoptWorker-{os.getpid()}"
+    if end := _Forker(parent).run():
+        os.setsid()  # a group of its own, so that one kill takes the programs that it starts too
         np.random.seed()
         inherited = set(sys.modules) - {"__main__"}
         serve(end, packed_job, log)

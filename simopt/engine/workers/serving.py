@@ -28,12 +28,10 @@ from simopt.errors import InputError
 
 def serve(end: socket.socket, packed_job: bytes, log: Path | None) -> None:
     """The worker's life. Its first message is `Ready` or a refusal."""
-    if os.name == "posix":
-        # A group of its own: Ctrl-C reaches only the parent, and one kill takes the programs it starts too.
-        os.setsid()
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    multiprocessing.current_process().name = f"SimoptWorker-{os.getpid()}"
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
     end.set_inheritable(False)
     channel, output = Channel(end), WorkerOutput(log)
     with contextlib.suppress(EOFError, ConnectionError):

@@ -1,89 +1,74 @@
-"""Starts each worker as a new Python, by joblib's loky. This is for systems where forking is unsafe."""
+"""Starts a new Python: the template on Linux, and each worker on systems where forking is unsafe.
+
+Not by `multiprocessing`, which would run the caller's script again, and refuses a daemon any children.
+"""
 
 import contextlib
-import multiprocessing
 import os
-import signal
+import pickle
 import socket
-import tempfile
-import threading
-from collections.abc import Iterator
+import subprocess
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
-from simopt.engine.packing.surroundings import ONE_THREAD, working_folder
+from simopt.engine.packing.surroundings import ONE_THREAD
 from simopt.engine.workers.process_tree import JobObject, ProcessGroup
 from simopt.engine.workers.serving import serve
 
-_POSIX = os.name == "posix"
-_starting = threading.Lock()
+# It reads everything before the slow imports, so that its parent can go on to start the next.
+_START = """
+import pickle, socket, sys
+sys.path[:], end, call = pickle.load(sys.stdin.buffer)
+main, arguments = pickle.loads(call)
+main(socket.socket(fileno=end) if isinstance(end, int) else socket.fromshare(end), *arguments)
+"""
 
 
-@contextlib.contextmanager
-def _able_to_start() -> Iterator[None]:
-    """Lifts two things that keep loky from starting a process.
-
-    A worker of the caller's own pool, or of Dask, is a daemon, which may not have children lest they
-    outlive it; ours cannot. And loky asks for the working folder, which may have been deleted.
-    """
-    process = multiprocessing.current_process()
-    with _starting, contextlib.ExitStack() as stack:
-        if process.daemon:
-            process.daemon = False
-            stack.callback(setattr, process, "daemon", True)
-        if working_folder() is None:
-            deleted = os.open(".", os.O_RDONLY)
-            stack.callback(os.close, deleted)
-            stack.callback(os.fchdir, deleted)
-            os.chdir(tempfile.gettempdir())
-        yield
-
-
-@contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C cannot hit it before it has left the terminal's group."""
-    if not _POSIX:
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    # Starting a tracker resets the mask, so they go first.
-    resource_tracker.ensure_running()
-    loky_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+def start_python(main: Callable[..., None], end: socket.socket, *arguments: object) -> subprocess.Popen:
+    """A process that calls `main(end, *arguments)`. It leads a group of its own, so Ctrl-C spares it."""
+    options = ["-P", "-c", _START]
+    environment = os.environ | ONE_THREAD
+    if sys.platform == "win32":
+        # A virtual environment's python.exe only starts the real one, which is to receive the socket.
+        process = subprocess.Popen(
+            [getattr(sys, "_base_executable", sys.executable), *options],
+            stdin=subprocess.PIPE,
+            env=environment | {"__PYVENV_LAUNCHER__": sys.executable},
+            creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
+        )
+        handle = end.share(process.pid)
+    else:
+        handle = end.fileno()
+        process = subprocess.Popen(
+            [sys.executable, *options],
+            stdin=subprocess.PIPE,
+            env=environment,
+            pass_fds=[handle],
+            start_new_session=True,
+        )
+    assert process.stdin
+    with contextlib.suppress(BrokenPipeError), process.stdin as stream:
+        pickle.dump((list(sys.path), handle, pickle.dumps((main, arguments))), stream)
+    return process
 
 
 class SpawnedProcess:
     """A worker that serves on the socket `end`, and cannot outlive this process."""
 
     def __init__(self, end: socket.socket, packed_job: bytes, log: Path | None) -> None:
-        from joblib.externals.loky.backend import get_context
-
-        with _able_to_start(), _interrupts_held():
-            arguments = end, packed_job, log
-            self._process = get_context("loky").Process(target=serve, args=arguments, env=ONE_THREAD)
-            self._process.start()
-            self._tree: ProcessGroup | JobObject | None = (ProcessGroup if _POSIX else JobObject)(
-                self._process.pid
-            )
+        self._process = start_python(serve, end, packed_job, log)
+        tree = ProcessGroup if os.name == "posix" else JobObject
+        self._tree: ProcessGroup | JobObject | None = tree(self._process.pid)
 
     def is_alive(self) -> bool:
         """Whether the process still runs."""
-        return self._process.is_alive()
+        return self._process.poll() is None
 
     def kill(self) -> int:
         """End the worker and all that it started. Returns its exit code, which is negative for a signal."""
-        if _POSIX and self.is_alive():  # it may not have a group of its own yet
-            os.kill(self._process.pid, signal.SIGKILL)
-        elif self.is_alive():
-            self._process.terminate()
+        self._process.kill()
         if self._tree:
             self._tree.kill()
             self._tree = None
-        self._process.join()
-        return self._process.exitcode
+        return self._process.wait()

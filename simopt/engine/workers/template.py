@@ -5,11 +5,9 @@ are its own. It also ends every worker's process group when its parent has gone,
 """
 
 import contextlib
-import os
 import pickle
 import signal
 import socket
-import subprocess
 import sys
 import time
 from collections.abc import Sequence
@@ -17,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from simopt.engine.forks import close_in_forks
-from simopt.engine.packing.surroundings import ONE_THREAD
-from simopt.engine.workers.forking import LONGEST_MESSAGE
+from simopt.engine.workers.forking import LONGEST_MESSAGE, main
 from simopt.engine.workers.process_tree import kill_group
+from simopt.engine.workers.spawning import start_python
 from simopt.errors import RunError
 
 _SHARED_LIBRARIES = {
@@ -37,10 +35,6 @@ _SHARED_LIBRARIES = {
     ),
 }
 """Known to survive a fork. Another library's import may start threads, or seed a generator of its own."""
-_START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from simopt.engine.workers.forking import main; main(int(sys.argv[1]))"
-)
 _NEWS_KEEP = 0.002
 """Seconds within which asking after many workers costs one read."""
 
@@ -52,17 +46,7 @@ class Template:
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         close_in_forks(self._socket)
         with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
-                start_new_session=True,
-            )
-        assert self._process.stdin
-        with contextlib.suppress(BrokenPipeError), self._process.stdin as stream:
-            pickle.dump(list(sys.path), stream)
-            pickle.dump((packed_job, log), stream)
+            self._process = start_python(main, theirs, packed_job, log)
         self._forks, self._read_at = 0, 0.0
         self._running: dict[int, int | None] = {}
         """The process id of each worker, once it is known."""
