@@ -180,7 +180,7 @@ def test_each_worker_keeps_the_scratch_folder_that_its_import_made(load):
 
 
 SCRIPT = """
-    import concurrent.futures, functools, multiprocessing
+    import concurrent.futures, functools, multiprocessing, sys
     import joblib
     from simopt.engine.drive import Resources
 
@@ -208,6 +208,7 @@ SCRIPT = """
             return [result for _, result in workers.run(kinds)]
 
     if __name__ == "__main__":
+        multiprocessing.set_start_method(sys.argv[1])
         g.target = 8
         print(study(["pool", "executor", "joblib"]))
         with multiprocessing.get_context("fork").Pool(1) as own:
@@ -215,10 +216,13 @@ SCRIPT = """
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the model's own pools must fork to see its settings")
-def test_a_script_may_use_pools_inside_the_model_and_around_the_study(write):
-    done = subprocess.run([sys.executable, write("study.py", SCRIPT)], capture_output=True, text=True)
-    assert done.stdout.splitlines() == ["[24, 24, 24]", "[24]"], done.stderr
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is unsafe elsewhere")
+@pytest.mark.parametrize(("method", "total"), [("fork", 24), ("forkserver", 9)])
+def test_a_script_may_use_pools_inside_the_model_and_around_the_study(method, total, write):
+    # As without simopt, only a process that the model forks sees a setting made after the import.
+    command = [sys.executable, write("study.py", SCRIPT), method]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout.splitlines() == [f"[{total}, {total}, 24]", "[24]"], done.stderr
 
 
 def test_code_inside_a_live_object_reads_the_callers_settings(load):
