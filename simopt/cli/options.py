@@ -17,7 +17,9 @@ ExperimentArgument = Annotated[
 Out = Annotated[Path | None, option("--out", "DIR", "The folder to write to; by default under results/runs.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Use the workers of this Dask scheduler.")]
 Quick = Annotated[bool, option("--quick", None, "The reduced run.")]
-Jobs = Annotated[int, option("--jobs", "N", "Worker processes: 1 by default, -1 for every core.")]
+Jobs = Annotated[
+    int, option("--jobs", "N", "Worker processes: 1 by default, -1 for every core, -2 for all but one.")
+]
 AcceptChangedSource = Annotated[
     bool,
     option("--accept-changed-source", None, "Resume after an edit of the simulator that alters no result."),

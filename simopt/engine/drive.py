@@ -3,7 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,16 +16,16 @@ from simopt.engine.usage import Usage
 from simopt.engine.workers import WAKE_SECONDS, Job, Lost, Workers, one_thread
 from simopt.engine.workers.fallback import WithFallback
 from simopt.engine.workers.in_process import InProcess, Occupied, ProcessGoneBad
+from simopt.engine.workers.joblib_backend import JoblibExecutor
 from simopt.engine.workers.model_log import ModelLog
+from simopt.engine.workers.placement import is_local, place
 from simopt.errors import InputError, SimoptError
-from simopt.problem.definition import whole_number
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
 
 Progress = Callable[[int, int], None]
 """Told how many units of work are finished, and of how many at most."""
 
-MAX_JOBS = 1024
 _MOST_PER_VECTORIZED_CALL = 1000
 
 
@@ -46,30 +47,32 @@ class Resources:
     """Where work runs. No choice here changes a result."""
 
     n_jobs: int = 1
+    """As in joblib. Only `DEFAULT_JOBS` gives way to the number in `joblib.parallel_config`."""
     scheduler: Any = None
-    """A Dask scheduler's address, cluster or client."""
+    """An `Executor`, or a Dask scheduler's address, cluster or client. Otherwise joblib's backend."""
     isolate: bool = False
     """Use a worker process even for one job, so that a crash cannot end the run."""
     log: Path | None = None
     """The file for what the job prints."""
 
     def __post_init__(self) -> None:
-        if whole_number("The number of jobs", self.n_jobs, -1, MAX_JOBS) == 0:
-            raise InputError("The number of jobs cannot be 0. Give 1 or more, or -1 for every core.")
+        # Now, since joblib's settings belong to the thread that made them.
+        n_jobs, scheduler = place(self.n_jobs, self.scheduler)
+        object.__setattr__(self, "n_jobs", n_jobs)
+        object.__setattr__(self, "scheduler", scheduler)
 
     @contextmanager
     def workers(self, job: Job, timeout: float | None = None) -> Iterator[Workers]:
         """Workers that run `job`. One that outlasts `timeout` on an item is killed."""
-        log = ModelLog(self.log)
-        workers = WithFallback(
-            self._start(job, timeout, log), lambda error: self._instead(error, job, timeout, log)
-        )
-        try:
-            with one_thread():
+        with ExitStack() as stack:
+            log = stack.enter_context(closing(ModelLog(self.log)))
+            if isinstance(self.scheduler, JoblibExecutor):
+                stack.enter_context(self.scheduler.started())
+            workers = WithFallback(
+                self._start(job, timeout, log), lambda error: self._instead(error, job, timeout, log)
+            )
+            with closing(workers), one_thread():
                 yield workers
-        finally:
-            workers.close()
-            log.close()
 
     def _start(self, job: Job, timeout: float | None, log: ModelLog) -> Workers:
         if self.scheduler is None and self.n_jobs == 1 and timeout is None and not self.isolate:
@@ -89,16 +92,18 @@ class Resources:
         from simopt.engine.packing.package import pack
 
         # On the command line, which isolates, nobody has had the chance to change the model after its import.
-        packed = pack(job, self.scheduler is None, run_files, warn=not self.isolate)
-        if self.scheduler is not None:
-            from simopt.engine.workers.cluster import Cluster
+        packed = pack(job, is_local(self.scheduler), run_files, warn=not self.isolate)
+        if self.scheduler is None:
+            from simopt.engine.workers.pool import Pool
 
-            return Cluster(packed, self.scheduler, timeout, log)
-        from joblib import cpu_count
+            return Pool(packed, self.n_jobs, timeout, log)
+        if isinstance(self.scheduler, Executor):
+            from simopt.engine.workers.executor import OnExecutor
 
-        from simopt.engine.workers.pool import Pool
+            return OnExecutor(packed, self.scheduler, self.n_jobs, timeout, log)
+        from simopt.engine.workers.cluster import Cluster
 
-        return Pool(packed, cpu_count() if self.n_jobs == -1 else int(self.n_jobs), timeout, log)
+        return Cluster(packed, self.scheduler, timeout, log)
 
 
 def drive(

@@ -1,4 +1,4 @@
-"""Workers run a job in this process, in a pool or on a cluster. This is what they have in common."""
+"""Workers run a job here, in a pool, on an executor or on a cluster. This is what they have in common."""
 
 import math
 from abc import ABC, abstractmethod

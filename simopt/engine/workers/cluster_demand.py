@@ -4,7 +4,7 @@ import math
 import uuid
 from typing import Any
 
-from simopt.engine.workers.cluster_task import TASK_NAME
+from simopt.engine.workers.remote_task import TASK_NAME
 
 _MOST_PLACEHOLDERS = 2000
 _NO_WORKER_HAS = {"simopt-placeholder": 1}

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from simopt.engine.drive import MAX_JOBS
 from simopt.engine.usage import Usage
+from simopt.engine.workers.placement import MAX_JOBS
 from simopt.errors import SimoptWarning
 from simopt.problem.definition import MAX_CONCURRENCY
 from simopt.runs.plan import Plan

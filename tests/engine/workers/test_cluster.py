@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import simopt
+from simopt.engine.drive import Resources
 
 
 @pytest.fixture
@@ -48,6 +49,61 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_is_killed(
     assert (tmp_path / "out/replications.csv").read_text() == (
         tmp_path / "serial/replications.csv"
     ).read_text()
+
+
+def test_a_run_resumes_after_its_driver_is_killed(
+    cluster, write, launch, cli, tmp_path, wait_until, stored_seeds
+):
+    write(
+        "model.py",
+        f"""
+        import os, time
+        import simopt
+
+        def cost(x, rng):
+            with open({str(tmp_path / "calls")!r}, "a") as log:
+                log.write(f"{{simopt.integer_seed(rng)}}\\n")
+            if os.path.exists({str(tmp_path / "hang")!r}):
+                os.mkdir({str(tmp_path / "hung")!r} + str(os.getpid()))
+                time.sleep(600)
+            time.sleep(0.02)
+            return x["a"] + rng.normal()
+        """,
+    )
+    write(
+        "study.toml",
+        """
+        simulator.python = "model.py:cost"
+        variables.a = { low = 0, high = 1 }
+        method = { name = "evaluate", design_points = 10, replications = 10, common_random_numbers = false }
+        """,
+    )
+    command = "run", "study.toml", "--out", "out", "--scheduler", cluster[0]
+    process = launch(*command)
+    wait_until(lambda: len(stored_seeds("out")) >= 5)
+    # Both threads are left in replications that would never end.
+    (tmp_path / "hang").touch()
+    wait_until(lambda: len(list(tmp_path.glob("hung*"))) == 2)
+    process.kill()
+    process.wait()
+    (tmp_path / "hang").unlink()
+    (tmp_path / "calls").write_text("")
+    stored = stored_seeds("out")
+    assert cli(*command).exit_code == 0
+    # The first replication is repeated once, to check its seed.
+    assert set(stored) & set(map(int, (tmp_path / "calls").read_text().split())) <= set(stored[:1])
+    assert cli("run", "study.toml", "--out", "unbroken", "--jobs", 2).exit_code == 0
+    resumed, unbroken = ((tmp_path / each / "replications.csv").read_text() for each in ("out", "unbroken"))
+    assert resumed == unbroken
+
+
+def test_a_frozen_worker_holds_nothing_up(cluster, monkeypatch):
+    monkeypatch.setattr("simopt.engine.workers.cluster_survey._SILENT_SECONDS", 1.5)
+    monkeypatch.setattr("simopt.engine.workers.cluster._FAREWELL_SECONDS", 0.1)
+    address, processes = cluster
+    with Resources(scheduler=address).workers(abs) as workers:
+        psutil.Process(processes[0].pid).suspend()
+        assert dict(workers.run([-1, -2, -3])) == {0: 1, 1: 2, 2: 3}
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
