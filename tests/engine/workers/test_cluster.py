@@ -52,31 +52,23 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_is_killed(
 
 
 def test_a_run_resumes_after_its_driver_is_killed(
-    cluster, write, launch, cli, tmp_path, wait_until, stored_seeds
+    cluster, slow_study, write, launch, cli, tmp_path, wait_until, stored_seeds, monkeypatch
 ):
-    write(
-        "model.py",
-        f"""
+    monkeypatch.setattr("simopt.report.write_report", lambda result: None)  # It is slow to draw.
+    shape = f"""
         import os, time
-        import simopt
 
-        def cost(x, rng):
-            with open({str(tmp_path / "calls")!r}, "a") as log:
-                log.write(f"{{simopt.integer_seed(rng)}}\\n")
+        def bowl(x):
             if os.path.exists({str(tmp_path / "hang")!r}):
                 os.mkdir({str(tmp_path / "hung")!r} + str(os.getpid()))
                 time.sleep(600)
-            time.sleep(0.02)
-            return x["a"] + rng.normal()
-        """,
-    )
+            return x["a"] ** 2
+        """
+    write("shape.py", shape)
+    study = (tmp_path / "study.toml").read_text()
     write(
         "study.toml",
-        """
-        simulator.python = "model.py:cost"
-        variables.a = { low = 0, high = 1 }
-        method = { name = "evaluate", design_points = 10, replications = 10, common_random_numbers = false }
-        """,
+        study.replace('"auto", budget = 100', '"evaluate", design_points = 8, replications = 10'),
     )
     command = "run", "study.toml", "--out", "out", "--scheduler", cluster[0]
     process = launch(*command)
@@ -91,7 +83,7 @@ def test_a_run_resumes_after_its_driver_is_killed(
     stored = stored_seeds("out")
     assert cli(*command).exit_code == 0
     # The first replication is repeated once, to check its seed.
-    assert set(stored) & set(map(int, (tmp_path / "calls").read_text().split())) <= set(stored[:1])
+    assert set(stored) & set(dict(slow_study())) <= set(stored[:1])
     assert cli("run", "study.toml", "--out", "unbroken", "--jobs", 2).exit_code == 0
     resumed, unbroken = ((tmp_path / each / "replications.csv").read_text() for each in ("out", "unbroken"))
     assert resumed == unbroken
