@@ -13,11 +13,22 @@ from simopt.errors import RunError
 _WAITS = (0.05, 0.15, 0.3)
 """Seconds between tries at replacing a file. A virus scanner on Windows holds a new file for a moment."""
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ACCESS = (errno.EROFS, errno.EACCES, errno.EPERM)
+
 
 def cannot_write(path: Path | None, cause: object) -> RunError:
+    """The number of an OSError decides the remedy. Any other `cause` is taken for a lack of room."""
+    number, text = (cause.errno, cause.strerror) if isinstance(cause, OSError) else (errno.ENOSPC, cause)
+    if number in _NO_ROOM:
+        reason, remedy = "the disk may be full or over quota", "Free some space"
+    elif number in _NO_ACCESS:
+        reason, remedy = "the folder is read-only, or not yours to write in", "Allow writing there"
+    else:
+        reason, remedy = "the folder or its disk cannot be used", "Check both"
     return RunError(
-        f"Cannot write {path} ({cause}): the disk may be full or over quota. What was stored is safe. "
-        "Free some space and run the same command again to resume."
+        f"Cannot write {path} ({text}): {reason}. What was stored is safe. "
+        f"{remedy} and run the same command again to resume."
     )
 
 
@@ -41,9 +52,9 @@ def atomic_write(
                 )
             raise PermissionError(errno.EACCES, "another program has it open, or it is protected")
     except OSError as cause:
-        raise (
-            error(path, cause.strerror) if error else OSError(cause.errno, cause.strerror, str(path))
-        ) from None
+        if error is None:
+            raise OSError(cause.errno, cause.strerror, str(path)) from None
+        raise error(path, cause if error is cannot_write else cause.strerror) from None
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -1,12 +1,17 @@
+import errno
 import os
+import sqlite3
+from pathlib import Path
 from unittest.mock import DEFAULT, Mock
 
 import numpy as np
 import pytest
 
 import simopt
+from simopt.engine.database import explained
 from simopt.files import atomic_write
 from simopt.problem.space import Space
+from simopt.runs.keeping.folder import make_folder
 
 
 def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -60,3 +65,30 @@ def test_a_file_that_is_held_for_a_moment_is_replaced(tmp_path, monkeypatch):
     with atomic_write(tmp_path / "file") as stream:
         stream.write("new")
     assert (tmp_path / "file").read_text() == "new"
+
+
+@pytest.mark.parametrize(
+    ("number", "reason"),
+    [
+        (errno.EROFS, "read-only"),
+        (errno.EACCES, "read-only"),
+        (errno.EDQUOT, "over quota"),
+        (errno.ENOENT, "cannot be used"),
+    ],
+)
+def test_a_refused_write_is_blamed_on_its_cause(tmp_path, monkeypatch, number, reason):
+    monkeypatch.setattr(Path, "open", Mock(side_effect=OSError(number, "refused")))
+    with pytest.raises(simopt.RunError, match=reason) as raised, atomic_write(tmp_path / "file"):
+        pass
+    assert ("full" in str(raised.value)) == (number == errno.EDQUOT)
+
+
+def test_a_read_only_disk_is_not_called_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "mkdir", Mock(side_effect=OSError(errno.EROFS, "Read-only file system")))
+    with pytest.raises(simopt.InputError, match=r"Read-only file system\). Choose another"):
+        make_folder(tmp_path / "run")
+    monkeypatch.setattr(os, "access", Mock(return_value=False))
+    error = sqlite3.OperationalError("disk I/O error")
+    error.sqlite_errorcode = sqlite3.SQLITE_IOERR_DELETE
+    with pytest.raises(simopt.RunError, match="read-only"), explained(tmp_path / "run.sqlite"):
+        raise error

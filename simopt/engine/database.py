@@ -1,5 +1,7 @@
 """Opens SQLite files safely: a format check, and errors in the user's terms."""
 
+import errno
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,7 +32,6 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 _NO_ACCESS = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM)
 
 
@@ -47,8 +48,10 @@ def explained(path: Path | None) -> Iterator[None]:
         yield
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in _NO_ROOM:
-            raise cannot_write(path, error) from None
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            # SQLite hides the system's error number, and calls both a quota and a read-only disk "I/O error".
+            is_read_only = path and path.parent.is_dir() and not os.access(path.parent, os.W_OK)
+            raise cannot_write(path, OSError(errno.EROFS, str(error)) if is_read_only else error) from None
         if code in _NO_ACCESS:
             raise InputError(
                 f"Cannot open {path} ({error}). Check its permissions, or use another folder."

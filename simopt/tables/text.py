@@ -32,7 +32,7 @@ def read_text(path: str | PathLike[str], encoding: str | None = None, *, max_byt
 
 def read_bytes(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     file = Path(path)
-    too_large = f"{path} is over the limit of {max_bytes / 2**20:g} MB. Give a smaller file."
+    too_large = f"{path} is over the limit of {megabytes(max_bytes)}. Give a smaller file."
     try:
         if file.stat().st_size > max_bytes:
             raise InputError(too_large)
@@ -46,6 +46,11 @@ def read_bytes(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     if len(data) > max_bytes:
         raise InputError(too_large)
     return data
+
+
+def megabytes(limit: int) -> str:
+    """A limit as the round number that it was set to, be that in powers of two or of ten."""
+    return f"{limit / (10**6 if limit % 2**20 else 2**20):g} MB"
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:

@@ -31,3 +31,10 @@ def test_unreadable_files_are_explained(tmp_path):
         read_text(tmp_path / "absent")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)
+
+
+@pytest.mark.parametrize(("limit", "shown"), [(2_000_000, "2 MB"), (2**20, "1 MB")])
+def test_a_limit_is_a_round_number(tmp_path, limit, shown):
+    (tmp_path / "big").write_bytes(b"x" * (limit + 1))
+    with pytest.raises(InputError, match=f"limit of {shown}"):
+        read_text(tmp_path / "big", max_bytes=limit)

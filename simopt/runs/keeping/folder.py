@@ -1,5 +1,6 @@
 """The files of a run folder, beside its store."""
 
+import errno
 import json
 import math
 import platform
@@ -51,12 +52,12 @@ def plain(value: Any) -> Any:
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise cannot_write(folder, error) from None
         raise InputError(
             f"Cannot make the folder {folder} ({error.strerror}). Choose another (--out)."
         ) from None
-    except OSError as error:
-        raise cannot_write(folder, error.strerror) from None
 
 
 def write_result(folder: Path | None, about: Mapping[str, Any], result: Result) -> Result:
