@@ -18,7 +18,7 @@ from simopt.tables.large_file import LargeFile
 from simopt.tables.layout import Layout, fit_row
 from simopt.tables.numbers import MISSING, PLAIN, is_missing, is_number
 from simopt.tables.remarks import SUMMARY_WORDS
-from simopt.tables.writing import unguard
+from simopt.tables.writing import every_digit, unguard
 
 _Block = tuple[NDArray[np.int64], list[NDArray[Any]]]
 """The line of each row, and the columns."""
@@ -37,6 +37,11 @@ class NumberColumn:
     def values(self, decimal: str) -> NDArray[Any]:
         """The numbers, with any stray text among them."""
         return self._values
+
+    def texts(self) -> NDArray[Any]:
+        """The numbers in their shortest spelling, since the typed one is gone; None for a missing one."""
+        cells = self._values.tolist()
+        return np.array([str(cell).removesuffix(".0") if cell == cell else None for cell in cells], object)
 
 
 def read_bulk(
@@ -155,8 +160,6 @@ class _BlockReader:
     def _parse(self, text: str) -> Any:
         import pandas as pd
 
-        # Before version 3.1, pandas' usual converter can miss the last digit.
-        exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
         # A first row of our own fixes the number of cells, so that pandas refuses a longer row.
         first = self._delimiter.join(["0"] * self._cells_in_line)
         try:
@@ -170,7 +173,7 @@ class _BlockReader:
                 keep_default_na=False,
                 na_values=dict.fromkeys(self._numeric, _MISSING_SPELLINGS),
                 low_memory=False,
-                **({} if exact else {"float_precision": "round_trip"}),
+                **every_digit(),
             ).iloc[1:]
         except (ValueError, OverflowError):
             return None

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -32,6 +34,40 @@ def write_csv(frame: pd.DataFrame, path_or_stream: str | PathLike[str] | TextIO,
     for start in range(0, len(frame), _CHUNK_ROWS):
         columns = [_cells(column) for _, column in frame.iloc[start : start + _CHUNK_ROWS].items()]
         path_or_stream.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def text_columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """What CSV loses: which columns hold text, each with its values that are numbers, booleans or blank."""
+    found = {}
+    for name, column in frame.select_dtypes(exclude=["number", "bool"]).items():
+        values = {str(value): value for value in column.dropna().tolist()}.values()
+        if any(isinstance(value, str) for value in values):
+            # An empty cell is blank text only where none is missing.
+            blank = [""] if "" in values and not column.hasnans else []
+            found[str(name)] = blank + [value for value in values if isinstance(value, Real | np.bool_)]
+    return found
+
+
+def read_written(path: str | PathLike[str], texts: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """What `write_csv` wrote, given its `text_columns`. Nothing needs detecting."""
+    import pandas as pd
+
+    options: dict[str, Any] = {"keep_default_na": False, "na_values": [""], **every_digit()}
+    as_text = dict.fromkeys(map(guard, texts), str)
+    table = pd.read_csv(path, dtype=as_text, low_memory=False, **options).rename(columns=unguard)
+    for name, column in table.select_dtypes(exclude=["number", "bool"]).items():
+        others = {str(value): value for value in texts.get(name, ())}
+        cells = column.fillna("") if "" in others else column
+        table[name] = [others.get(c, unguard(c)) if isinstance(c, str) else c for c in cells.tolist()]
+    return table
+
+
+def every_digit() -> dict[str, str]:
+    """The option that `read_csv` needs before pandas 3.1, whose usual converter can miss the last digit."""
+    import pandas as pd
+
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    return {} if is_exact else {"float_precision": "round_trip"}
 
 
 def guard(text: str) -> str:

@@ -22,7 +22,7 @@ from simopt.runs.keeping.summary import unfinished_result
 from simopt.runs.replications import replication_chunks
 from simopt.runs.result import Result
 from simopt.surrogates.metamodel import Metamodel
-from simopt.tables.writing import unguard, write_csv
+from simopt.tables.writing import read_written, text_columns, write_csv
 from simopt.version import VERSION
 
 if TYPE_CHECKING:
@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY, MODEL, TABLES, REPLICATIONS = "summary.json", "model.json", "tables", "replications.csv"
+
+_COLUMNS_OF_NAMES = {
+    *("scenario", "versus", "problem", "method", "model", "output", "objective", "measure"),
+    *("variable", "input", "column", "category", "label", "unit"),
+}
 
 
 @cache
@@ -67,6 +72,7 @@ def write_result(folder: Path | None, about: Mapping[str, Any], result: Result) 
     """
     contents = {
         "tables": list(result.tables),
+        "text_columns": {name: text_columns(table) for name, table in result.tables.items()},
         "model": None if result.model is None else type(result.model).__name__,
         "versions": versions(),
     }
@@ -132,7 +138,7 @@ def read_result(folder: Path) -> Result | None:
             raise InputError(
                 f"{folder / SUMMARY} has format {summary['format']}, from a newer simopt. Upgrade simopt."
             )
-        tables = {name: _read_own_csv(folder / TABLES / f"{name}.csv") for name in summary["tables"]}
+        tables = {name: _read_own_csv(folder, name, summary) for name in summary["tables"]}
         kinds: dict[str, Any] = {"Metamodel": Metamodel, "Kriging": Kriging}
         model = summary["model"] and kinds[summary["model"]].load(folder / MODEL)
         if "warnings" not in summary:
@@ -147,11 +153,19 @@ def read_result(folder: Path) -> Result | None:
         ) from None
 
 
-def _read_own_csv(path: Path) -> "pd.DataFrame":
-    """A table that simopt wrote, so its encoding and delimiter need no detecting."""
-    import pandas as pd
+def _read_own_csv(folder: Path, name: str, summary: Mapping[str, Any]) -> "pd.DataFrame":
+    texts = summary["text_columns"][name] if "text_columns" in summary else _evident_text_columns(summary)
+    return read_written(folder / TABLES / f"{name}.csv", texts)
 
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(lambda cell: unguard(cell) if isinstance(cell, str) else cell)
-    return table.rename(columns=unguard)
+
+def _evident_text_columns(summary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Releases up to 0.3.0 did not record which columns hold text, but the variables tell of most."""
+    variables = Space(summary["variables"]).variables if "variables" in summary else {}
+    outputs = [row["output"] for row in summary.get("outputs") or ()]
+    taken = {*variables, *outputs, *summary.get("inputs", ()), summary.get("output")}
+    texts: dict[str, list[Any]] = {name: [] for name in _COLUMNS_OF_NAMES - taken}
+    for name, variable in variables.items():
+        choices = getattr(variable, "choices", ())
+        if any(isinstance(choice, str) for choice in choices):
+            texts[name] = texts[f"x.{name}"] = [c for c in choices if not isinstance(c, str) or not c]
+    return texts
