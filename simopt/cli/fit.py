@@ -1,7 +1,6 @@
 """simopt fit"""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from simopt.cli.options import Out, option
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
 
 
 def fit(
@@ -112,20 +111,15 @@ def fit(
 @contextmanager
 def _collecting_warnings() -> Iterator[list[str]]:
     """The list is filled on leaving. On an error the warnings are printed, as one of them may explain it."""
-    doubts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SimoptWarning)
-        try:
+    from simopt.tables.doubts import collected
+
+    try:
+        with collected() as doubts:
             yield doubts
-        except InputError:
-            for message in _messages(caught):
-                print(f"Warning: {message}", file=sys.stderr)
-            raise
-    doubts += _messages(caught)
-
-
-def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
-    return list(dict.fromkeys(str(each.message) for each in caught if each.category is SimoptWarning))
+    except InputError:
+        for message in doubts:
+            print(f"Warning: {message}", file=sys.stderr)
+        raise
 
 
 def _model_options(

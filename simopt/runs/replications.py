@@ -1,6 +1,6 @@
 """The stored replications as a table, a row for each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,9 @@ from simopt.engine.records import Outcome
 from simopt.engine.store import Store
 from simopt.problem.expressions import INACTIVE
 from simopt.problem.space import Space
-from simopt.tables.columns import unused_names
+from simopt.tables.columns import find_column, unused_names
+from simopt.tables.exports import final_results, has_state, one_row_per_run
+from simopt.tables.summaries import without_summaries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,16 +29,44 @@ def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
     return [*ours, *variables, *results, error]
 
 
-def without_repeats(table: "pd.DataFrame") -> "pd.DataFrame":
-    """If this is a run's table, less the rows that repeat another to check its seed."""
-    if not {"replication", "seed"} & {str(name).lstrip("_") for name in table.columns}:
-        return table
-    # Ours comes first, and may have given its name up to a variable or an output.
-    for position, name in enumerate(table.columns):
-        if str(name).lstrip("_") == "purpose":
-            repeats = table.iloc[:, position].isin(["check"])
-            return table[~repeats] if repeats.any() else table
-    return table
+def own_column(table: "pd.DataFrame", name: str) -> "pd.Series | None":
+    """A column of our bookkeeping, if this is a run's table. It may have given its name up to the user's."""
+    spellings: dict[str, str] = {}
+    for column in sorted(table.columns, key=len):
+        spellings[column.lstrip("_")] = column
+    is_ours = name in spellings and not {"replication", "seed"}.isdisjoint(spellings)
+    return table[spellings[name]] if is_ours else None
+
+
+def finished_rows(table: "pd.DataFrame", inputs: Sequence[str]) -> "pd.DataFrame":
+    """A row for each replication that came to an end, whichever tool wrote the table."""
+    if (purpose := own_column(table, "purpose")) is not None:
+        table = table[~purpose.isin(["check"])]  # These repeat another row, to check its seed.
+    # In a run's table, a column such as status is one of the simulator's labels.
+    return table if is_runs_table(table) else final_results(table, inputs)
+
+
+def counted_once(table: "pd.DataFrame", used: Sequence[str]) -> "pd.DataFrame":
+    """Without the rows that, in the `used` columns, only repeat or sum up others."""
+    return table if is_runs_table(table) else without_summaries(one_row_per_run(table, used), used)
+
+
+def failed_rows(table: "pd.DataFrame", inputs: Sequence[str]) -> "pd.Series":
+    """For each row, whether the table says that its replication failed."""
+    if not is_runs_table(table):
+        return has_state(table, inputs, "failed")
+    results = [name for name in table if name not in inputs and name.lstrip("_") not in BOOKKEEPING]
+    error, is_blank = own_column(table, "error"), table[results].isna().all(axis=1) & bool(results)
+    return is_blank if error is None else is_blank | error.notna()
+
+
+def is_runs_table(table: "pd.DataFrame") -> bool:
+    return all(own_column(table, name) is not None for name in BOOKKEEPING)
+
+
+def output_column(table: "pd.DataFrame", name: str, variables: Collection[str]) -> str:
+    """A run's table puts an underscore before an output that is named like a variable."""
+    return find_column(table, f"_{name}" if name in variables and f"_{name}" in table else name)
 
 
 def replication_chunks(store: Store, space: Space) -> Iterator["pd.DataFrame"]:

@@ -1,14 +1,16 @@
 """Which of a variable's choices a cell of a table stands for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.tables.columns import folded
+from simopt.tables.columns import as_number, folded
+
+Expected = Mapping[str, Sequence[Any]]
+"""The columns that a caller will look for, each with its choices if it has any."""
 
 
 def as_choices(
@@ -19,14 +21,15 @@ def as_choices(
     `texts` are the cells as typed, and decide first, as they tell "1.10" from "1.1". But a spreadsheet may
     have saved true as TRUE, and 2.5 as 2,50: only then are the cells read as numbers.
     """
-    exact, loose = _spellings(choices, lambda choice: str(choice).strip()), _spellings(choices, loosely)
+    exact = _spellings(choices, lambda choice: str(choice).strip()) | _spellings(choices, str)
+    loose = _spellings(choices, loosely)
     numbers = {choice: choice for choice in choices if not isinstance(choice, str)}
     values = cache(read_values)
 
     def choice_in(row: int, text: str | None) -> Any:
         if (text or "") in exact:
             return exact[text or ""]
-        if numbers and isinstance(value := values()[row], Real) and value in numbers:
+        if numbers and (value := as_number(values()[row])) in numbers:
             return numbers[value]
         return text and loose.get(loosely(text), text)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,11 +23,14 @@ _SYMBOL = re.compile(r"[a-hm-z]_?\d*", re.IGNORECASE)
 _REPLICATION_NAME = re.compile(r"(macro ?)?(rep|replicate|replication|seed)( (id|no|nr|number|index))?\.?")
 
 
+def columns_called(columns: Collection[str], name: str) -> list[str]:
+    """The column of exactly this name, or else those that differ from it in letter case and spacing."""
+    return [name] if name in columns else [column for column in columns if folded(column) == folded(name)]
+
+
 def find_column(table: pd.DataFrame, name: str) -> str:
     """The column called `name`, whatever its letter case and spacing."""
-    if name in table.columns:
-        return name
-    matches = [column for column in table.columns if folded(column) == folded(name)]
+    matches = columns_called(table.columns, name)
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -51,7 +54,7 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing:
         if column.dtype.kind in "fiub":
             values[:, j] = column.to_numpy(float, na_value=np.nan)
         else:
-            values[:, j] = [cell if isinstance(cell, Real) else np.nan for cell in column]
+            values[:, j] = list(map(as_number, column))
         wrong = np.flatnonzero(~np.isfinite(values[:, j]) & ~(missing & allow_missing))
         if wrong.size:
             row = wrong[0]
@@ -66,6 +69,11 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing:
                 "Mend the cell or remove the row."
             )
     return values
+
+
+def as_number(cell: object) -> Any:
+    """A number itself, 1 for true and 0 for false; NaN for anything else."""
+    return cell if isinstance(cell, Real) else {"true": 1, "false": 0}.get(str(cell).casefold(), np.nan)
 
 
 def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
-from simopt.errors import SimoptWarning
-from simopt.tables.columns import source
+from simopt.tables.columns import words
+from simopt.tables.doubts import leave_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +17,26 @@ _RUN_AND_STEP = (("[run number]", "[step]"), ("RunId", "Step"))
 # A tool's own column, and the prefix that the tool gives to inputs: Optuna, scikit-learn, Ray Tune, simopt.
 _PREFIXES = (("number", "params_"), ("params", "param_"), ("trial_id", "config/"), ("scenario", "x."))
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
+
+_STATE = re.compile(r"((trial|run|job|task|sim|simulation|eval|evaluation|result) )?(state|status)")
+_DONE = {
+    "complete",
+    "completed",
+    "done",
+    "finished",
+    "ok",
+    "success",
+    "successful",
+    "succeeded",
+    "terminated",
+}
+_FAILED = {"fail", "failed", "failure", "error", "errored", "crashed"}
+_UNFINISHED = {
+    *("new", "candidate", "staged", "scheduled", "submitted", "queued", "pending", "waiting", "not started"),
+    *("started", "running", "in progress", "paused", "suspended", "stale", "incomplete", "unfinished"),
+    *("pruned", "abandoned", "stopped", "early stopped", "aborted", "interrupted", "killed", "skipped"),
+    *("cancelled", "canceled"),
+}
 
 
 def declared_inputs(table: pd.DataFrame) -> tuple[list[str], str] | None:
@@ -61,11 +80,33 @@ def final_results(table: pd.DataFrame, inputs: Sequence[str] = ()) -> pd.DataFra
         if run and step in table and step not in inputs and table[step].dtype.kind in "if":
             last = table[step] == table.groupby(run, dropna=False)[step].transform("max")
             remedy = f"To model the course of a run, name {step!r} in --inputs with the others."
-            table = _keep(table, last, f"come before the last {step} of their run", remedy)
-    if "number" in table and "state" in table and (table["state"] == "COMPLETE").any():
-        remedy = "A pruned trial holds only an intermediate value."
-        table = _keep(table, table["state"] == "COMPLETE", "are trials that did not complete", remedy)
-    return table
+            table = leave_out(table, ~last, f"come before the last {step} of their run", remedy)
+    state = _states(table, inputs)
+    # Optuna's failed trials include those that were interrupted, so they say nothing of their settings.
+    unfinished = state.isin(_UNFINISHED | _FAILED if {"number", "state"} <= set(names) else _UNFINISHED)
+    reason = f"are trials that did not complete ({', '.join(state[unfinished].unique())})"
+    return leave_out(table, unfinished, reason, "Such a trial holds an intermediate value at most.")
+
+
+def has_state(table: pd.DataFrame, inputs: Sequence[str], state: Literal["done", "failed"]) -> pd.Series:
+    """For each row, whether the table says so of it."""
+    return _states(table, inputs).isin(_DONE if state == "done" else _FAILED)
+
+
+def _states(table: pd.DataFrame, inputs: Sequence[str]) -> pd.Series:
+    """What a column such as `status` says of each trial; blank if there is none."""
+    import pandas as pd
+
+    for name in table.columns:
+        if name not in inputs and _STATE.fullmatch(words(name)):
+            spelled = {cell: words(str(cell).rpartition(".")[2]) for cell in table[name].dropna().unique()}
+            state, found = table[name].map(spelled), set(spelled.values())
+            # A simulated machine may be "running" too, but it is never "completed", and it has its results.
+            is_shouted = found <= _UNFINISHED | _FAILED and "".join(map(str, spelled)).isupper()
+            lacks_results = table[state.isin(_UNFINISHED)].isna().all() & table.notna().any()
+            if found & _DONE or is_shouted or (found & _UNFINISHED and lacks_results.any()):
+                return state
+    return pd.Series("", table.index)
 
 
 def one_row_per_run(table: pd.DataFrame, used: Sequence[str]) -> pd.DataFrame:
@@ -75,12 +116,4 @@ def one_row_per_run(table: pd.DataFrame, used: Sequence[str]) -> pd.DataFrame:
     first = ~table.duplicated(list(dict.fromkeys(["RunId", *used])))
     if first.sum() > len(table.drop_duplicates(["RunId", *table.columns.intersection(["Step"])])):
         return table  # The output is the agents' own.
-    return _keep(table, first, "repeat their run's result for another agent", "Each run counts once.")
-
-
-def _keep(table: pd.DataFrame, kept: pd.Series, reason: str, remedy: str) -> pd.DataFrame:
-    if kept.all():
-        return table
-    message = f"{source(table)}: {(~kept).sum():,} of {len(table):,} rows {reason}"
-    warnings.warn(f"{message}, and were left out. {remedy}", SimoptWarning, stacklevel=4)
-    return table[kept]
+    return leave_out(table, ~first, "repeat their run's result for another agent", "Each run counts once.")

@@ -1,20 +1,27 @@
-"""From a text file or a workbook to numbered rows of cells."""
+"""From a text file, a workbook or a DataFrame to numbered rows of cells."""
 
 import csv
 import io
+import json
 import re
 import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simopt.errors import InputError, SimoptWarning, unknown
+from simopt.tables.columns import folded
 from simopt.tables.numbers import Exact, is_missing, is_number
-from simopt.tables.text import MAX_BYTES, CodePageError, decode
+from simopt.tables.text import CodePageError, decode
+from simopt.tables.workbook import read_sheets
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SAMPLE_ROWS = 200
+FRAME_HEADER = -1
+"""The line that stands for the column names of a DataFrame."""
 BLANKS = " "
 ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS, ALIGNED)
@@ -38,7 +45,7 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The rows that hold anything. A workbook has no delimiter."""
+    """The rows that hold anything. Only text has a delimiter."""
 
     rows: list[Row]
     delimiter: str | None
@@ -167,7 +174,7 @@ def _records(
 
 
 def _workbook_rows(data: bytes, name: str, sheet: str | None) -> list[Row]:
-    sheets = _load_sheets(data, name)
+    sheets = {title: list(_sheet_rows(rows)) for title, rows in read_sheets(data, name).items()}
     if sheet is not None:
         matches = [title for title in sheets if title.strip().casefold() == sheet.strip().casefold()]
         if not matches:
@@ -185,35 +192,42 @@ def _workbook_rows(data: bytes, name: str, sheet: str | None) -> list[Row]:
     return sheets[tables[0]] if tables else []
 
 
-def _load_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
-    import openpyxl
+def frame_grid(frame: "pd.DataFrame", wanted: Collection[str]) -> Grid:
+    """A DataFrame as the sheet that it would be saved as. `wanted` are the folded names that a caller needs.
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(
-                    f"{name} unpacks to over {MAX_BYTES // 2**20} MB. Save the sheet alone, as CSV."
-                )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return {page.title: list(_sheet_rows(page)) for page in book.worksheets}
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError, EOFError) as error:
-        raise InputError(
-            f"{name} is not a readable .xlsx workbook. Save it again as .xlsx or CSV."
-        ) from error
+    A row's line is its label if those are whole numbers, or else its position.
+    """
+    index, is_wanted = frame.index, lambda name: folded(name) in wanted
+    lines = index.tolist() if index.dtype.kind in "iu" and index.is_unique else range(len(frame))
+    frame = frame.loc[:, ~frame.columns.duplicated(keep=False) | list(map(is_wanted, frame.columns))]
+    # An index may hold variables, or the label of a summary.
+    if index.nlevels == 1 and index.name is None and index.inferred_type in ("string", "mixed-integer"):
+        frame = frame.reset_index(names="", allow_duplicates=True)
+    elif levels := [name for name in index.names if name and is_wanted(name) and name not in frame]:
+        frame = frame.reset_index(levels)
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    header = Row(FRAME_HEADER, list(map(str, frame.columns)))
+    rows = (Row(line, list(map(_cell, values))) for line, values in zip(lines, cells, strict=False))
+    return Grid([header, *(row for row in rows if any(row.cells))], None)
 
 
-def _sheet_rows(page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # Some programs declare a wrong extent, which would cut the table short.
-    for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        cells = [
-            Exact(value) if type(value) in (int, float) else "" if value is None else str(value).strip()
-            for value in values
-        ]
+def _sheet_rows(rows: list[tuple[Any, ...]]) -> Iterator[Row]:
+    for line, values in enumerate(rows, 1):
+        cells = list(map(_cell, values))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield Row(line, cells)
+
+
+def _cell(value: Any) -> str:
+    value = _plain(value)
+    if type(value) in (int, float):
+        return Exact(value)
+    if isinstance(value, list | tuple | range):
+        return json.dumps(list(map(_plain, value)), default=str)
+    return "" if value is None else str(value).strip()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -7,7 +7,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from simopt.errors import InputError, SimoptWarning
-from simopt.tables.grid import ALIGNED, BLANKS, SAMPLE_ROWS, Grid, Row, usual_width
+from simopt.tables.choices import Expected
+from simopt.tables.columns import folded
+from simopt.tables.grid import ALIGNED, BLANKS, FRAME_HEADER, SAMPLE_ROWS, Grid, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number
 from simopt.tables.remarks import Remarks, is_units
 from simopt.tables.writing import unguard
@@ -34,19 +36,19 @@ class Layout(NamedTuple):
         return self.remarks is None or self.remarks.is_data(row)
 
 
-def find_layout(grid: Grid, name: str, header_row: int | None) -> Layout:
+def find_layout(grid: Grid, name: str, header_row: int | None, expected: Expected) -> Layout:
     """The header and the rows of data. `header_row` is a line, 0 for no header, or None to detect it."""
     if not grid.rows:
         raise InputError(f"{name} is empty. Give a table with a row for each result.")
-    if max(len(row.cells) for row in grid.rows) > MAX_COLUMNS:
+    if header_row != FRAME_HEADER and max(len(row.cells) for row in grid.rows) > MAX_COLUMNS:
         raise InputError(f"{name} is over the limit of {MAX_COLUMNS:,} columns. Put each result in a row.")
     if header_row is None and (counted := _counted_layout(grid.rows, name)):
         return counted
-    header, body = _divide(grid.rows, name, header_row)
+    header, body = _divide(grid.rows, name, header_row, expected)
     numbered = header_row is None and _has_numbered_header(header, body, name)
     if numbered:
         header, *body = body
-    remarks = Remarks(body, None if numbered else header) if body else None
+    remarks = Remarks(body, None if numbered else header, expected) if body else None
     if remarks is None or not remarks.data:
         raise InputError(f"{name} has no rows of data. Give a table with a row for each result.")
     body = remarks.data
@@ -64,6 +66,8 @@ def column_names(layout: Layout, empty: list[bool], name: str) -> dict[int, str]
         return dict(zip(kept, _default_names(len(kept) - 1), strict=False))
     names = {j: layout.names[j] or f"column {j + 1}" for j in kept}
     if repeated := [label for label, count in Counter(names.values()).items() if count > 1]:
+        if layout.header and layout.header.line == FRAME_HEADER:
+            raise InputError(f"{name} has two columns called {repeated[0]!r}. Rename one.")
         raise InputError(
             f"{name}, line {layout.header and layout.header.line}: two columns are called {repeated[0]!r}. "
             "Rename one or, if the names are on another line, give it with --header-row."
@@ -161,11 +165,13 @@ def _counted_layout(rows: list[Row], name: str) -> Layout | None:
     return Layout(_default_names(inputs), padded, "counted")
 
 
-def _divide(rows: list[Row], name: str, header_row: int | None) -> tuple[Row | None, list[Row]]:
+def _divide(
+    rows: list[Row], name: str, header_row: int | None, expected: Expected
+) -> tuple[Row | None, list[Row]]:
     if header_row == 0:
         return None, rows
     if header_row is None:
-        position = _behaviorspace_header(rows, name) or _header_position(rows[:SAMPLE_ROWS])
+        position = _behaviorspace_header(rows, name) or _expected_header(rows[:SAMPLE_ROWS], expected)
     elif (position := next((i for i, row in enumerate(rows) if row.line == header_row), None)) is None:
         raise InputError(f"{name} has nothing on line {header_row}. --header-row counts lines from 1.")
     if position is not None:
@@ -173,6 +179,20 @@ def _divide(rows: list[Row], name: str, header_row: int | None) -> tuple[Row | N
     start = next((i for i, row in enumerate(rows) if is_number(row.filled[0])), 0)
     titles_only = not any(is_number(cell) for row in rows[:start] for cell in row.cells[-1:])
     return None, rows[start:] if titles_only else rows
+
+
+def _expected_header(rows: list[Row], expected: Expected) -> int | None:
+    """The likeliest line of names, unless another has more of those `expected`, as one above units has."""
+    position, names = _header_position(rows), set(map(folded, expected))
+    if not names:
+        return position
+    found = {
+        i: len(names.intersection(map(folded, row.cells)))
+        for i, row in enumerate(rows)
+        if i == position or not any(map(is_number, row.cells))
+    }
+    best = max(found, key=found.__getitem__, default=0)
+    return best if found.get(best, 0) > (0 if position is None else found[position]) else position
 
 
 def _header_position(rows: list[Row]) -> int | None:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from simopt.errors import InputError
 from simopt.tables.bulk import NumberColumn, read_bulk
 from simopt.tables.cells import Column
-from simopt.tables.choices import as_choices
-from simopt.tables.grid import read_grid
+from simopt.tables.choices import Expected, as_choices
+from simopt.tables.columns import columns_called, folded, source as source_of
+from simopt.tables.grid import FRAME_HEADER, frame_grid, read_grid
 from simopt.tables.large_file import LargeFile
 from simopt.tables.layout import column_names, find_layout, needs_every_row
 from simopt.tables.text import read_bytes
@@ -39,30 +40,48 @@ def read_table(
     return TableFile(path, encoding, delimiter, decimal, sheet, header_row, keep_text=False).values()
 
 
-class TableFile:
-    """A table whose cells can be had as values or as they were typed. The options are `read_table`'s.
+class Contents(NamedTuple):
+    """A file that is kept in memory, to be read once it is known what to expect of it."""
 
-    Without `keep_text` a large file is read faster, and has values only.
+    name: str
+    data: bytes
+
+
+class TableFile:
+    """A file or a DataFrame whose cells can be had as values or as they were typed.
+
+    The options are `read_table`'s. Without `keep_text` a large file is read faster, and its numbers are
+    not kept as typed. What is `expected` helps to tell the header and the data from other rows.
     """
 
     def __init__(
         self,
-        path: str | PathLike[str],
+        source: str | PathLike[str] | Contents | pd.DataFrame,
         encoding: str | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
         header_row: int | None = None,
         keep_text: bool = True,
+        expected: Expected | None = None,
     ) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f"--decimal takes '.' or ',', not {decimal!r}.")
-        self._name, self._decimal = str(path), decimal
-        large = None if sheet is not None else LargeFile.open(path, encoding, delimiter)
-        if large and needs_every_row(large.grid, header_row):
-            large = None
-        grid = large.grid if large else read_grid(read_bytes(path), self._name, encoding, delimiter, sheet)
-        layout = find_layout(grid, self._name, header_row)
+        self._decimal, self._unit, expected, large = decimal, "line", expected or {}, None
+        if isinstance(source, str | PathLike):
+            self._name = str(source)
+            large = None if sheet is not None else LargeFile.open(source, encoding, delimiter)
+            if large and needs_every_row(large.grid, header_row):
+                large = None
+            grid = (
+                large.grid if large else read_grid(read_bytes(source), self._name, encoding, delimiter, sheet)
+            )
+        elif isinstance(source, Contents):
+            self._name, grid = source.name, read_grid(source.data, source.name, encoding, delimiter, sheet)
+        else:
+            self._name, self._unit = source_of(source), "line" if source.index.name == "line" else "row"
+            grid, header_row = frame_grid(source, set(map(folded, expected))), FRAME_HEADER
+        layout = find_layout(grid, self._name, header_row, expected)
         self._lines: Any
         columns: Sequence[Column | NumberColumn]
         if large:
@@ -71,28 +90,29 @@ class TableFile:
             self._lines = [row.line for row in layout.rows]
             columns = [Column(cells, decimal) for cells in zip(*(r.cells for r in layout.rows), strict=True)]
         if layout.remarks:
-            layout.remarks.warn(self._name)
+            layout.remarks.warn(self._name, self._unit)
         names = column_names(layout, [column.is_empty for column in columns], self._name)
         self._columns = {label: columns[j] for j, label in names.items()}
         self._delimiter, self._kind = grid.delimiter, layout.kind
 
-    def values(
-        self, names: Iterable[str] | None = None, choices: Mapping[str, Sequence[Any]] | None = None
-    ) -> pd.DataFrame:
+    def values(self, names: Iterable[str] | None = None, choices: Expected | None = None) -> pd.DataFrame:
         """The columns called `names`, by default all, with numbers wherever the cells are numbers.
 
         A column that has `choices` holds those instead: "1.10" may be one, and 1.1 another.
         """
-        choices, values = choices or {}, {}
-        marks = {column.mark for label, column in self._columns.items() if label not in choices} - {None}
-        shared = next(iter(marks)) if len(marks) == 1 else None
+        listed = {
+            label: own
+            for name, own in (choices or {}).items()
+            if own
+            for label in columns_called(self._columns, name)
+        }
+        marks = {column.mark for label, column in self._columns.items() if label not in listed} - {None}
+        shared, values = next(iter(marks)) if len(marks) == 1 else None, {}
         for label in self._columns if names is None else names:
-            column, read = self._columns[label], partial(self._read, label, shared)
-            if label in choices:
-                assert isinstance(column, Column), "choices need keep_text"
-                values[label] = as_choices(choices[label], column.texts(), read)
-            else:
-                values[label] = read()
+            read = partial(self._read, label, shared)
+            values[label] = (
+                as_choices(listed[label], self._columns[label].texts(), read) if label in listed else read()
+            )
         return self._frame(values)
 
     def _read(self, label: str, shared_mark: str | None) -> NDArray[Any]:
@@ -102,9 +122,10 @@ class TableFile:
             mark = column.guess_mark(self._delimiter, self._name, label, self._lines)
         return column.values(mark or ".")
 
-    def texts(self) -> pd.DataFrame:
-        """Every cell as it was typed."""
-        return self._frame({label: c.texts() for label, c in self._columns.items() if isinstance(c, Column)})
+    def texts(self, names: Iterable[str] | None = None) -> pd.DataFrame:
+        """The cells of these columns, by default all, as they were typed."""
+        labels = self._columns if names is None else names
+        return self._frame({label: self._columns[label].texts() for label in labels})
 
     def outline(self) -> pd.DataFrame:
         """The table without its cells, in which to look for columns."""
@@ -113,6 +134,6 @@ class TableFile:
     def _frame(self, columns: dict[str, Any]) -> pd.DataFrame:
         import pandas as pd
 
-        frame = pd.DataFrame(columns, index=pd.Index(self._lines, name="line"), copy=False)
+        frame = pd.DataFrame(columns, index=pd.Index(self._lines, name=self._unit), copy=False)
         frame.attrs.update(source=self._name, layout=self._kind)
         return frame

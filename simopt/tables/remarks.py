@@ -7,13 +7,18 @@ from collections import Counter
 import numpy as np
 
 from simopt.errors import SimoptWarning
+from simopt.tables.choices import Expected, loosely
+from simopt.tables.columns import folded
 from simopt.tables.grid import SAMPLE_ROWS, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number, parse
 
 _UNIT = re.compile(
-    r"\(\D*\d?\)|\[.*\]|[$€£¥%]|°[CF]?|\S{1,6}/\S{1,6}|USD|EUR|GBP|[mckµn]?m[23²³]?|[mk]?g|m?s|sec|min|h|hrs?"
+    r"\(\D*\d?\)|\[[^,]*\]|[$€£¥%]|°[CF]?|\S{1,6}/\S{1,6}|USD|EUR|GBP|[mckµn]?m[23²³]?|[mk]?g|m?s|sec|min|h|hrs?"
     r"|seconds|minutes|hours|days|percent|[kM]?(Wh?|Pa|N|J|Hz)|bar|ft|in|lbs?|m?[lL]|units|pcs"
 )
+_NO_UNIT = re.compile(r"[(\[]?(units?|text|string|name|label|choice|category|-)[)\]]?:?", re.IGNORECASE)
+"""What a row of units holds above a column of text."""
+_LIST = re.compile(r"\[.*,.*\]")
 _NOTE = re.compile(r"(sources?|notes?|remarks?) ?:.*|\*.*", re.IGNORECASE)
 
 _STATISTIC = (
@@ -44,16 +49,19 @@ class Remarks:
     `data` holds the data of `body`, and `is_data` judges any further row.
     """
 
-    def __init__(self, body: list[Row], header: Row | None) -> None:
-        self._header = header.cells if header else None
+    def __init__(self, body: list[Row], header: Row | None, expected: Expected) -> None:
+        self._header, self._expects = header.cells if header else None, bool(expected)
+        choices = {folded(name): {loosely(choice) for choice in own} for name, own in expected.items() if own}
+        self._choices = {j: choices.get(folded(name), ()) for j, name in enumerate(self._header or ())}
         self._width = usual_width(body[:SAMPLE_ROWS])
         self._commented: list[Row] = []
         self._summaries: list[Row] = []
+        self._notes: list[Row] = []
         # JaamSim follows the replications of each scenario with their means, under no replication number.
         self._is_jaamsim = header is not None and header.cells[:2] == ["Scenario", "Replication"]
         rows = [row for row in body if not self._is_remark(row)]
         has_numbers = any(is_number(cell) for row in body[:SAMPLE_ROWS] for cell in row.cells)
-        if has_numbers and rows and is_units(rows[0]):
+        if has_numbers and rows and self._is_units(rows[0], rows[1:SAMPLE_ROWS]):
             rows = rows[1:]
         marked = [bool(_COMMENTED.fullmatch(row.cells[0])) for row in rows]
         plain = [
@@ -65,7 +73,10 @@ class Remarks:
         self._marks_are_labels = not plain or (0 in self._text_columns and 2 * sum(marked) >= len(rows))
         rows = [row for row in rows if not self._is_commented_out(row)]
         while has_numbers and len(rows) > 1 and self._is_footnote(rows[-1]):
-            rows.pop()
+            note = rows.pop()
+            first, *others = note.filled
+            if not _NOTE.fullmatch(first) and (others or " " not in first):  # It may just lack its numbers.
+                self._notes.append(note)
         self._summary_labels = self._find_summary_labels(rows) if plain and has_numbers else set()
         rows = self._without_closing_rows(rows) if has_numbers else rows
         self.data = [row for row in rows if not self._is_summary(row)]
@@ -74,36 +85,62 @@ class Remarks:
         """Whether a row from the middle of the table is data."""
         return not (self._is_remark(row) or self._is_commented_out(row) or self._is_summary(row))
 
-    def warn(self, name: str) -> None:
-        """Name the rows left out that a user might have meant as data."""
+    def warn(self, name: str, unit: str) -> None:
+        """Name the rows left out that a user might have meant as data. `unit` is "line" or "row"."""
         for rows, reason, remedy in (
             (self._commented, "commented out", "take the mark away"),
             (self._summaries, "a summary", "give it another label"),
+            (self._notes, "a remark", "give it its numbers, or NA for them"),
         ):
             if not rows:
                 continue
             first, *others = sorted(dict(rows).items())
             lines = ", ".join(str(line) for line, _ in others[:5]) + ", ..." * (len(others) > 5)
-            more = f", and so were {len(others):,} more (lines {lines})" if len(others) > 1 else ""
-            more = f", and so was line {lines}" if len(others) == 1 else more
+            more = f", and so were {len(others):,} more ({unit}s {lines})" if len(others) > 1 else ""
+            more = f", and so was {unit} {lines}" if len(others) == 1 else more
             warnings.warn(
-                f"{name}, line {first[0]}: the row {_label(Row(*first))!r} was left out as {reason}{more}. "
+                f"{name}, {unit} {first[0]}: the row {_label(Row(*first))!r} was left out as {reason}{more}. "
                 f"If it is data, {remedy}.",
                 SimoptWarning,
                 stacklevel=4,
             )
+
+    def _is_choice(self, row: Row, column: int) -> bool:
+        choices = self._choices.get(column)
+        return bool(choices and row.cells[column] and loosely(row.cells[column]) in choices)
+
+    def _has_setting(self, row: Row) -> bool:
+        """Whether a cell holds a choice or a list, which makes a row data even without a number."""
+        return any(self._is_choice(row, j) or _LIST.fullmatch(cell) for j, cell in enumerate(row.cells))
+
+    def _is_units(self, row: Row, below: list[Row]) -> bool:
+        """Known units, or any words that stand only above numbers, such as "nurses" and "per hour"."""
+        if self._has_setting(row) or any(map(is_number, row.cells)):
+            return False
+        if is_units(row):
+            return True
+        words = {j for j, cell in enumerate(row.cells) if not (is_missing(cell) or _NO_UNIT.fullmatch(cell))}
+        numeric = {j for other in below for j, cell in enumerate(other.cells) if is_number(cell)}
+        if not (self._expects and words and words <= numeric):
+            return False
+        if len(words) == 1:  # It may be a mistyped value.
+            self._notes.append(row)
+        return True
 
     def _is_remark(self, row: Row) -> bool:
         # "#5" may also be the label of a row, which then is as long as the others and has a number.
         first = row.cells[0]
         if first[:1] != "#" or self._width == 1:
             return row.cells == self._header
-        is_prose = first == "#" or len(row.cells) != self._width or not any(map(is_number, row.cells))
+        has_value = any(map(is_number, row.cells)) or self._has_setting(row)
+        is_prose = first == "#" or len(row.cells) != self._width or not has_value
         return is_prose or row.cells == self._header
 
     def _is_commented_out(self, row: Row) -> bool:
         """A row of data behind a comment mark. Among text, #5 and #ff0000 are labels."""
         if self._marks_are_labels or not (match := _COMMENTED.fullmatch(row.cells[0])):
+            return False
+        if self._is_choice(row, 0):
             return False
         if 0 in self._text_columns and (self._width == 1 or _NUMBER_OR_COLOUR.fullmatch(match[1])):
             return False
@@ -112,14 +149,18 @@ class Remarks:
 
     def _is_footnote(self, row: Row) -> bool:
         cells = row.filled
-        if len(cells) == self._width or _SUMMARY.fullmatch(cells[0]):
+        if len(cells) == self._width or _SUMMARY.fullmatch(cells[0]) or self._has_setting(row):
             return False
         is_prose = not any(is_number(cell) or is_missing(cell) for cell in cells)
         return bool(is_prose or _NOTE.fullmatch(cells[0]) or (len(cells) == 1 and " " in cells[0]))
 
     def _find_summary_labels(self, rows: list[Row]) -> set[str]:
         """The labels that mark a summary wherever they stand, rather than a scenario or a choice."""
-        labelled = [i for i, row in enumerate(rows) if _SUMMARY.fullmatch(_label(row))]
+        labelled = [
+            i
+            for i, row in enumerate(rows)
+            if _SUMMARY.fullmatch(_label(row)) and not self._is_choice(row, self._label_column(row))
+        ]
         labels = {_label(rows[i]) for i in labelled}
         if not labelled:
             return labels
@@ -166,6 +207,7 @@ class Remarks:
                 _SURE_SUMMARY.fullmatch(label)
                 and not self._marks_are_labels
                 and self._label_column(row) not in self._text_columns
+                and not self._is_choice(row, self._label_column(row))
             )
         if found:
             self._summaries.append(row)

@@ -11,6 +11,7 @@ import numpy as np
 
 from simopt.errors import shell_word
 from simopt.tables.columns import counts_rows, holds_numbers, labels_rows, refuse_row_counter, source, words
+from simopt.tables.conditions import condition_for
 from simopt.tables.exports import declared_inputs, evident_results
 from simopt.tables.responses import is_designed, likely_responses
 
@@ -92,6 +93,11 @@ def inputs_flag(names: Sequence[str]) -> str:
     return f"--inputs {shell_word(','.join(names))}"
 
 
+def is_remark(name: str) -> bool:
+    """Whether a column of this name holds words for a reader."""
+    return _REMARK.fullmatch(words(name)) is not None
+
+
 def _seed(name: str) -> str | None:
     return "numbers the replications" if _REPLICATION.fullmatch(words(name)) else None
 
@@ -127,15 +133,18 @@ def why_no_category(table: pd.DataFrame, name: str, inputs: list[str], by_name: 
     column = table[name]
     if (levels := column.nunique()) < 2:
         return "constant"
-    if by_name and (levels > column.count() / 2 or column.count() < len(column) / 2):
+    is_sparse = column.count() < len(column) / 2 and not condition_for(table, name, table.columns)
+    if by_name and (levels > column.count() / 2 or is_sparse):
         return "labels the rows"
-    if by_name and _REMARK.fullmatch(words(name)):
+    if by_name and is_remark(name):
         return "a remark"
     if by_name and _seed(name):
         return "numbers the replications"
     if levels > MOST_LEVELS:
         return f"text with over {MOST_LEVELS} values"
     # Text that follows from the levels of one input, or names each point, adds nothing to the inputs.
+    # An input with gaps is no proof of that, as the text may be what switches it off.
+    inputs = [other for other in inputs if table[other].notna().all()]
     for others in [*([other] for other in inputs), inputs] if inputs else ():
         groups = table.groupby(others)[name].nunique()
         repeated = len(groups) <= len(table) / 2 if len(others) == 1 else len(groups) == levels

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -173,3 +174,139 @@ def test_a_difference_is_told_before_anything_is_simulated():
     earlier = simopt.optimize(shop, SPACE, output="cost", **QUICK)
     with pytest.warns(simopt.SimoptWarning, match="another simulator"), pytest.raises(KeyboardInterrupt):
         simopt.optimize(interrupted, SPACE, output="cost", warm_start=earlier, **QUICK)
+
+
+@pytest.fixture(params=["file", "frame", "frame read from the file"])
+def saved(request, tmp_path):
+    """A table in each of the forms that must be read alike."""
+
+    def saved(columns):
+        frame = pd.DataFrame(columns)
+        frame.to_csv(path := tmp_path / "t.csv", index=False)
+        return {"file": path, "frame": frame}.get(request.param, pd.read_csv(path))
+
+    return saved
+
+
+@pytest.mark.parametrize(
+    ("name", "done", "unfinished"),
+    [
+        ("trial_status", "COMPLETED", "RUNNING"),
+        ("trial_status", "COMPLETED", "EARLY_STOPPED"),
+        ("Status", "ok", "abandoned"),
+        ("state", "TrialState.COMPLETE", "TrialState.PRUNED"),
+    ],
+)
+def test_a_trial_that_did_not_end_is_left_out_aloud(saved, name, done, unfinished):
+    given = saved({"a": [1, None, 3, 4], "cost": [5, None, -9, None], name: [done, *[unfinished] * 3]})
+    rows, said = start(given)
+    assert rows == (((1.0,), {"cost": 5.0}),)
+    assert "3 of 4 rows are trials that did not complete" in said
+
+
+def test_a_running_trial_is_known_whatever_a_finished_one_is_called(saved):
+    rows, _ = start(saved({"a": [1, 2], "cost": [5, None], "status": ["fertig", "running"]}))
+    assert rows == (((1.0,), {"cost": 5.0}),)
+
+
+def test_a_failure_stays_one_whatever_its_cell_holds(saved):
+    status = ["done", "failed", "failed", "done", "done"]
+    rows, said = start(saved({"a": range(5), "cost": [5, 0, "crash", None, np.inf], "status": status}))
+    assert rows == (((0.0,), {"cost": 5.0}), ((1.0,), None), ((2.0,), None), ((4.0,), None))
+    assert "1 of 5 rows of the warm start lack 'cost'" in said
+
+
+def test_a_row_with_some_outputs_is_no_failure_and_one_with_none_is_named(saved):
+    given = saved({"a": [1, 2, 3], "cost": [5, 6, None], "wait": [1, None, None]})
+    rows, said = start(given, output="cost + wait")
+    assert rows == (((1.0,), {"cost": 5.0, "wait": 1.0}), ((3.0,), None))
+    assert "1 of 3 rows of the warm start lack 'wait'" in said
+    assert "count as failures" in said
+
+
+def test_the_state_of_a_simulated_machine_is_not_that_of_a_trial(saved):
+    assert len(start(saved({"a": [1, 2], "cost": [5, 6], "state": ["running", "stopped"]}))[0]) == 2
+
+
+def patchy(x, rng):
+    if x["a"] > 8:
+        raise ValueError
+    return {
+        "cost": x["a"],
+        "wait": 1.0 if x["a"] < 4 else np.nan,
+        "status": "ok" if x["a"] < 2 else "stopped",
+    }
+
+
+@pytest.mark.filterwarnings("ignore::simopt.SimoptWarning")
+def test_a_run_tells_its_failures_from_outputs_that_it_did_not_need():
+    first = simopt.optimize(patchy, SPACE, output="cost", **QUICK | {"budget": 60})
+    a = first.history.query("purpose != 'check'").a
+    for given in (first, first.history):
+        rows, _ = start(given, patchy, output="wait")
+        assert [(point[0], outputs is None) for point, outputs in rows] == [
+            (v, v > 8) for v in a if not 4 <= v <= 8
+        ]
+        rows, _ = start(given, patchy, output="2 * a")
+        assert [outputs for _, outputs in rows] == [None if v > 8 else {} for v in a]
+    assert simopt.optimize(patchy, SPACE, output="2 * a", warm_start=first, budget=20).x["a"] < 1
+
+
+def test_units_formats_and_summaries_are_cleaned_alike(saved):
+    table = {
+        "run": [None, "first", "second", "third", "Total"],
+        "A": ["nurses", "1", " 2 ", "3", "6"],
+        "rule": [None, "FIFO", "lifo ", "fifo", None],
+        "cost": ["per day", "$1,200.50", "$900.00", "$100.00", "$2,200.50"],
+    }
+    rows, said = start(saved(table), None, SPACE | {"rule": simopt.Categorical(["fifo", "lifo"])})
+    assert [(*point, outputs["cost"]) for point, outputs in rows] == [
+        (1, "fifo", 1200.5),
+        (2, "lifo", 900),
+        (3, "fifo", 100),
+    ]
+    assert "'Total' was left out as a summary" in said
+
+
+def test_a_frame_may_hold_its_variables_or_its_summaries_in_the_index():
+    table = pd.DataFrame({"a": [1.0, 2.0, 4.0], "cost": [0.1 + 0.2, 1.234, 7e-30]})
+    plain = tuple(((a,), {"cost": cost}) for a, cost in table.to_numpy().tolist())
+    for given in (table, table.set_index("a"), pd.concat([table, table.describe()])):
+        assert start(given)[0] == plain
+
+
+def test_a_choice_may_be_named_like_a_summary_or_a_comment(saved):
+    space = {"rule": simopt.Categorical(["first", "#x", "mean"]), **SPACE}
+    given = saved({"rule": ["first", "first", "#x", "first", "mean"], "a": [1, 2, 3, 4, 9], "cost": 1})
+    assert len(start(given, None, space)[0]) == 5
+
+
+def test_true_and_false_are_outputs_of_one_and_nought(saved):
+    rows, _ = start(saved({"a": [1, 2], "late": [True, False]}), None, output="late")
+    assert [outputs for _, outputs in rows] == [{"late": 1.0}, {"late": 0.0}]
+
+
+def with_constraint(given, space, *constraints):
+    problem, said = read_warm_start(given, RunArguments(None, space, constraints=constraints).problem())
+    return np.array([point for point, _ in problem.warm_start]), " ".join(said)
+
+
+@pytest.mark.parametrize("form", ["%.2f", "%.6f", "%.4g", "single"])
+@pytest.mark.parametrize("stated", ["total", "equation"])
+def test_rounded_shares_are_put_back_on_their_total(form, stated):
+    exact = np.random.default_rng(1).dirichlet(np.ones(5), 60)
+    shares = exact.astype(np.float32) if form == "single" else np.char.mod(form, exact).astype(float)
+    table = pd.DataFrame(np.vstack([shares, [0.2, 0.2, 0.2, 0.2, 0.15]])).add_prefix("v[").add_suffix("]")
+    space = {"v": simopt.Vector((0, 1), 5, total=1 if stated == "total" else None)}
+    points, said = with_constraint(table.assign(y=1.0), space, *["sum(v) == 1"] * (stated == "equation"))
+    np.testing.assert_allclose(points.sum(axis=1), 1, atol=1e-9)
+    np.testing.assert_allclose(points, exact, atol=0.011 if form == "%.2f" else 1e-4)
+    assert said.startswith("1 rows of the warm start lie outside")
+
+
+def test_only_fine_rounding_carries_a_row_across_a_bound_or_a_constraint():
+    table = pd.DataFrame({"a": [0.666667, 0.500001, 0.66668, 0.1], "b": [0.1, 0.5, 0.1, 0.123456], "y": 1.0})
+    points, _ = with_constraint(table, {"a": (0, 2 / 3), "b": (0, 1)}, "a + b <= 1")
+    np.testing.assert_allclose(points, [[2 / 3, 0.1], [0.5, 0.5], [0.1, 0.123456]], atol=1e-6)
+    grid = pd.DataFrame({"a": [0.4, 0.5, 0.6, 0.7], "y": 1.0})
+    assert with_constraint(grid, {"a": (0.42, 1)}, "a < 0.7")[0].tolist() == [[0.5], [0.6]]

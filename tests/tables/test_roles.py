@@ -205,3 +205,25 @@ def test_the_column_numbers_of_pandas_are_a_header(write, index):
     values = results().to_numpy()
     table = read_table(write("t.csv", pd.DataFrame(values).to_csv(index=index)))
     assert (list(table), table.to_numpy().tolist()) == (["x1", "x2", "y"], values.tolist())
+
+
+@pytest.mark.parametrize("count", [10, 70])
+@pytest.mark.parametrize("layout", ["XRy", "yXR", "RXy", "yRX", "RySX", "XRyS"])
+def test_the_inputs_are_told_from_many_results_wherever_they_stand(layout, count):
+    rng = np.random.default_rng(0)
+    X = rng.random((60, 3))
+    R = np.exp(X @ rng.normal(0, 1.5, (3, count + 1)) + rng.normal(0, 0.05, (60, count + 1)))
+    outputs = pd.DataFrame(R).add_prefix("k").add_suffix("q")
+    parts = {
+        "X": pd.DataFrame(X, columns=["beds", "load", "rate"]),
+        "y": outputs.iloc[:, :1].set_axis(["y"], axis=1),
+        "R": outputs.iloc[:, 1:-3],
+        "S": outputs.iloc[:, -3:],
+    }
+    (doubt,) = assign_roles(pd.concat([parts[key] for key in layout], axis=1), "y").doubts
+    assert doubt.endswith("--inputs beds,load,rate.")
+
+
+def test_any_units_under_the_named_output_are_passed_over(write):
+    data, _ = read(write("t.csv", "beds,y\npatients,per day\n2,4\n5,6\n3,9\n"), "y")
+    assert (data.inputs.names, data.y.tolist()) == (["beds"], [4, 6, 9])

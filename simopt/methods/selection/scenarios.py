@@ -1,48 +1,29 @@
 """The base of methods that run a given list of scenarios."""
 
 import math
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from simopt.analysis.estimates import Variation, estimate_at
 from simopt.designs import DesignName, named_design
-from simopt.errors import InputError, located
+from simopt.errors import InputError
 from simopt.methods.base import Method
+from simopt.methods.selection.given import ScenarioTable, named_points, plain_row
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.measures import Measure
 from simopt.problem.options import ExistingPath
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Categorical
-from simopt.tables.choices import as_choices
-from simopt.tables.columns import folded
+
+if TYPE_CHECKING:
+    pass
 
 Scenarios = dict[str, Point]
 
 MOST_SCENARIOS = 100_000
-_LABELS = ("name", "scenario")
-
-
-class _FileRows(list[dict[str, Any]]):
-    """Rows from a file, with the cells as typed: only these tell the choice "1.10" from "1.1"."""
-
-    def __init__(self, rows: list[dict[str, Any]], texts: Any) -> None:
-        super().__init__(rows)
-        self._texts = texts
-
-    def with_choices(self, space: Space) -> list[dict[str, Any]]:
-        rows, spelling = [dict(row) for row in self], {folded(name): name for name in space.names}
-        for key, typed in self._texts.items():
-            variable = space.variables.get(key) or space.variables.get(spelling.get(folded(key), key))
-            if isinstance(variable, Categorical):
-                values = np.array([row[key] for row in self], dtype=object)
-                chosen = as_choices(variable.choices, typed.to_numpy(object, na_value=None), values.copy)
-                for row, choice in zip(rows, chosen, strict=True):
-                    row[key] = choice
-        return rows
 
 
 class OverScenarios(Method):
@@ -56,27 +37,18 @@ class OverScenarios(Method):
     design_points: int | None = Field(None, ge=1, le=MOST_SCENARIOS)
     """The size of that design, or for a grid its upper limit. By default 10 for each variable."""
 
-    @field_validator("scenarios", mode="before")
+    @field_validator("scenarios", mode="wrap")
     @classmethod
-    def _from_frame(cls, given: Any) -> Any:
-        return given.to_dict("records") if hasattr(given, "columns") else given
-
-    @field_validator("scenarios")
-    @classmethod
-    def _read(cls, given: Any) -> Any:
-        # The rows are kept rather than the path, so that a changed file is a changed experiment.
-        texts = None
-        if isinstance(given, Path):
-            from simopt.tables.reading import TableFile
-
-            file = TableFile(given)
-            given, texts = file.values().to_dict("records"), file.texts()
+    def _read(cls, given: Any, validate: Callable[[Any], Any]) -> Any:
+        if isinstance(given, ScenarioTable):
+            return given
+        given = given if hasattr(given, "columns") else validate(given)
         if given is None:
             return None
-        if not 1 <= len(given) <= MOST_SCENARIOS:
-            raise InputError(f"Give from 1 to {MOST_SCENARIOS:,} scenarios, not {len(given):,}.")
-        rows = [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in given]
-        return rows if texts is None else _FileRows(rows, texts)
+        rows = list(map(plain_row, given)) if isinstance(given, list) else ScenarioTable(given)
+        if not 1 <= len(rows) <= MOST_SCENARIOS:
+            raise InputError(f"Give from 1 to {MOST_SCENARIOS:,} scenarios, not {len(rows):,}.")
+        return rows
 
     @model_validator(mode="after")
     def _one_source(self) -> "OverScenarios":
@@ -95,7 +67,7 @@ class OverScenarios(Method):
         """The scenarios by label. A starting point that is not among them comes first."""
         space = problem.space
         if isinstance(self.scenarios, list):
-            found = _given(self.scenarios, space)
+            found = named_points(self.scenarios, space)
         else:
             found = {str(number): point for number, point in enumerate(self._made(space, rng), 1)}
         if problem.start and problem.start not in found.values():
@@ -122,32 +94,6 @@ class OverScenarios(Method):
         if not points:
             raise InputError("No scenario meets the constraints. Loosen them, or use a larger design.")
         return points
-
-
-def _given(rows: list[dict[str, Any]], space: Space) -> Scenarios:
-    names = space.declared | space.variables
-    spelling = {folded(name): name for name in names}
-    labels: dict[Point, str] = {}
-    found: Scenarios = {}
-    for number, row in enumerate(rows.with_choices(space) if isinstance(rows, _FileRows) else rows, 1):
-        label, values = str(number), {}
-        for key, value in row.items():
-            if key in names or folded(key) in spelling or folded(key) not in _LABELS:
-                values[key if key in names else spelling.get(folded(key), key)] = value
-            else:
-                label = str(value)
-        with located(f"scenarios[{number}]"):
-            point = space.point(values)
-            if space.constraints and not space.allows([point])[0]:
-                raise InputError("This breaks a constraint. Remove the scenario, or loosen the constraint.")
-            if point in labels:
-                raise InputError(
-                    f"This repeats scenario {labels[point]!r}. Remove one, and raise replications."
-                )
-            if label in found:
-                raise InputError(f"The name {label!r} is taken. Give each scenario its own.")
-        labels[point], found[label] = label, point
-    return found
 
 
 def describe(sample: Sample, measure: Measure, variation: Variation) -> dict[str, Any]:

@@ -56,13 +56,13 @@ def simulator_changes(earlier: Mapping[str, Any], simulator: Simulator | None) -
 
 
 def dropped_variables(
-    earlier: Mapping[str, Any], table: pd.DataFrame, inputs: Mapping[str, str], simulator: Simulator | None
+    earlier: Mapping[str, Any], table: pd.DataFrame, inputs: list[str], simulator: Simulator | None
 ) -> list[str]:
     """A warning of the earlier run's variables that are none now, unless a parameter has their one value."""
     parameters = _defaults(simulator) | dict(simulator.parameters) if simulator else {}
     dropped = []
     for name in Space(earlier["variables"]).names:
-        if name in inputs.values() or name not in table:
+        if name in inputs or name not in table:
             continue
         values = table[name].unique().tolist()
         if len(values) > 1:
@@ -79,17 +79,16 @@ def dropped_variables(
 
 def other_settings(table: pd.DataFrame, inputs: list[str], outputs: list[str]) -> list[str]:
     """A warning of the columns of a bare table that look like settings, but are no variables."""
-    names = [name for name in table.columns if isinstance(name, str)]
-    if not outputs or not table.columns.is_unique or not set(names) >= {*inputs, *outputs}:
+    if not outputs:
         return []
-    table, output = table[names], outputs[0]
+    names, output = list(table.columns), outputs[0]
     ours = [name for name in names if name.lstrip("_") in BOOKKEEPING or name.startswith(GRADIENT_PREFIX)]
     extra = [
         name
         for name in names
         if name not in (*inputs, *outputs, *ours) and _may_be_a_setting(table, name, inputs, output)
     ]
-    responses = likely_responses(table, [*inputs, *extra], output) if extra else {}
+    responses = likely_responses(table, [*inputs, *extra], output, inputs) if extra else {}
     if not (settings := [name for name in extra if name not in responses]):
         return []
     return [
@@ -101,7 +100,7 @@ def other_settings(table: pd.DataFrame, inputs: list[str], outputs: list[str]) -
 
 def _may_be_a_setting(table: pd.DataFrame, name: str, inputs: list[str], output: str) -> bool:
     column = table[name]
-    if not all(isinstance(cell, str | int | float) for cell in column.dropna().head(100).tolist()):
+    if column.head(100).map(lambda cell: str(cell)[:1] in "[{").any():  # A list or a table is a result.
         return False
     if column.nunique() < 2 or bookkeeping(table, name):
         return False

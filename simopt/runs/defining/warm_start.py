@@ -1,30 +1,43 @@
 """Earlier results, from a result, a run folder, a table file or a DataFrame, as data for a new run."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simopt.errors import InputError, located
+from simopt.designs.given import expected_columns, points_of, settings_in, variable_columns, without_flags
+from simopt.errors import InputError, SimoptWarning
 from simopt.findings.settings_text import joined
-from simopt.problem.compound import Compound
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
-from simopt.problem.variables import Categorical
 from simopt.runs.defining.differences import dropped_variables, other_settings, simulator_changes
 from simopt.runs.keeping.folder import load, open_store, summary_beside
 from simopt.runs.keeping.resuming import simulator_keys
-from simopt.runs.replications import BOOKKEEPING, without_repeats
+from simopt.runs.replications import (
+    BOOKKEEPING,
+    counted_once,
+    failed_rows,
+    finished_rows,
+    is_runs_table,
+    output_column,
+)
 from simopt.runs.result import Result
-from simopt.tables import find_column, numeric_columns
+from simopt.tables import numeric_columns
 from simopt.tables.columns import folded, input_columns, locate
-from simopt.tables.exports import final_results
+from simopt.tables.doubts import collected, counted, leave_out
+from simopt.tables.exports import has_state
 from simopt.tables.reading import TableFile
+from simopt.tables.roles import bookkeeping
+
+Rows = list[tuple[Point, Outputs | None]]
 
 
 def read_warm_start(
@@ -34,51 +47,69 @@ def read_warm_start(
     if isinstance(given, str | Path) and Path(given).is_dir():
         given = load(given)
     space, earlier = problem.space, _earlier_run(given)
-    table = _with_lists_spread(without_repeats(_table(given, space, earlier)), space)
-    inputs = _variable_columns(table, space, earlier)
-    output = problem.output or earlier.get("output") or _only_output(table, list(inputs.values()))
-    problem = replace(problem, output=output)
-    needed = _needed(problem, table)
-    slopes = [GRADIENT_PREFIX + name for name in space.names]
-    names = needed + [name for name in slopes if name in table.columns]
-    # A run's table puts an underscore before an output that is named like a variable.
-    headings = [find_column(table, f"_{n}" if n in space.names and f"_{n}" in table else n) for n in names]
-    results = numeric_columns(table, headings, allow_missing=True)
-    optional = {space.names[j] for name in space.conditional for j in space.spans[name]}
-    columns = [
-        table[column].tolist()
-        if isinstance(space.variables[name], Categorical)
-        else numeric_columns(table, [column], allow_missing=name in optional)[:, 0]
-        for name, column in inputs.items()
-    ]
-    rows: list[tuple[Point, Outputs | None]] = []
-    outside, question = [], Question.of(problem)
-    for row, (values, numbers) in enumerate(zip(zip(*columns, strict=True), results.tolist(), strict=True)):
-        try:
-            with located(locate(table, row)):
-                x = dict(zip(space.names, values, strict=True))
-                point = space.point(x | {name: None for name in optional if pd.isna(x[name])})
-                if space.constraints and not space.allows([point]).all():
-                    raise InputError("It breaks a constraint.")
-        except InputError as error:
-            outside.append(str(error))
-            continue
-        outputs = dict(zip(names, numbers, strict=True))
-        rows.append((point, None if question.fault(outputs, point) else outputs))
-    if not any(outputs for _, outputs in rows):
-        raise InputError(f"No row has a result within the space. {outside[0] if outside else 'Give some.'}")
+    _refuse_new_variables(space, earlier)
+    with collected() as doubts:
+        table = _table(given, problem, earlier)
+        inputs = list(variable_columns(table, space).values())
+        table = finished_rows(table, inputs)
+        problem = replace(
+            problem, output=problem.output or earlier.get("output") or _only_output(table, inputs)
+        )
+        needed = {name: output_column(table, name, space.names) for name in _needed(problem, table)}
+        table = counted_once(table, [*inputs, *needed.values()])
+        table = _without_partial_results(table, inputs, list(needed.values()))
+        rows = _rows(table, problem, inputs, needed)
+    if all(outputs is None for _, outputs in rows):
+        raise InputError(f"No row has a result within the space. {' '.join(doubts) or 'Give some.'}")
     if earlier:
-        warnings = [
+        changes = [
             *simulator_changes(earlier, simulator),
             *dropped_variables(earlier, table, inputs, simulator),
         ]
     else:
-        warnings = other_settings(table, list(inputs.values()), headings)
-    warnings += [
-        f"{len(outside)} rows of the warm start lie outside the space and were not used. {e}"
-        for e in outside[:1]
-    ]
-    return replace(problem, warm_start=tuple(rows)), warnings
+        changes = other_settings(table, inputs, list(needed.values()))
+    return replace(problem, warm_start=tuple(rows)), [*changes, *doubts]
+
+
+def _rows(table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict[str, str]) -> Rows:
+    """The point of each row within the space, with its outputs or None for a failure."""
+    space, question = problem.space, Question.of(problem)
+    columns = needed | {name: name for each in space.names if (name := GRADIENT_PREFIX + each) in table}
+    failed = failed_rows(table, inputs) | table[list(needed.values())].isin([inf, -inf]).any(axis=1)
+    # The cells of a failed row may hold anything, such as a message.
+    results = np.full((len(table), len(columns)), np.nan)
+    results[~failed] = numeric_columns(table[~failed], list(columns.values()), allow_missing=True)
+    points = points_of(settings_in(table, space), space)
+    rows: Rows = []
+    outside, faulty = [], np.zeros(len(table), bool)
+    for row, (point, has_failed) in enumerate(zip(points, failed, strict=True)):
+        if isinstance(point, InputError):
+            outside.append(f"{locate(table, row)}: {point}")
+            continue
+        outputs = dict(zip(columns, results[row].tolist(), strict=True))
+        faulty[row] = not has_failed and question.fault(outputs, point) is not None
+        rows.append((point, None if has_failed or faulty[row] else outputs))
+    if outside:
+        _warn(f"{len(outside)} rows of the warm start lie outside the space and were not used. {outside[0]}")
+    if faulty.any():
+        _warn(
+            f"{counted(table, faulty)} of the warm start have no result, and count as failures that the "
+            "search keeps away from. If they did not fail, remove them."
+        )
+    return rows
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SimoptWarning, stacklevel=2)
+
+
+def _without_partial_results(table: pd.DataFrame, inputs: list[str], needed: list[str]) -> pd.DataFrame:
+    """A replication that ran but lacks an output is no failure, and says nothing against its settings."""
+    gaps = table[needed].isna()
+    ran = ~gaps.all(axis=1) | has_state(table, inputs, "done") | is_runs_table(table)
+    partial = gaps.any(axis=1) & ran & ~failed_rows(table, inputs)
+    lacking = " or ".join(repr(name) for name in needed if gaps.loc[partial, name].any())
+    return leave_out(table, partial, f"of the warm start lack {lacking}", "Fill in the values to use them.")
 
 
 def _needed(problem: Problem, table: pd.DataFrame) -> list[str]:
@@ -105,7 +136,7 @@ def _earlier_run(given: Any) -> dict[str, Any]:
     return summary
 
 
-def _variable_columns(table: pd.DataFrame, space: Space, earlier: dict[str, Any]) -> dict[str, str]:
+def _refuse_new_variables(space: Space, earlier: dict[str, Any]) -> None:
     # In a run's table, a column of the same name might be an output, or ours, such as step.
     before = Space(earlier["variables"]).names if earlier else space.names
     known = {folded(name) for name in before}
@@ -114,55 +145,32 @@ def _variable_columns(table: pd.DataFrame, space: Space, earlier: dict[str, Any]
             f"The earlier run had no variable {new[0]!r}, only {joined(before)}. "
             "If you know the value that it had then, give that run's history with a column for it added."
         )
-    return {name: find_column(table, name) for name in space.names}
 
 
-def _table(given: Any, space: Space, earlier: dict[str, Any]) -> pd.DataFrame:
+def _table(given: Any, problem: Problem, earlier: dict[str, Any]) -> pd.DataFrame:
     if isinstance(given, Result):
         return given.history
-    if isinstance(given, str | Path):
-        choices = {name: v.choices for name, v in space.variables.items() if isinstance(v, Categorical)}
-        # A choice that has since been dropped must not pass for a misspelling of one that remains.
-        for name, variable in (Space(earlier["variables"]).describe(flat=True) if earlier else {}).items():
-            if name in choices:
-                choices[name] = tuple(dict.fromkeys([*choices[name], *variable.get("choices", ())]))
-        file = TableFile(Path(given), keep_text=bool(choices))
-        outline = file.outline()
-        whole = {space.names[j] for name in _list_columns(outline, space) for j in space.spans[name]}
-        by_column = {find_column(outline, name): own for name, own in choices.items() if name not in whole}
-        return final_results(file.values(choices=by_column), space.names)
-    try:
-        return given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
-    except (ValueError, TypeError):
-        raise InputError(
-            f"Give a result, a run folder, a table file or a DataFrame, not {given!r:.80}."
-        ) from None
-
-
-def _list_columns(table: pd.DataFrame, space: Space) -> list[str]:
-    """The vectors and permutations that have one column, and not one for each number."""
-    headings = {folded(name) for name in table.columns}
-    spans = (space.vectors | space.permutations).items()
-    return [n for n, span in spans if folded(n) in headings and folded(space.names[span[0]]) not in headings]
-
-
-def _with_lists_spread(table: pd.DataFrame, space: Space) -> pd.DataFrame:
-    for name in _list_columns(table, space):
-        variable, column, rows = space.declared[name], find_column(table, name), []
-        assert isinstance(variable, Compound)
-        for row, cell in enumerate(table[column]):
-            with located(f"{locate(table, row)}, column {column!r}"):
-                is_empty = variable.when and pd.api.types.is_scalar(cell) and pd.isna(cell)
-                rows.append([None] * variable.size if is_empty else variable.flattened(cell))
-        spread = pd.DataFrame(rows, table.index, variable.names(name))
-        spread.attrs = table.attrs
-        table = pd.concat([table.drop(columns=column), spread], axis=1)
-    return table
+    if not isinstance(given, str | Path | pd.DataFrame):
+        try:
+            given = pd.DataFrame(given)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"Give a result, a run folder, a table file or a DataFrame, not {given!r:.80}."
+            ) from None
+    outputs = [name for each in Question.of(problem).measures for name in (each.text, *each.formula.outputs)]
+    expected = dict.fromkeys(outputs, ()) | expected_columns(problem.space)
+    # A choice that has since been dropped must not pass for a misspelling of one that remains.
+    for name, choices in (expected_columns(Space(earlier["variables"])) if earlier else {}).items():
+        if expected.get(name):
+            expected[name] = tuple(dict.fromkeys([*expected[name], *choices]))
+    with without_flags():
+        return TableFile(given, keep_text=any(expected.values()), expected=expected).values(choices=expected)
 
 
 def _only_output(table: pd.DataFrame, inputs: list[str]) -> str:
-    slopes = [name for name in table.columns if str(name).startswith(GRADIENT_PREFIX)]
+    slopes = [name for name in table.columns if name.startswith(GRADIENT_PREFIX)]
     others = input_columns(table, [*inputs, *BOOKKEEPING, *slopes])
+    others = [name for name in others if not bookkeeping(table, name)] or others
     if len(others) != 1:
         raise InputError(f"The columns beside the variables are {others}. Name the output to use.")
     return others[0]

@@ -61,7 +61,7 @@ def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False
     quality, warnings = _cross_validate(model, regressions, tables)
     if inputs.choices:
         tables["categories"] = category_means(model, data)
-    saved = Metamodel(inputs.space(data.X), model) if inputs.choices else model
+    saved = Metamodel(inputs.space, model) if inputs.space else model
     tables["sensitivities"], tables["sobol"] = sensitivities(saved, tables.get("categories"))
     numbers = [name for name in inputs.names if name not in inputs.choices]
     tables["normalized"] = normalized(points, [*numbers, data.output])

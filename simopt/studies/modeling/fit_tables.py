@@ -15,7 +15,7 @@ _MOST_AVERAGED_POINTS = 500
 
 def column_table(data: TableData) -> pd.DataFrame:
     """A row for each input and the output. Text has no statistics but its number of distinct values."""
-    values = pd.DataFrame(data.inputs.decode(data.X) | {data.output: data.y})
+    values = data.inputs.decode(data.X).assign(**{data.output: data.y})
     numbers = values.drop(columns=list(data.inputs.choices))
     table = numbers.agg(["min", "mean", "max", "std"]).T.reindex(values.columns)
     table.insert(0, "role", ["input"] * len(data.inputs.names) + ["output"])
@@ -25,7 +25,7 @@ def column_table(data: TableData) -> pd.DataFrame:
 def point_table(data: TableData) -> pd.DataFrame:
     """As `Dataset.table`, with categories by name."""
     dataset = Dataset.of_rows(data.inputs.features, data.X, data.y)
-    columns = data.inputs.decode(dataset.X) | {data.output: dataset.means[:, 0]}
+    columns = dict(data.inputs.decode(dataset.X)) | {data.output: dataset.means[:, 0]}
     point, replications = unused_names(["point", "replications"], columns)
     counts = [len(each) for each in dataset.values]
     return pd.DataFrame({point: np.arange(len(counts)) + 1, **columns, replications: counts})
@@ -38,13 +38,11 @@ def category_means(model: Kriging, data: TableData) -> pd.DataFrame:
     """
     count = min(len(model.X_), _MOST_AVERAGED_POINTS)
     X = model.X_[np.random.default_rng(0).choice(len(model.X_), count, replace=False)]
-    owners, rows = np.array(data.inputs.owners), []
+    rows = []
     for name, choices in data.inputs.choices.items():
-        own, moved = owners == name, X.copy()
-        counts = data.X[:, own].sum(axis=0).astype(int)
-        for choice, indicators, used in zip(choices, np.eye(len(choices)), counts, strict=True):
-            moved[:, own] = indicators
-            rows.append((name, choice, used, model.predict(moved).mean()))
+        for choice in choices:
+            moved = data.inputs.with_category(X, name, choice)
+            rows.append((name, choice, (data.table[name] == choice).sum(), model.predict(moved).mean()))
     return pd.DataFrame(rows, columns=["input", "category", "rows", "mean_prediction"])
 
 
@@ -54,11 +52,11 @@ def sensitivities(
     """The slopes and the Sobol indices. The effect of text is the range of its categories' means."""
     if isinstance(model, Kriging):
         return local_sensitivities(model), sobol_indices(model)
-    assert categories is not None
     space = model.space
     slopes = local_sensitivities(model.kriging).set_index("input").reindex(space.names)
-    effects = categories.groupby("input")["mean_prediction"].agg(np.ptp)
-    slopes.loc[effects.index, "effect"] = effects
+    if categories is not None:
+        effects = categories.groupby("input")["mean_prediction"].agg(np.ptp)
+        slopes.loc[effects.index, "effect"] = effects
     cube = [(0, 1)] * space.dimension
     sobol = sobol_indices(lambda unit: model.kriging.predict(space.features(unit)), cube, space.names)
     return slopes.reset_index(names="input"), sobol

@@ -58,8 +58,7 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
             space = None if source.simulator.points else source.problem.space
             output = source.problem.output or "output"
         else:
-            data = source.data
-            space, output = data.inputs.space(data.X) if data.inputs.choices else None, data.output
+            space, output = source.data.inputs.space, source.data.output
         result = analyze_sensitivity(runner, split, candidates, space, output, self.anova, self.diagnostics)
         result.summary["replications_used"] = calls
         result.warnings.extend(warnings)

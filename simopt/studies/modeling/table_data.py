@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simopt.errors import InputError, SimoptWarning
+from simopt.problem.compound import Compound, as_declared
 from simopt.problem.variables import Array
 from simopt.runs.keeping.folder import summary_beside
-from simopt.runs.replications import without_repeats
-from simopt.studies.modeling.table_inputs import TableInputs
+from simopt.runs.replications import counted_once, failed_rows, finished_rows, output_column
+from simopt.studies.modeling.table_inputs import TableInputs, words_among_numbers
 from simopt.tables import find_column, numeric_columns
-from simopt.tables.columns import folded, input_columns, locate, source
-from simopt.tables.exports import final_results, one_row_per_run
+from simopt.tables.columns import folded, holds_numbers, input_columns, locate, source
+from simopt.tables.conditions import condition_for
+from simopt.tables.doubts import leave_out
 from simopt.tables.reading import TableFile
-from simopt.tables.roles import Roles, assign_roles
-from simopt.tables.summaries import without_summaries
+from simopt.tables.roles import MOST_LEVELS, Roles, assign_roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,35 +53,106 @@ def read_data(
 ) -> TableData:
     """`reading` goes to `TableFile`. Columns in `exclude` are no inputs, nor text unasked without `text`."""
     run = summary_beside(file)
-    variables = run.get("variables", {})
+    variables = _flat_variables(run)
     choices = {
         name: variable["choices"]
         for name, variable in variables.items()
         if any(isinstance(choice, str | bool) for choice in variable.get("choices", ()))
     }
-    table = without_repeats(TableFile(file, keep_text=bool(choices), **reading).values(choices=choices))
-    output = _output_column(table, output or run.get("output"))
+    expected = dict.fromkeys(filter(None, [output, *",".join(inputs).split(",")]), ()) | choices
+    cells = TableFile(file, keep_text=bool(choices), expected=expected, **reading)
+    table = cells.values(choices=choices)
+    output = _output_column(table, output, run)
     others = [output, *(find_column(table, name) for name in exclude)]
     wanted = None
     if table.attrs["layout"] == "counted" and (unknown := table[table.columns[-1]].isna()).any():
         table, wanted = table[~unknown], table[unknown]
-    named = _named_inputs(table, inputs or list(variables), others)
-    table = final_results(table, named)
-    roles = Roles(named) if named else assign_roles(table, output, others, text)
-    if not (names := roles.inputs):
-        reasons = "".join(f"{name!r} is left out ({reason}). " for name, reason in roles.left_out.items())
-        raise InputError(
-            f"{source(table)} has no column of numbers or categories to model {output!r} by. {reasons}"
-            "Add the inputs or name them with --inputs, or check --delimiter."
-        )
-    for doubt in roles.doubts:
-        warnings.warn(doubt, SimoptWarning, stacklevel=2)
-    table = one_row_per_run(_complete_rows(table, [*names, *others], drop_missing), [*names, output])
-    table = without_summaries(table, [*names, output])
-    found = TableInputs.of(table, names, choices)
+    # A variable that was never active has nothing to tell.
+    named = _named_inputs(
+        table, inputs or [n for n in variables if n not in table or table[n].count()], others
+    )
+    table = finished_rows(table, named)
+    table = leave_out(
+        table, failed_rows(table, named), "are runs that failed", "The model says nothing of them."
+    )
+    roles = _roles(table, named, others, text)
+    names = roles.inputs
+    mixed = _mixed_columns(
+        table, cells, [n for n in names if n not in choices and (text or named)], drop_missing
+    )
+    table = table.assign(**mixed)
+    when = _conditions(table, names, variables, drop_missing)
+    table = _complete_rows(table, [name for name in [*names, *others] if name not in when], drop_missing)
+    table = counted_once(table, [*names, output])
+    found = TableInputs.of(table, names, [*choices, *mixed], when)
     y = numeric_columns(table, [output])[:, 0]
     wanted = None if wanted is None else wanted[names]
     return TableData(table, found, output, found.encode(table), y, wanted, roles.left_out)
+
+
+def _flat_variables(run: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The variable behind each column of a run's table, in which a vector or an order has several."""
+    flat: dict[str, dict[str, Any]] = {}
+    for name, table in run.get("variables", {}).items():
+        variable = as_declared(table) if {"size", "order"} & set(table) else None
+        flat |= dict.fromkeys(variable.names(name) if isinstance(variable, Compound) else [name], table)
+    return flat
+
+
+def _roles(table: pd.DataFrame, named: list[str], others: list[str], text: bool) -> Roles:
+    roles = Roles(named) if named else assign_roles(table, others[0], others, text)
+    if not roles.inputs:
+        reasons = "".join(f"{name!r} is left out ({reason}). " for name, reason in roles.left_out.items())
+        raise InputError(
+            f"{source(table)} has no column of numbers or categories to model {others[0]!r} by. {reasons}"
+            "Add the inputs or name them with --inputs, or check --delimiter."
+        )
+    for doubt in roles.doubts:
+        warnings.warn(doubt, SimoptWarning, stacklevel=3)
+    return roles
+
+
+def _mixed_columns(
+    table: pd.DataFrame, cells: TableFile, names: list[str], drop_missing: bool
+) -> dict[str, pd.Series]:
+    """As categories, the inputs that hold both numbers and words."""
+    found = {}
+    for name in names:
+        column = table[name]
+        if not holds_numbers(column) or (column.dtype.kind in "if" and not column.hasnans):
+            continue
+        mixed = words_among_numbers(column, cells.texts([name]).loc[table.index, name], drop_missing)
+        if mixed is not None:
+            found[name] = mixed
+            warnings.warn(
+                f"{source(table)}: column {name!r} holds words among its numbers, so its values are taken "
+                f"as categories: {', '.join(map(str, mixed.dropna().unique()))}. If not, mend those cells.",
+                SimoptWarning,
+                stacklevel=3,
+            )
+        elif any(isinstance(cell, str) for cell in column) and column.nunique() <= MOST_LEVELS:
+            message = (
+                f"{source(table)}: for {name!r} to be read as categories, put a letter before each number."
+            )
+            warnings.warn(message, SimoptWarning, stacklevel=3)
+    return found
+
+
+def _conditions(
+    table: pd.DataFrame, names: list[str], variables: dict[str, dict[str, Any]], drop_missing: bool
+) -> dict[str, str]:
+    """The `when` of each input that is empty on purpose: as the run had it, or as the gaps show it."""
+    # Gaps beyond some value of a number may also be lost data, which the user has asked to leave out.
+    switches = [name for name in names if not (drop_missing and table[name].dtype.kind in "if")]
+    found = {}
+    for name in (name for name in names if table[name].hasnans and table[name].count()):
+        if when := variables.get(name, {}).get("when"):
+            found[name] = when
+        elif when := condition_for(table, name, switches):
+            found[name] = when
+            message = f"{source(table)}: the empty cells of {name!r} show that it applies only when {when}."
+            warnings.warn(f"{message} If they are missing values, fill them in.", SimoptWarning, stacklevel=3)
+    return found
 
 
 def points_to_predict(
@@ -97,7 +169,8 @@ def points_to_predict(
 
 def read_points(data: TableData, file: Path, **reading: Any) -> tuple[pd.DataFrame, Array]:
     """Another table, and the features of its rows. All but the inputs and the output stays as typed."""
-    other = TableFile(file, **reading)
+    expected = {name: data.inputs.choices.get(name, ()) for name in data.inputs.names}
+    other = TableFile(file, expected=expected, **reading)
     columns = _matching_columns(other, data)
     choices = {columns[name]: listed for name, listed in data.inputs.choices.items()}
     table, values = other.texts(), other.values(columns.values(), choices)
@@ -125,9 +198,11 @@ def _matching_columns(other: TableFile, data: TableData) -> dict[str, str]:
     return dict(zip([*names, data.output], columns, strict=False))
 
 
-def _output_column(table: pd.DataFrame, output: str | None) -> str:
+def _output_column(table: pd.DataFrame, output: str | None, run: dict[str, Any]) -> str:
     if output is not None:
-        return find_column(table, output)
+        return output_column(table, output, run.get("variables", ()))
+    if run.get("output") in table:  # A formula has no column.
+        return output_column(table, run["output"], run.get("variables", ()))
     if table.attrs["layout"] == "named":
         raise InputError(
             f"{source(table)}: name the column to model with --output: {', '.join(table.columns)}."
