@@ -85,7 +85,8 @@ def final_results(table: pd.DataFrame, inputs: Sequence[str] = ()) -> pd.DataFra
     # Optuna's failed trials include those that were interrupted, so they say nothing of their settings.
     unfinished = state.isin(_UNFINISHED | _FAILED if {"number", "state"} <= set(names) else _UNFINISHED)
     reason = f"are trials that did not complete ({', '.join(state[unfinished].unique())})"
-    return leave_out(table, unfinished, reason, "Such a trial holds an intermediate value at most.")
+    remedy = "If their results are final, rename the column that says so."
+    return leave_out(table, unfinished, reason, remedy)
 
 
 def has_state(table: pd.DataFrame, inputs: Sequence[str], state: Literal["done", "failed"]) -> pd.Series:

@@ -199,7 +199,8 @@ def frame_grid(frame: "pd.DataFrame", wanted: Collection[str]) -> Grid:
     """
     index, is_wanted = frame.index, lambda name: folded(name) in wanted
     lines = index.tolist() if index.dtype.kind in "iu" and index.is_unique else range(len(frame))
-    frame = frame.loc[:, ~frame.columns.duplicated(keep=False) | list(map(is_wanted, frame.columns))]
+    repeated = set(frame.columns[frame.columns.duplicated()])
+    frame = frame.loc[:, [name not in repeated or is_wanted(name) for name in frame.columns]]
     # An index may hold variables, or the label of a summary.
     if index.nlevels == 1 and index.name is None and index.inferred_type in ("string", "mixed-integer"):
         frame = frame.reset_index(names="", allow_duplicates=True)

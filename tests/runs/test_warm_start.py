@@ -214,6 +214,19 @@ def test_a_failure_stays_one_whatever_its_cell_holds(saved):
     rows, said = start(saved({"a": range(5), "cost": [5, 0, "crash", None, np.inf], "status": status}))
     assert rows == (((0.0,), {"cost": 5.0}), ((1.0,), None), ((2.0,), None), ((4.0,), None))
     assert "1 of 5 rows of the warm start lack 'cost'" in said
+    assert "3 of 4 rows of the warm start have no result or are marked as failed" in said
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (pd.DataFrame(), "no rows of data"),
+        (pd.DataFrame([[1, 2, 3]], columns=["a", "a", "cost"]), "two columns"),
+    ],
+)
+def test_a_frame_that_cannot_be_read_is_refused(table, message):
+    with pytest.raises(simopt.InputError, match=message):
+        start(table)
 
 
 def test_a_row_with_some_outputs_is_no_failure_and_one_with_none_is_named(saved):

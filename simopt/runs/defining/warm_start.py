@@ -81,20 +81,21 @@ def _rows(table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict
     results[~failed] = numeric_columns(table[~failed], list(columns.values()), allow_missing=True)
     points = points_of(settings_in(table, space), space)
     rows: Rows = []
-    outside, faulty = [], np.zeros(len(table), bool)
+    outside, is_failure = [], np.zeros(len(table), bool)
     for row, (point, has_failed) in enumerate(zip(points, failed, strict=True)):
         if isinstance(point, InputError):
             outside.append(f"{locate(table, row)}: {point}")
             continue
         outputs = dict(zip(columns, results[row].tolist(), strict=True))
-        faulty[row] = not has_failed and question.fault(outputs, point) is not None
-        rows.append((point, None if has_failed or faulty[row] else outputs))
+        is_failure[row] = has_failed or question.fault(outputs, point) is not None
+        rows.append((point, None if is_failure[row] else outputs))
     if outside:
         _warn(f"{len(outside)} rows of the warm start lie outside the space and were not used. {outside[0]}")
-    if faulty.any():
+    # A run has told of its own failures already.
+    if (untold := is_failure & ~(failed.to_numpy() & is_runs_table(table))).any():
         _warn(
-            f"{counted(table, faulty)} of the warm start have no result, and count as failures that the "
-            "search keeps away from. If they did not fail, remove them."
+            f"{counted(table, untold)} of the warm start have no result or are marked as failed. They count "
+            "as failures, which the search keeps away from. If they did not fail, mend or remove them."
         )
     return rows
 
