@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from simopt.problem.constants import is_list, plain_parameter
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem
-from simopt.problem.expressions import is_list, plain_parameter
 from simopt.problem.objectives import StatedObjective, parse_objectives
 from simopt.problem.space import Space
 

@@ -1,6 +1,5 @@
 """Variables that matter only while a condition on others holds."""
 
-import ast
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -8,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from simopt.errors import InputError, located
-from simopt.problem.compound import Declared, Permutation, Vector
-from simopt.problem.expressions import INACTIVE, Columns, Condition, compared_texts
-from simopt.problem.variables import Categorical
+from simopt.errors import InputError
+from simopt.problem.compound import Declared
+from simopt.problem.expressions import INACTIVE, Columns, Condition
 from simopt.problem.vectors import entrywise
 
 
@@ -24,13 +22,11 @@ class Switches:
         conditions, self.resolved = {}, dict[str, Declared]()
         for name, variable in declared.items():
             if variable.when:
-                with located(f"variables.{name}"):
-                    conditions[name] = condition = Condition(variable.when, example, parameters, "when")
-                    with located(f"when {variable.when!r}"):
-                        check_choices(condition.tree, declared)
+                condition = Condition(f"variables.{name}: when", variable.when, declared, example, parameters)
+                conditions[name] = condition
                 if condition.parameters:
                     # With their values written in, a saved space needs no parameters.
-                    self.resolved[name] = replace(variable, when=ast.unparse(condition.tree))
+                    self.resolved[name] = replace(variable, when=condition.resolved)
         try:
             order = list(TopologicalSorter({n: c.variables for n, c in conditions.items()}).static_order())
         except CycleError as error:
@@ -48,7 +44,7 @@ class Switches:
         if self.conditions:
             operands[INACTIVE] = inactive = {}
             for name, condition in self.conditions.items():
-                inactive[name] = np.asarray(condition.violation(operands, waived=False) > 0)
+                inactive[name] = condition.fails(operands)
                 if name in operands:
                     operands[name] = entrywise(np.where, inactive[name], np.zeros(()), operands[name])
         return operands
@@ -56,12 +52,3 @@ class Switches:
     def inactive(self, operands: dict[str, Any]) -> Mapping[str, Any]:
         """For each conditional variable, the rows in which it is inactive."""
         return self.applied(operands).get(INACTIVE, {})
-
-
-def check_choices(tree: ast.expr, declared: Mapping[str, Declared]) -> None:
-    """Raise InputError if a variable is compared with a text that it can never be."""
-    for name, text in compared_texts(tree):
-        if isinstance(variable := declared.get(name), Permutation):
-            Categorical(variable.items).coerce(text)
-        elif variable:
-            (variable.element if isinstance(variable, Vector) else variable).coerce(text)

@@ -13,7 +13,7 @@ import numpy as np
 
 from simopt.errors import InputError, located
 from simopt.problem.expressions import ROUNDING
-from simopt.problem.formulas import Formula, Scope, parse_formula
+from simopt.problem.formulas import Formula, Scope
 from simopt.problem.measures import Measure, refuse_clash, uses_statistic
 
 _FORM = "Write it like 'wait <= 2', 'P(wait > 4) <= 0.1' or '0.6 <= busy <= 0.85'."
@@ -147,7 +147,7 @@ def _limit(left: str, right: str, upper: bool, scope: Scope) -> OutputConstraint
             raise InputError(
                 f"{side!r} is not a plain number. Leave out any unit, and write 10% as 0.1. {_FORM}"
             )
-    trees = [parse_formula(side) for side in (left, right)]
+    trees = [scope.parse(side) for side in (left, right)]
     for text, tree, is_upper in ((left, trees[1], upper), (right, trees[0], not upper)):
         formula = Formula(tree, scope)
         if not (formula.variables or formula.outputs or uses_statistic(tree)):

@@ -74,9 +74,17 @@ class Coordinates:
         for j, single in enumerate(self.variables.values()):
             alike.setdefault(single if isinstance(single, Real) else id(single), (single, []))[1].append(j)
         self._groups = [(single, np.array(columns)) for single, columns in alike.values()]
-        example = self._operands(self._decoded(np.full((2, self.dimension), 0.5)), self.declared)
-        self._switches = Switches(self.declared, example, parameters or {})
+        self._switches = Switches(self.declared, self.example, parameters or {})
         self.declared |= self._switches.resolved
+
+    @cached_property
+    def example(self) -> Columns:
+        """Two rows to try a formula on. All is active, and a choice is one that is no number, if any is."""
+        numbers = np.repeat(self._middle, 2, axis=0)
+        for variable, columns in self._groups:
+            if isinstance(variable, Categorical):
+                numbers[:, columns] = np.argmin([_is_numeral(choice) for choice in variable.choices])
+        return self._operands(numbers, self.declared)
 
     @property
     def conditional(self) -> tuple[str, ...]:
@@ -276,6 +284,14 @@ def _declared(variables: Mapping[str, Any]) -> dict[str, Declared]:
     if (count := sum(v.size if isinstance(v, Compound) else 1 for v in declared.values())) > MAX_NUMBERS:
         raise InputError(too_many(f"The variables hold {count:,} numbers"))
     return declared
+
+
+def _is_numeral(choice: Value) -> bool:
+    try:
+        float(choice)
+    except (ValueError, OverflowError):
+        return False
+    return True
 
 
 def _typed(variable: Variable, numbers: Array) -> NDArray[Any]:

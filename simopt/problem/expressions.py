@@ -1,17 +1,20 @@
-"""Conditions such as "a + 2 * b <= 7", read from text without ever running it."""
+"""The value of a formula, and how far a condition such as "a + 2 * b <= 7" is from holding."""
 
 import ast
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.errors import InputError, suggest
+from simopt.errors import InputError, located, suggest
+from simopt.problem.compound import Declared
+from simopt.problem.constants import plain_parameter, with_choices, with_parameters
+from simopt.problem.syntax import as_text, comparisons, is_condition, names_in, parse, requirements
 from simopt.problem.vectors import Entries, entries, entrywise, position, selected, vector
 
-MAX_LENGTH = 2000
 ROUNDING = 1e-12
 """Two sides that differ by less than this share of their size are equal, as 0.1 + 0.2 and 0.3 are."""
 _CANCELLATION = 2e-15  # The rounding error of a sum, as a share of the size of its terms.
@@ -65,120 +68,120 @@ INACTIVE = ""
 """The key in `Columns` under which each conditional variable has the rows where it is inactive."""
 
 
-def parse(text: str, what: str = "The constraint") -> ast.expr:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"A constraint may have {MAX_LENGTH} characters, not {len(text)}. Split it in two.")
+@contextmanager
+def trial() -> Iterator[None]:
+    """Around a first evaluation, which visits every node, so that all mistakes show before any simulation."""
     try:
-        return ast.parse(text.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"{what} {text!r} cannot be read. Write it like 'a + b <= 7'.") from None
-
-
-def names_in(node: ast.AST) -> Iterator[str]:
-    """The names of values in a formula, without those of functions."""
-    if isinstance(node, ast.Name):
-        yield node.id
-    is_call = isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
-    for child in node.args if isinstance(node, ast.Call) and is_call else ast.iter_child_nodes(node):
-        yield from names_in(child)
-
-
-def plain_parameter(name: str, value: Any) -> Any:
-    """A parameter as a formula takes it: a number, a text or a list of numbers."""
-    plain = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(plain, str | int | float):
-        return plain
-    if is_list(plain):
-        return [each.item() if isinstance(each, np.generic) else each for each in plain]
-    raise InputError(f"The parameter {name!r} is neither a number nor text, nor a list of numbers. Use one.")
-
-
-def is_list(value: Any) -> bool:
-    """Whether it is a list of numbers, in any container that has an order."""
-    if getattr(value, "ndim", 0) == 1 and hasattr(value, "tolist"):
-        value = value.tolist()
-    is_ordered = isinstance(value, list | tuple | range) and len(value) > 0
-    return is_ordered and all(isinstance(each, int | float | np.integer | np.floating) for each in value)
-
-
-class _WithValues(ast.NodeTransformer):
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = values
-
-    def visit_Call(self, node: ast.Call) -> ast.expr:
-        function = node.func if isinstance(node.func, ast.Name) else self.visit(node.func)
-        return ast.Call(function, [self.visit(each) for each in node.args], node.keywords)
-
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return ast.Constant(self._values[node.id]) if node.id in self._values else node
+        with np.errstate(all="ignore"):
+            yield
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("It has too many terms. Use sum, or compute part of it in the simulator.") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"It cannot be computed ({error}). Text takes only == and !=, like 10 * (rule == 'fast')."
+        ) from None
 
 
 class Condition:
-    """A parsed condition on named columns. One on vectors must hold for every entry."""
+    """A constraint or a `when`. One on vectors must hold for every entry."""
 
     def __init__(
-        self, text: str, example: Columns, parameters: Mapping[str, Any], what: str = "The constraint"
+        self,
+        what: str,
+        text: str,
+        declared: Mapping[str, Declared],
+        example: Columns,
+        parameters: Mapping[str, Any],
     ) -> None:
-        self.text, tree = text, parse(text, what)
-        try:
+        with located(f"{what} {text!r:.200}"), trial():
+            tree = parse(text, {*declared, *parameters})
             names = list(dict.fromkeys(names_in(tree)))
-            self.variables = tuple(name for name in names if name in example)
-            named = [name for name in names if name in parameters and name not in example]
+            self.variables = tuple(name for name in names if name in declared)
+            named = [name for name in names if name in parameters and name not in declared]
             self.parameters = {name: plain_parameter(name, parameters[name]) for name in named}
-            self.tree: ast.expr = _WithValues(self.parameters).visit(tree) if named else tree
-            # Evaluating once visits every node, so that all mistakes show before any simulation.
-            self.violation(example)
-        except (TypeError, ValueError, OverflowError, RecursionError) as error:
-            cause = error if isinstance(error, InputError) else f"It cannot be computed ({error}). {_ALLOWED}"
-            raise InputError(f"{what} {text!r}: {cause}") from None
+            tree = with_parameters(tree, self.parameters)
+            _Judge(example).violation(tree)
+            self.text, self.tree = text, with_choices(tree, declared)
+            self.resolved = as_text(tree) if named else text
+            """The text with the values of the parameters written in."""
+            self.requirements = list(requirements(self.tree))
 
-    def violation(self, columns: Columns, waived: bool = True) -> NDArray[np.float64]:
-        """Zero where the condition holds; elsewhere positive, and larger the further from holding.
-
-        A comparison with a side whose variables are all inactive holds if `waived`, and else fails.
-        """
+    def fails(self, columns: Columns) -> NDArray[np.bool_]:
+        """The rows in which it does not hold as a `when`, which an inactive variable never helps to meet."""
         with np.errstate(all="ignore"):
-            return _of_all(_violation(self.tree, columns, waived))
+            return np.asarray(_of_all(_Judge(columns).violation(self.tree)) > 0)
+
+    def violation(self, columns: Columns) -> NDArray[np.float64]:
+        """Zero where it holds as a constraint; elsewhere positive, and larger the further from holding."""
+        judge, total = _Judge(columns, is_constraint=True), np.zeros(())
+        with np.errstate(all="ignore"):
+            for part in self.requirements:
+                total = total + np.where(_is_skipped(part, columns), 0.0, _of_all(judge.violation(part)))
+        return total
+
+
+def _is_skipped(requirement: ast.expr, columns: Columns) -> Any:
+    """The rows in which it has nothing left to compare."""
+    if INACTIVE not in columns:
+        return False
+    masks = [_is_void(each, columns) for each in comparisons(requirement) if any(names_in(each))]
+    return reduce(np.logical_and, masks) if masks else False
+
+
+def _is_void(comparison: ast.Compare, columns: Columns) -> Any:
+    """The rows in which one of its sides has variables, and all of them are inactive."""
+    void = False
+    for side in (comparison.left, *comparison.comparators):
+        if masks := [columns[INACTIVE].get(name, False) for name in names_in(side)]:
+            void = void | reduce(np.logical_and, masks)
+    return void
 
 
 def _of_all(violation: Any) -> Any:
     return np.asarray(violation).sum(axis=-1) if isinstance(violation, Entries) else violation
 
 
-def _violation(node: ast.expr, columns: Columns, waived: bool = False) -> Any:
-    match node:
-        case ast.BoolOp(op=op, values=parts):
-            combine = partial(entrywise, np.add if isinstance(op, ast.And) else _either)
-            return reduce(combine, [_violation(part, columns, waived) for part in parts])
-        case ast.UnaryOp(op=ast.Not(), operand=part):
-            return 1.0 * (_violation(part, columns, not waived) == 0)
-        case ast.Call(func=ast.Name(id="all" | "any" as name), args=[part], keywords=[]):
-            each = vector(_violation(part, columns, waived), part)
-            return each.sum(axis=-1) if name == "all" else each.min(axis=-1)
-        case ast.Compare(left=left, ops=ops, comparators=rights) if all(type(o) in _COMPARISONS for o in ops):
-            nodes = [left, *rights]
-            sides = [_value(side, columns) for side in nodes]
-            errors = [_CANCELLATION * _size_of_terms(side, columns) for side in nodes]
-            gaps = []
-            for i, sign in enumerate(ops):
-                error = entrywise(np.add, *errors[i : i + 2])
-                gap = entrywise(partial(_shortfall, sign), sides[i], sides[i + 1], error)
-                if INACTIVE in columns:
-                    void = _is_void(nodes[i], columns) | _is_void(nodes[i + 1], columns)
-                    gap = entrywise(np.where, void, 0.0 if waived else 1.0, gap)
-                gaps.append(gap)
-            return reduce(partial(entrywise, np.add), gaps)
-        case ast.Compare(ops=[ast.In() | ast.NotIn()]):
-            raise InputError(
-                f"{ast.unparse(node)!r} uses 'in'. Compare with each value, like \"p == 'a' or p == 'b'\"."
-            )
-    raise InputError(f"{ast.unparse(node)!r} is not a comparison. Write it like 'a + b <= 7'.")
+class _Judge:
+    """Measures how far conditions are from holding. It computes each side once, as conditions may nest."""
 
+    def __init__(self, columns: Columns, is_constraint: bool = False) -> None:
+        self._columns, self._is_constraint = columns, is_constraint
+        self.sides: list[Any] = []
+        """The values that it has compared."""
 
-def _is_void(side: ast.expr, columns: Columns) -> Any:
-    """The rows in which it has variables, and all of them are inactive."""
-    masks = [columns[INACTIVE].get(name, False) for name in names_in(side)]
-    return reduce(np.logical_and, masks) if masks else False
+    def violation(self, node: ast.expr, negated: bool = False) -> Any:
+        match node:
+            case ast.BoolOp(op=op, values=parts):
+                combine = partial(entrywise, np.add if isinstance(op, ast.And) else _either)
+                return reduce(combine, [self.violation(part, negated) for part in parts])
+            case ast.UnaryOp(op=ast.Not(), operand=part):
+                return 1.0 * (self.violation(part, not negated) == 0)
+            case ast.Call(func=ast.Name(id="all" | "any" as name), args=[part], keywords=[]):
+                each = vector(self.violation(part, negated), part)
+                return each.sum(axis=-1) if name == "all" else each.min(axis=-1)
+            case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
+                return self._of_chain(node, negated)
+            case ast.Compare(ops=[ast.In() | ast.NotIn()]):
+                raise InputError(
+                    f"{ast.unparse(node)!r} uses 'in'. Write out each case, like \"p == 'a' or p == 'b'\"."
+                )
+        raise InputError(f"{ast.unparse(node)!r} is not a comparison. Write it like 'a + b <= 7'.")
+
+    def _of_chain(self, chain: ast.Compare, negated: bool) -> Any:
+        columns, gaps = self._columns, []
+        sides, errors = zip(*(_with_error(s, columns) for s in (chain.left, *chain.comparators)), strict=True)
+        self.sides += sides
+        # What a constraint forbids is judged with 0 for what is inactive. All else counts against it.
+        may_be_void = INACTIVE in columns and not (negated and self._is_constraint)
+        for i, link in enumerate(comparisons(chain)):
+            error = entrywise(np.add, errors[i], errors[i + 1])
+            gap = entrywise(partial(_shortfall, link.ops[0]), sides[i], sides[i + 1], error)
+            if may_be_void:
+                gap = entrywise(np.where, _is_void(link, columns), 0.0 if negated else 1.0, gap)
+            gaps.append(gap)
+        return reduce(partial(entrywise, np.add), gaps)
 
 
 def _either(one: Any, other: Any) -> Any:
@@ -186,25 +189,33 @@ def _either(one: Any, other: Any) -> Any:
     return 1 / (1 / one + 1 / other)
 
 
-def _size_of_terms(node: ast.expr, columns: Columns) -> Any:
-    """Of a sum such as a + b - 0.3, whose rounding error stays when its terms cancel; zero for all else."""
-    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "sum":
-        return _of_all(_fraction_size(node.args[0], columns))
-    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)):
-        return 0.0
-    size = 0.0
-    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-        size, node = entrywise(np.add, size, _fraction_size(node.right, columns)), node.left
-    return entrywise(np.add, size, _fraction_size(node, columns))
+def _with_error(side: ast.expr, columns: Columns) -> tuple[Any, Any]:
+    """The value, and for a sum such as a + b - 0.3 the rounding error, which stays when its terms cancel."""
+    match side:
+        case ast.Call(func=ast.Name(id="sum"), args=[part], keywords=[]):
+            terms = compute(part, columns)
+            return vector(terms, part).sum(axis=-1), _of_all(_error_of(terms))
+        case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as op, right=right):
+            if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Add | ast.Sub):
+                total, error = _with_error(left, columns)
+            else:
+                error = _error_of(total := compute(left, columns))
+            term = compute(right, columns)
+            return entrywise(_ARITHMETIC[type(op)], total, term), entrywise(np.add, error, _error_of(term))
+    return _value(side, columns), 0.0
 
 
-def _fraction_size(term: ast.expr, columns: Columns) -> Any:
+def _error_of(term: Any) -> Any:
     """Whole numbers add exactly, so they count for nothing."""
-    return entrywise(lambda value: np.where(value % 1 > 0, np.abs(value), 0.0), compute(term, columns))
+    return entrywise(lambda value: np.where(value % 1 > 0, _CANCELLATION * np.abs(value), 0.0), term)
+
+
+def _has_text(values: Any) -> bool:
+    return values.dtype == object and any(isinstance(value, str) for value in values.flat)
 
 
 def _shortfall(op: ast.cmpop, left: Any, right: Any, error: Any) -> Any:
-    if isinstance(op, ast.Eq | ast.NotEq) and object in (left.dtype, right.dtype):
+    if isinstance(op, ast.Eq | ast.NotEq) and (_has_text(left) or _has_text(right)):
         return np.where(_COMPARISONS[type(op)](left, right), 0.0, 1.0)
     left, right = left.astype(float), right.astype(float)
     tolerance = np.maximum(ROUNDING * np.minimum(np.abs(left), np.abs(right)), error)
@@ -213,20 +224,13 @@ def _shortfall(op: ast.cmpop, left: Any, right: Any, error: Any) -> Any:
     return np.where(_COMPARISONS[type(op)](left, right), 0.0, np.maximum(gap, 1e-12))
 
 
-def is_condition(node: ast.expr) -> bool:
-    is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
-    is_quantifier = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("all", "any")
-    return is_negation or is_quantifier or isinstance(node, ast.Compare | ast.BoolOp)
-
-
 def _indicator(node: ast.expr, columns: Columns) -> Any:
     """1 where the condition holds and 0 where it does not; NaN where one of its sides is."""
-    holds = 1.0 * (_violation(node, columns) == 0)
-    for part in ast.walk(node):
-        for side in (part.left, *part.comparators) if isinstance(part, ast.Compare) else ():
-            if (values := _value(side, columns)).dtype != object:
-                unknown = np.isnan(values)
-                holds = entrywise(np.where, _of_all(unknown), np.nan, holds)
+    judge = _Judge(columns)
+    holds = 1.0 * (judge.violation(node) == 0)
+    for side in judge.sides:
+        if side.dtype != object:
+            holds = entrywise(np.where, _of_all(np.isnan(side)), np.nan, holds)
     return np.asanyarray(holds)
 
 
@@ -282,16 +286,3 @@ def _column(name: str, columns: Columns) -> Any:
             "A limit on an output goes in output_constraints."
         )
     return columns[name]
-
-
-def compared_texts(tree: ast.expr) -> list[tuple[str, str]]:
-    """Each (name, quoted text) that the formula compares, so that a misspelt choice can be caught."""
-    pairs = []
-    for node in ast.walk(tree):
-        match node:
-            case ast.Compare(
-                left=ast.Name(id=name) | ast.Subscript(value=ast.Name(id=name)),
-                comparators=[ast.Constant(value=str() as choice)],
-            ):
-                pairs.append((name, choice))
-    return pairs

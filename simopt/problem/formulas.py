@@ -1,8 +1,6 @@
 """Formulas of variables, parameters and outputs, such as "55 * nurses + 3 * overtime"."""
 
 import ast
-import re
-import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,19 +9,11 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.problem.conditional import check_choices
-from simopt.problem.expressions import (
-    MAX_LENGTH,
-    Columns,
-    compared_texts,
-    compute,
-    is_condition,
-    is_list,
-    names_in,
-    plain_parameter,
-)
+from simopt.problem.constants import with_choices, with_parameters
+from simopt.problem.expressions import Columns, compute, trial
 from simopt.problem.space import Space
-from simopt.problem.vectors import Entries, entries
+from simopt.problem.syntax import is_condition, names_in, parse
+from simopt.problem.vectors import Entries
 
 
 @dataclass(frozen=True)
@@ -36,6 +26,9 @@ class Scope:
     @property
     def variables(self) -> tuple[str, ...]:
         return tuple(self.space.declared) if self.space else ()
+
+    def parse(self, text: str) -> ast.expr:
+        return parse(text, {*self.variables, *self.parameters})
 
 
 class Formula:
@@ -55,40 +48,25 @@ class Formula:
     def __call__(self, columns: Columns) -> Any:
         """The value for columns of its variables and outputs, which are broadcast against each other."""
         with np.errstate(all="ignore"):
-            return compute(self.tree, {**self._constants, **columns})
+            return compute(self._resolved, columns)
 
     @cached_property
-    def _constants(self) -> Columns:
-        return {
-            k: entries(list(v)) if is_list(v) else np.array(v, dtype=object if isinstance(v, str) else None)
-            for k, v in self.parameters.items()
-        }
+    def _resolved(self) -> ast.expr:
+        space = self._scope.space
+        return with_choices(with_parameters(self.tree, self.parameters), space.declared if space else {})
 
     def check(self) -> None:
         """Raise InputError if it could not be computed, whatever the outputs were."""
-        for name, value in self.parameters.items():
+        for name in self.parameters:
             if name in self.variables:
                 raise InputError(f"{name!r} is both a variable and a parameter. Rename one of them.")
-            plain_parameter(name, value)
-        space = self._scope.space
-        rows = np.linspace([0.0] * space.dimension, 1.0, 9) if space else np.empty(0)
-        settings = space.operands(space.numbers(rows), self.variables) if space else {}
-        try:
-            value = self({**settings, **dict.fromkeys(self.outputs, np.ones(9))})
-        except (TypeError, ValueError, OverflowError, RecursionError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"It cannot be computed ({error}). Price a choice like this: 10 * (rule == 'fast')."
-            ) from None
+        settings = self._scope.space.example if self._scope.space else {}
+        with trial():
+            value = self({**settings, **dict.fromkeys(self.outputs, np.ones(2))})
         if isinstance(value, Entries):
             raise InputError(
                 f"It gives {value.shape[-1]} numbers, not one. Use sum, or an index like staff[0]."
             )
-        for name, choice in compared_texts(self.tree):
-            if name in self.outputs:
-                raise InputError(f"{name!r} is not a variable, so it cannot be {choice!r}. Use a number.")
-        check_choices(self.tree, space.declared if space else {})
 
     def part(self, tree: ast.expr) -> "Formula":
         """Another formula of the same names."""
@@ -159,42 +137,3 @@ def terms(node: ast.expr) -> list[ast.expr]:
         case ast.BinOp(left=left, op=ast.Sub(), right=right):
             return terms(left) + [ast.UnaryOp(ast.USub(), term) for term in terms(right)]
     return [node]
-
-
-def parse_formula(text: str) -> ast.expr:
-    """The tree of `text`, where a name may hold dots or, between backticks, any sign."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"A formula may have {MAX_LENGTH} characters, not {len(text)}. Shorten it.")
-    # Python folds some letters in names, such as the micro sign, so each spelling is put back afterwards.
-    spelling = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"\w+", text)}
-
-    def stand_in(found: re.Match[str]) -> str:
-        spelling[name := f"_quoted_{found.start()}_"] = found[1]
-        return name
-
-    try:
-        tree = ast.parse(re.sub(r"`([^`]+)`", stand_in, text).strip(), mode="eval").body
-        return _Spelling(spelling).visit(tree)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            "It cannot be read. Write it like '55 * nurses + 3 * overtime', "
-            "with backticks around a name that holds spaces or signs."
-        ) from None
-
-
-class _Spelling(ast.NodeTransformer):
-    def __init__(self, spelling: Mapping[str, str]) -> None:
-        self._spelling = spelling
-
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return ast.Name(self._spelling.get(node.id, node.id))
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if isinstance(node.func, ast.Attribute) and node.func.attr == "index":
-            return ast.Call(ast.Attribute(self.visit(node.func.value), "index"), node.args, node.keywords)
-        return self.generic_visit(node)
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
-        owner = self.visit(node.value)
-        name = self._spelling.get(node.attr, node.attr)
-        return ast.Name(f"{owner.id}.{name}") if isinstance(owner, ast.Name) else node

@@ -3,7 +3,7 @@
 import ast
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from simopt.problem.compound import Permutation, Vector
 from simopt.problem.coordinates import Coordinates, Mask
-from simopt.problem.expressions import ROUNDING, Condition, compute, names_in
+from simopt.problem.expressions import ROUNDING, Condition, compute
+from simopt.problem.syntax import names_in
 from simopt.problem.variables import Array, Categorical
 from simopt.problem.vectors import picked
 
@@ -104,8 +105,11 @@ def linear_constraints(space: Coordinates, conditions: Sequence[Condition]) -> L
     covered = set()
     for condition in conditions:
         whole = True
-        for left, op, right in _comparisons(condition.tree):
+        for part in condition.requirements:
             try:
+                if not isinstance(part, ast.Compare):
+                    raise _NotLinear
+                left, op, right = part.left, part.ops[0], part.comparators[0]
                 rows = reader.compared(left, op, right)
                 found += [(row, isinstance(op, ast.Eq), repr(condition.text), [left, right]) for row in rows]
             except _NotLinear:
@@ -129,20 +133,6 @@ def linear_constraints(space: Coordinates, conditions: Sequence[Condition]) -> L
     return LinearConstraints(*matrices, *reader.ranges, sources, frozenset(covered), tuple(waivers))
 
 
-def _comparisons(tree: ast.expr) -> Iterator[tuple[ast.expr, ast.cmpop | None, ast.expr]]:
-    """The parts that must all hold. One that is no plain comparison has no operator."""
-    match tree:
-        case ast.BoolOp(op=ast.And(), values=parts):
-            for part in parts:
-                yield from _comparisons(part)
-        case ast.Call(func=ast.Name(id="all"), args=[part]):
-            yield from _comparisons(part)
-        case ast.Compare(left=left, ops=ops, comparators=rights):
-            yield from zip([left, *rights], ops, rights, strict=False)
-        case _:
-            yield tree, None, tree
-
-
 class _Reader:
     """Writes formulas as affine functions of a space's numbers."""
 
@@ -154,9 +144,9 @@ class _Reader:
         ]
         self.ranges: tuple[Array, Array, Array] = tuple(np.array(ranges, float).T)
 
-    def compared(self, left: ast.expr, op: ast.cmpop | None, right: ast.expr) -> Array:
+    def compared(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
         """Rows that are at most 0, or for an equation 0, where the comparison holds."""
-        if op is None or isinstance(op, ast.NotEq):
+        if isinstance(op, ast.NotEq):
             raise _NotLinear
         if isinstance(op, ast.Gt | ast.GtE):
             left, right = right, left

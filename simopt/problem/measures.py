@@ -8,6 +8,7 @@ formula keeps its `mistake` for that moment.
 import ast
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -15,15 +16,17 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt.errors import InputError, located, suggest
-from simopt.problem.expressions import is_condition
-from simopt.problem.formulas import Formula, Scope, parse_formula
+from simopt.problem.expressions import trial
+from simopt.problem.formulas import Formula, Scope
 from simopt.problem.space import Point, Space
+from simopt.problem.syntax import is_condition, rewritten
 from simopt.problem.variables import Array
 
 Statistic = Literal["mean", "probability", "quantile"]
 
 _STATISTICS = ("mean", "P", "quantile")
-_SURELY_A_FORMULA = re.compile(r"\bquantile\s*\(.*,|\bP\s*\(.*[<>=]")
+_CALLS_A_STATISTIC = re.compile(r"\bquantile\s*\(.*,|\bP\s*\(.*[<>=]")
+_PICKS_A_CASE = re.compile(r"[=!]=|\bin\s*[\[({]|\belse\b")
 
 
 @dataclass(frozen=True)
@@ -48,23 +51,21 @@ class Measure:
     @classmethod
     def parse(cls, text: str, scope: Scope) -> "Measure":
         try:
-            tree = parse_formula(text)
+            tree = scope.parse(text)
             if isinstance(tree, ast.Name) and tree.id == text and text not in scope.variables:
                 return cls.of_output(text)
             return cls.of_tree(text, tree, scope)
         except InputError as error:
-            if _SURELY_A_FORMULA.search(text) or _computes_with_vector(text, scope):
+            if _is_surely_a_formula(text, scope):
                 raise InputError(f"{text!r}: {error}") from None
             return cls.of_output(text, str(error))
 
     @classmethod
     def of_tree(cls, text: str, tree: ast.expr, scope: Scope) -> "Measure":
-        try:
+        with trial():
             level = _level(Formula(tree, scope))
-            formula = Formula(_Unwrapped().visit(tree), scope)
+            formula = Formula(rewritten(tree, _without_statistic), scope)
             formula.check()
-        except RecursionError:
-            raise InputError("It has too many terms. Compute part of it in the simulator.") from None
         statistic: Statistic = "quantile" if level else "probability" if formula.is_condition else "mean"
         return cls(text, formula, statistic, level, scope.space)
 
@@ -138,15 +139,21 @@ class Measure:
             refuse_clash(self.formula, outputs)
 
 
-def _computes_with_vector(text: str, scope: Scope) -> bool:
-    names = [*scope.space.vectors, *scope.space.permutations] if scope.space else []
-    return not text.isidentifier() and not {*names}.isdisjoint(re.findall(r"\w+", text))
+def _is_surely_a_formula(text: str, scope: Scope) -> bool:
+    """If not, a faulty formula is taken for a name, which a simulator's bare number would then answer to."""
+    words = {quoted or plain for quoted, plain in re.findall(r"`([^`]+)`|(\w+)", text)}
+    compound = [*scope.space.vectors, *scope.space.permutations] if scope.space else []
+    if not text.isidentifier() and words & {*compound}:
+        return True
+    picks_a_case = _PICKS_A_CASE.search(text) and words & {*scope.variables}
+    return bool(picks_a_case or _CALLS_A_STATISTIC.search(text))
 
 
 def refuse_clash(formula: Formula, outputs: Collection[str]) -> None:
+    folded = {unicodedata.normalize("NFKC", name) for name in outputs if not name.isascii()}
     for kind, names in (("variable", formula.variables), ("parameter", formula.parameters)):
         for name in names:
-            if name in outputs:
+            if name in outputs or name in folded:
                 raise InputError(
                     f"{name!r} is both a {kind} and an output, so the formula could mean either. "
                     "Rename the output, or leave it out of what the simulator returns."
@@ -225,8 +232,6 @@ def _constant(formula: Formula) -> float:
     return float(formula({}))
 
 
-class _Unwrapped(ast.NodeTransformer):
-    """Puts in place of each statistic the formula under it."""
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        return node.args[0] if _statistic_of(node) else self.generic_visit(node)
+def _without_statistic(node: ast.expr) -> ast.expr:
+    """The formula under a statistic, and anything else as it is."""
+    return node.args[0] if isinstance(node, ast.Call) and _statistic_of(node) else node

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.problem.constants import is_list
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
-from simopt.problem.expressions import is_list
 from simopt.problem.measures import Measure
 from simopt.problem.outputs import Labels, Outputs, objective_name
 from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt.errors import InputError, located
+from simopt.errors import InputError
 from simopt.problem.compound import Compound
-from simopt.problem.conditional import check_choices
 from simopt.problem.coordinates import Mask, Point as Point
 from simopt.problem.decimals import DecimalFloat
 from simopt.problem.expressions import Columns, Condition
@@ -42,8 +41,7 @@ class Space(NamedCoordinates):
         super().__init__(variables, parameters)
         single = isinstance(constraints, str) or callable(constraints)
         given: Any = [constraints] if single else constraints
-        example = self.operands(np.repeat(self._middle, 2, axis=0), self.declared)
-        self.constraints = tuple(self._read_constraint(each, example, parameters or {}) for each in given)
+        self.constraints = tuple(self._read_constraint(each, parameters or {}) for each in given)
         self._conditions = [each for each in self.constraints if isinstance(each, Condition)]
         self.parameters = {k: v for each in self._conditions for k, v in each.parameters.items()}
         """The parameters that the constraints name."""
@@ -63,7 +61,7 @@ class Space(NamedCoordinates):
         return part
 
     def _read_constraint(
-        self, constraint: Any, example: Columns, parameters: Mapping[str, Any]
+        self, constraint: Any, parameters: Mapping[str, Any]
     ) -> Condition | Callable[[dict[str, Any]], bool]:
         if callable(constraint):
             return constraint
@@ -71,10 +69,7 @@ class Space(NamedCoordinates):
             raise InputError(
                 f"A constraint is text like 'a + b <= 7' or a function of x, not {constraint!r}."
             )
-        condition = Condition(constraint, example, parameters)
-        with located(f"The constraint {constraint!r}"):
-            check_choices(condition.tree, self.declared)
-        return condition
+        return Condition("The constraint", constraint, self.declared, self.example, parameters)
 
     @property
     def restricted(self) -> bool:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.problem.expressions import Condition, parse
+from simopt.problem.expressions import Condition
 from simopt.problem.formulas import Formula, Scope
 from simopt.problem.space import Space
+from simopt.problem.syntax import parse
 from simopt.problem.variables import Real
 
 Columns = dict[str, NDArray[Any]]

@@ -103,7 +103,8 @@ def test_a_constraint_keeps_the_points_that_python_would(text, holds):
     ("text", "message"),
     [
         ("print('hello') < 1", "not allowed"),
-        ("a.real < 1", "not allowed"),
+        ("a.real < 1", "not a variable"),
+        ("a.conjugate() < 1", "not allowed"),
         ("{a}[0] < 1", "not allowed"),
         ("a + 1", "not a comparison"),
         ("a = 1", "cannot be read"),
