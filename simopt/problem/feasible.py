@@ -32,15 +32,20 @@ def feasible_sample(space: Space, count: int, rng: np.random.Generator) -> Array
         covered = space.linear.covered >= {getattr(c, "text", "") for c in space.constraints}
         size = count + 8 if covered else 2 * count
         if not len(draws := _inside(space, size, rng)):
-            if not space.known:
+            if space.known:
+                draws = space.to_unit(space.known)
+            elif space.linear.choices:  # Few of the choices may leave room, so they are searched for.
+                starts = space.project(rng.random((_POPULATION, space.dimension)))
+                draws = _first_rows(space, starts, rng, move_inside)
+            else:
                 raise _nothing_feasible(space)
-            draws = space.to_unit(space.known)
         found = distinct_rows(np.vstack([found, draws[space.feasible(draws)]]))
         if 0 < (had := len(found)) < count:
             # Making up for repeats in this way costs far less than a random walk.
             more = _inside(space, min(2 * (count - had) * size // had, 2 * count), rng)
             found = distinct_rows(np.vstack([found, more[space.feasible(more)]]))
-            if len(found) == had and covered and not (space.permutations or space.conditional):
+            is_convex = covered and not (space.permutations or space.conditional or space.linear.choices)
+            if len(found) == had and is_convex:
                 return found  # Even draws that bring nothing new have found all that there is.
     return _topped_up(space, found, draws, count, rng, move_inside)
 
@@ -195,16 +200,17 @@ def _nothing_feasible(space: Space) -> InputError:
     stated = [repr(text) if text else "a constraint function" for text in texts]
     stated += [f"the total of {name}" for name in space.coupled if name not in space.permutations]
     steps = "" if space.continuous.all() else " and on the steps"
-    message = (
-        f"No feasible point was found: nothing within the bounds{steps} meets {_named(stated)}. "
-        "Loosen the constraints or widen the bounds, or give a point that meets them as start."
-    )
-    if space.continuous.any() and any(not t or "==" in t for t in {*texts} - space.linear.covered):
-        message += (
-            " For an equality among real variables that is not linear, "
-            "drop one and compute it in the simulator."
+    unsolved = [text for text in texts if "==" in text and text not in space.linear.covered]
+    remedy = "Loosen the constraints or widen the bounds, or give a point that meets them as start."
+    if space.continuous.any() and (unsolved or not all(texts)):
+        return InputError(
+            f"No feasible point was found for {_named(stated)}. {remedy} An equality among real variables "
+            "must be linear text, and a choice in it must be among numbers. For any other, "
+            "drop one variable and compute it in the simulator."
         )
-    return InputError(message)
+    return InputError(
+        f"No feasible point was found: nothing within the bounds{steps} meets {_named(stated)}. {remedy}"
+    )
 
 
 def _named(constraints: list[str]) -> str:

@@ -3,7 +3,7 @@
 import ast
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from simopt.problem.vectors import picked
 
 _FEWEST_SPARSE = 16  # Rows of a matrix.
 _MOST_PIECES = 64  # Of a formula with abs, min or max, which is written as that many linear ones.
+_MOST_PIECE_WEIGHTS = 2 * 10**7  # In the rows of all those pieces.
 _MOST_WEIGHTS = 10**6  # In the rows for a formula like max(v) - min(v).
 _MOST_GRAINS = 10**6  # The steps of a strict inequality are found if they are whole multiples of one in this.
 
@@ -45,6 +46,8 @@ class LinearConstraints:
     """The constraints that these rows state in full."""
     waivers: tuple[tuple[int, tuple[int, ...]], ...]
     """A row's number, with columns: while all of them are inactive it does not apply."""
+    choices: Mapping[int, Array]
+    """By column, the values of each choice among numbers that an equation holds."""
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -57,7 +60,9 @@ class LinearConstraints:
     @cached_property
     def tolerance(self) -> Array:
         """The rounding error that each row is allowed."""
-        sizes = abs(self.matrix) @ np.maximum(np.abs(self.low), np.abs(self.high))
+        largest = np.maximum(np.abs(self.low), np.abs(self.high))
+        largest[list(self.choices)] = [np.abs(values).max() for values in self.choices.values()]
+        sizes = abs(self.matrix) @ largest
         tolerance = np.maximum(ROUNDING * np.abs(np.append(self.b, self.b_eq)), ROUNDING / 100 * sizes)
         is_real = np.append(np.zeros(len(self.b), bool), (self.a_eq[:, self.step == 0] != 0).any(axis=1))
         return np.where(is_real, ROUNDING * sizes, tolerance)
@@ -69,9 +74,16 @@ class LinearConstraints:
             binding[:, row] &= active[:, columns].any(axis=1)
         return binding
 
+    def values(self, numbers: Array) -> Array:
+        """Rows of `numbers` with the value of each of `choices`, where they have its place in the list."""
+        values = numbers.copy() if self.choices else numbers
+        for column, listed in self.choices.items():
+            values[:, column] = listed[numbers[:, column].astype(np.intp)]
+        return values
+
     def excess(self, numbers: Array, active: Mask | None = None) -> Array:
         """By how much each row of `numbers` misses each row of `matrix`; 0 within the tolerance."""
-        values = numbers if active is None else numbers * active
+        values = self.values(numbers) if active is None else self.values(numbers) * active
         gaps = (self.matrix @ values.T).T - np.append(self.b, self.b_eq)
         gaps[:, len(self.b) :] = np.abs(gaps[:, len(self.b) :])
         broken = gaps > self.tolerance
@@ -130,14 +142,16 @@ def linear_constraints(space: Coordinates, conditions: Sequence[Condition]) -> L
     upper, equal = np.split(rows, [sum(not each[1] for each in found)])
     matrices = (upper[:, :-1], 0.0 - upper[:, -1], equal[:, :-1], 0.0 - equal[:, -1])
     sources = tuple(each[2] for each in found)
-    return LinearConstraints(*matrices, *reader.ranges, sources, frozenset(covered), tuple(waivers))
+    held = np.flatnonzero(space.categorical & equal[:, :-1].any(axis=0)).tolist()
+    choices = {j: np.array(space.variables[space.names[j]].values(), float) for j in held}
+    return LinearConstraints(*matrices, *reader.ranges, sources, frozenset(covered), tuple(waivers), choices)
 
 
 class _Reader:
     """Writes formulas as affine functions of a space's numbers."""
 
     def __init__(self, space: Coordinates) -> None:
-        self._space = space
+        self._space, self._categorical, self._continuous = space, space.categorical, space.continuous
         ranges = [
             (0, v.size - 1, 1) if isinstance(v, Categorical) else (v.low, v.last, v.step or 0)
             for v in space.variables.values()
@@ -155,6 +169,11 @@ class _Reader:
             pieces = [self._affine(difference)] if isinstance(op, ast.Eq) else self._pieces(difference, 1)
         rows = np.vstack([piece.rows for piece in pieces])
         if not np.isfinite(rows).all():
+            raise _NotLinear
+        # A choice cannot be moved by degrees. Only real numbers on an equation need to be moved to suit it.
+        has_choice = rows[:, :-1][:, self._categorical].any(axis=1)
+        has_real = rows[:, :-1][:, self._continuous].any(axis=1)
+        if (has_choice & ~(has_real & isinstance(op, ast.Eq))).any():
             raise _NotLinear
         if isinstance(op, ast.Lt | ast.Gt):
             rows[:, -1] += [self._margin(row) for row in rows]
@@ -176,17 +195,15 @@ class _Reader:
             case _ if not any(names_in(node)):
                 return [_scaled(self._affine(node), np.array(sign))]
             case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as op, right=right):
-                sides = (
-                    self._pieces(left, sign),
-                    self._pieces(right, sign if isinstance(op, ast.Add) else -sign),
-                )
-                if len(sides[0]) * len(sides[1]) > _MOST_PIECES:
+                ones = self._pieces(left, sign)
+                others = self._pieces(right, sign if isinstance(op, ast.Add) else -sign)
+                if len(ones) * len(others) > _MOST_PIECES:
                     raise _NotLinear
-                return [_added(one, other) for one, other in itertools.product(*sides)]
+                return _few(_added(one, other) for one, other in itertools.product(ones, others))
             case ast.Call(func=ast.Name(id="abs"), args=[inner]) if sign > 0:
                 return [*self._pieces(inner, 1), *self._pieces(inner, -1)]
             case ast.Call(func=ast.Name(id=name), args=several) if name == ("max" if sign > 0 else "min"):
-                pieces = [piece for inner in several for piece in self._pieces(inner, sign)]
+                pieces = _few(piece for inner in several for piece in self._pieces(inner, sign))
                 if len(several) > 1:
                     return pieces
                 # Its entries stand for the pieces, so it cannot be matched with those of another vector.
@@ -228,9 +245,20 @@ class _Reader:
         raise _NotLinear
 
     def _numbers(self, columns: NDArray[Any], is_vector: bool) -> _Affine:
-        if isinstance(self._space.variables[self._space.names[columns[0]]], Categorical):
+        variable = self._space.variables[self._space.names[columns[0]]]
+        if isinstance(variable, Categorical) and any(isinstance(each, str) for each in variable.choices):
             raise _NotLinear
         return _Affine(1.0 * (columns[:, None] == np.arange(self._space.dimension + 1)), is_vector)
+
+
+def _few(pieces: Iterable[_Affine]) -> list[_Affine]:
+    """The pieces, given up before they fill the memory."""
+    kept, size = [], 0
+    for piece in pieces:
+        if (size := size + piece.rows.size) > _MOST_PIECE_WEIGHTS:
+            raise _NotLinear
+        kept.append(piece)
+    return kept
 
 
 def _constant(node: ast.expr) -> Array:

@@ -213,3 +213,35 @@ def test_a_saved_model_takes_settings_as_results_give_them(tmp_path):
     assert model.predict([x, x | {"on": 1, "a": 0.8}]) == pytest.approx([3.3, 4.1], abs=0.1)
     same = model.predict(x | {"v": np.array([x["v"]] * 2), "a": [0.1, 0.9]})
     assert same == pytest.approx([model.predict(model.space.flat(model.space.point(x)))[0]] * 2)
+
+
+BLEND = {"water": (0, 1), "flour": (0, 1), "salt": Categorical([0, 0.1, 0.45, 3])}
+
+
+@pytest.mark.parametrize(
+    ("variables", "salts"),
+    [
+        (BLEND, {0, 0.1, 0.45}),
+        (BLEND | {"salt": Categorical([0.25, *range(3, 200)])}, {0.25}),
+        (
+            BLEND | {"salt": Categorical([0.1, 0.2], when="salted == 1"), "salted": Integer(0, 1)},
+            {None, 0.1, 0.2},
+        ),
+    ],
+)
+def test_an_equation_may_hold_a_choice_among_numbers(variables, salts):
+    space = Space(variables, ["water + flour + 2 * salt == 1"])
+    points = space.from_unit(feasible_sample(space, 60, np.random.default_rng(0)))
+    plans = [space.as_dict(point) for point in points]
+    assert len(plans) > 30
+    assert {x["salt"] for x in plans} == salts
+    assert np.allclose([x["water"] + x["flour"] + 2 * (x["salt"] or 0) for x in plans], 1)
+
+
+def test_the_best_choice_on_an_equation_is_found():
+    def taste(x, rng):
+        return (x["water"] - 0.3) ** 2 + (x["flour"] - 0.6) ** 2
+
+    options = {"constraints": "water + flour + salt == 1", "deterministic": True, "budget": 25}
+    found = simopt.optimize(taste, BLEND, **options).x
+    assert found == pytest.approx({"water": 0.3, "flour": 0.6, "salt": 0.1}, abs=0.02)

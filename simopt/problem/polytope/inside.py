@@ -28,21 +28,22 @@ class LinearRegion:
         self._involved = linear.a.any(axis=0) | linear.a_eq.any(axis=0)
         self._polytopes: dict[bytes, Polytope] = {}
 
-    def _polytope(self, active: Mask) -> Polytope:
-        if (key := active.tobytes()) not in self._polytopes:
+    def _polytope(self, active: Mask, chosen: Array) -> Polytope:
+        if (key := active.tobytes() + chosen.tobytes()) not in self._polytopes:
             if len(self._polytopes) == _MOST_KEPT:
                 self._polytopes.clear()
-            self._polytopes[key] = Polytope(self._linear, active, self._ranked)
+            self._polytopes[key] = Polytope(self._linear, active, self._ranked, chosen)
         return self._polytopes[key]
 
     def _parts(self, numbers: Array) -> Iterator[tuple[Polytope, NDArray[np.intp]]]:
-        """The polytope for each pattern of active variables, with the rows that have it; commonest first."""
+        """The polytope for each pattern of active variables and choices, with its rows; commonest first."""
         active = self._space.active_at(numbers) | ~self._involved
+        chosen = self._linear.values(numbers)[:, list(self._linear.choices)]
         patterns: dict[bytes, list[int]] = {}
         for i, row in enumerate(active):
-            patterns.setdefault(row.tobytes(), []).append(i)
+            patterns.setdefault(row.tobytes() + chosen[i].tobytes(), []).append(i)
         for rows in sorted(patterns.values(), key=len, reverse=True):
-            if len((region := self._polytope(active[rows[0]])).columns):
+            if len((region := self._polytope(active[rows[0]], chosen[rows[0]])).columns):
                 yield region, np.array(rows)
 
     def _outside(self, numbers: Array) -> Mask:
@@ -51,9 +52,10 @@ class LinearRegion:
 
     @property
     def conflict(self) -> list[str]:
-        """Constraints that cannot all hold, if there are such and no variable is conditional."""
-        whole = np.ones(self._space.dimension, bool)
-        return [] if self._space.conditional or not self._involved.any() else self._polytope(whole).conflict
+        """Constraints that cannot all hold, if there are such and there is only one polytope."""
+        if self._space.conditional or self._linear.choices or not self._involved.any():
+            return []
+        return self._polytope(np.ones(self._space.dimension, bool), np.empty(0)).conflict
 
     def projected(self, unit: Array) -> Array:
         """As `Space.project`."""

@@ -29,10 +29,15 @@ class Polytope:
     z holds the numbers that the constraints involve, each scaled to [0, 1]. The rows have length 1.
     """
 
-    def __init__(self, linear: LinearConstraints, active: Mask, ranked: Mask) -> None:
-        """Of the `active` numbers. Those that are `ranked` afterwards count as continuous."""
-        rows = np.flatnonzero(linear.binding(active[None])[0])
+    def __init__(self, linear: LinearConstraints, active: Mask, ranked: Mask, chosen: Array) -> None:
+        """Of the `active` numbers, while `linear.choices` have the `chosen` values.
+
+        Numbers that are `ranked` afterwards count as continuous.
+        """
+        rows, held = np.flatnonzero(linear.binding(active[None])[0]), list(linear.choices)
         weights = np.vstack([linear.a, linear.a_eq])[rows] * active
+        limits = np.append(linear.b, linear.b_eq)[rows] - weights[:, held] @ chosen
+        weights[:, held] = 0
         self.columns = columns = np.flatnonzero(weights.any(axis=0))
         self._origin, span = linear.low[columns], (linear.high - linear.low)[columns]
         self._width = np.where(span > 0, span, 1.0)
@@ -44,7 +49,7 @@ class Polytope:
         lengths = np.linalg.norm(weights * self._width, axis=1)
         lengths[lengths == 0] = 1
         self.a = weights * self._width / lengths[:, None]
-        self.b = (np.append(linear.b, linear.b_eq)[rows] - weights @ self._origin) / lengths
+        self.b = (limits - weights @ self._origin) / lengths
         self.equal = rows >= len(linear.b)
         self.tolerance = linear.tolerance[rows] / lengths
         self.precision = ROUNDING / 4 * (np.abs(weights) @ (np.abs(self._origin) + span)) / lengths
