@@ -215,6 +215,8 @@ def _as_list(given: Any, wanted: str) -> list[Any]:
             listed = json.loads(listed if '"' in listed else listed.replace("'", '"'))
     if not isinstance(listed, list | tuple | range):
         raise InputError(f"Give a list of {wanted}, not {given!r:.80}.")
+    if listed[MAX_NUMBERS:]:
+        raise InputError(f"There are more than {MAX_NUMBERS:,} values. Give a list of {wanted}.")
     return [each.item() if isinstance(each, np.generic) else each for each in listed]
 
 

@@ -1,6 +1,6 @@
 """Variables that matter only while a condition on others holds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -11,6 +11,8 @@ from simopt.errors import InputError
 from simopt.problem.compound import Declared
 from simopt.problem.expressions import INACTIVE, Columns, Condition
 from simopt.problem.vectors import entrywise
+
+_MOST_REMEMBERED = 50_000
 
 
 class Switches:
@@ -38,6 +40,7 @@ class Switches:
         self.conditions = {name: conditions[name] for name in order if name in conditions}
         self.inputs = {name for condition in conditions.values() for name in condition.variables}
         """The variables that the conditions read."""
+        self._decided: dict[tuple[Any, ...], bool] = {}
 
     def applied(self, operands: dict[str, Any]) -> Columns:
         """`operands`, which hold the `inputs`, with 0 for what is inactive and a record of where that is."""
@@ -46,9 +49,31 @@ class Switches:
             for name, condition in self.conditions.items():
                 inactive[name] = condition.fails(operands)
                 if name in operands:
-                    operands[name] = entrywise(np.where, inactive[name], np.zeros(()), operands[name])
+                    operands[name] = _zeroed(operands[name], inactive[name])
         return operands
 
     def inactive(self, operands: dict[str, Any]) -> Mapping[str, Any]:
         """For each conditional variable, the rows in which it is inactive."""
         return self.applied(operands).get(INACTIVE, {})
+
+    def inactive_at(self, values: Mapping[str, Any], operand: Callable[[str], Any]) -> list[str]:
+        """The inactive variables of one point, whose `inputs` have these values and operands.
+
+        A point's neighbours share nearly all its decisions, so each decision is remembered.
+        """
+        if len(self._decided) > _MOST_REMEMBERED:
+            self._decided = {}
+        inactive, decided = dict[str, bool](), self._decided
+        for name, condition in self.conditions.items():
+            key = (name, *[None if inactive.get(each) else values[each] for each in condition.variables])
+            if key not in decided:
+                read = {
+                    each: _zeroed(operand(each), inactive.get(each, False)) for each in condition.variables
+                }
+                decided[key] = bool(condition.fails(read | {INACTIVE: inactive}).any())
+            inactive[name] = decided[key]
+        return [name for name in inactive if inactive[name]]
+
+
+def _zeroed(operand: Any, inactive: Any) -> Any:
+    return entrywise(np.where, inactive, np.zeros(()), operand)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,14 +21,22 @@ from simopt.problem.compound import (
     too_many,
 )
 from simopt.problem.conditional import Switches
-from simopt.problem.expressions import Columns
-from simopt.problem.variables import Array, Categorical, Integer, Real, Value, Variable, describe
+from simopt.problem.expressions import Columns, Condition
+from simopt.problem.variables import (
+    MAX_CHOICES,
+    Array,
+    Categorical,
+    Integer,
+    Real,
+    Value,
+    Variable,
+    describe,
+    too_many_choices,
+)
 from simopt.problem.vectors import entries
 
 Point = tuple[Value, ...]
 Mask = NDArray[np.bool_]
-
-MAX_CHOICES = 10_000
 
 
 class Coordinates:
@@ -58,10 +67,7 @@ class Coordinates:
         """The columns of each permutation. Its column j holds the position of item j."""
         self.choice_count = sum(len(v.choices) for v in self.variables.values() if isinstance(v, Categorical))
         if self.choice_count > MAX_CHOICES:
-            raise InputError(
-                f"There are {self.choice_count:,} choices in all, and the limit is {MAX_CHOICES:,}. "
-                "Use an Integer if they have an order, or describe them by a few variables."
-            )
+            raise InputError(too_many_choices(f"{self.choice_count:,} choices in all"))
         self._slices = {name: slice(span.start, span.stop) for name, span in self.spans.items()}
         self._coupled: dict[str, Compound] = {
             name: variable
@@ -72,7 +78,8 @@ class Coordinates:
         # Numbers of one range are converted together. Choices such as 1 and True are equal, yet differ.
         alike: dict[Any, tuple[Variable, list[int]]] = {}
         for j, single in enumerate(self.variables.values()):
-            alike.setdefault(single if isinstance(single, Real) else id(single), (single, []))[1].append(j)
+            key = replace(single, when=None) if isinstance(single, Real) else id(single)
+            alike.setdefault(key, (single, []))[1].append(j)
         self._groups = [(single, np.array(columns)) for single, columns in alike.values()]
         self._switches = Switches(self.declared, self.example, parameters or {})
         self.declared |= self._switches.resolved
@@ -90,6 +97,11 @@ class Coordinates:
     def conditional(self) -> tuple[str, ...]:
         """The declared variables that have a `when`."""
         return tuple(self._switches.conditions)
+
+    @property
+    def whens(self) -> Mapping[str, Condition]:
+        """Their conditions."""
+        return self._switches.conditions
 
     @property
     def coupled(self) -> tuple[str, ...]:
@@ -235,12 +247,13 @@ class Coordinates:
 
     def operands_of(self, points: Sequence[Point], names: Collection[str]) -> Columns:
         """`operands` for points, which may lie outside the space."""
-        found = {}
-        for name in {*names, *self._switches.inputs}:
-            part, single = self._slices[name], self.variables[self.names[self.spans[name].start]]
-            block = np.array([p[part] for p in points], object if isinstance(single, Categorical) else float)
-            found[name] = self._operand(name, block.reshape(len(points), part.stop - part.start))
-        return self._switches.applied(found)
+        read = {*names, *self._switches.inputs}
+        return self._switches.applied({name: self._operand_of(points, name) for name in read})
+
+    def _operand_of(self, points: Sequence[Point], name: str) -> Any:
+        part, single = self._slices[name], self.variables[self.names[self.spans[name].start]]
+        block = np.array([p[part] for p in points], object if isinstance(single, Categorical) else float)
+        return self._operand(name, block.reshape(len(points), part.stop - part.start))
 
     def _operand(self, name: str, block: NDArray[Any]) -> Any:
         if isinstance(variable := self.declared[name], Permutation):

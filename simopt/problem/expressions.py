@@ -259,7 +259,7 @@ def _value(node: ast.expr, columns: Columns) -> Any:
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _OF_ONE:
             return _OF_ONE[name](compute(argument, columns))
         case ast.Call(func=ast.Name(id=name), args=[_, _, *_] as several, keywords=[]) if name in _OF_SEVERAL:
-            return reduce(partial(entrywise, _OF_SEVERAL[name]), [compute(each, columns) for each in several])
+            return reduce(partial(entrywise, _OF_SEVERAL[name]), (compute(each, columns) for each in several))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _OF_A_VECTOR:
             return _OF_A_VECTOR[name](vector(compute(argument, columns), argument), axis=-1)
         case ast.Call(func=ast.Attribute(order, "index"), args=[ast.Constant(value=item)], keywords=[]):

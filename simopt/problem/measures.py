@@ -19,7 +19,7 @@ from simopt.errors import InputError, located, suggest
 from simopt.problem.expressions import trial
 from simopt.problem.formulas import Formula, Scope
 from simopt.problem.space import Point, Space
-from simopt.problem.syntax import is_condition, rewritten
+from simopt.problem.syntax import MAX_LENGTH, is_condition, rewritten
 from simopt.problem.variables import Array
 
 Statistic = Literal["mean", "probability", "quantile"]
@@ -143,7 +143,7 @@ def _is_surely_a_formula(text: str, scope: Scope) -> bool:
     """If not, a faulty formula is taken for a name, which a simulator's bare number would then answer to."""
     words = {quoted or plain for quoted, plain in re.findall(r"`([^`]+)`|(\w+)", text)}
     compound = [*scope.space.vectors, *scope.space.permutations] if scope.space else []
-    if not text.isidentifier() and words & {*compound}:
+    if len(text) > MAX_LENGTH or (not text.isidentifier() and words & {*compound}):
         return True
     picks_a_case = _PICKS_A_CASE.search(text) and words & {*scope.variables}
     return bool(picks_a_case or _CALLS_A_STATISTIC.search(text))

@@ -1,7 +1,7 @@
 """Points to and from the settings that users give, simulators get and results hold."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from simopt.containers import by_name, refuse_masked
 from simopt.errors import InputError, located, unknown
 from simopt.problem.compound import Compound, Permutation, Vector
 from simopt.problem.coordinates import Coordinates, Point
-from simopt.problem.expressions import INACTIVE
 from simopt.problem.variables import Categorical, Integer, Value, Variable, finite, unbounded
 
 Reader = Callable[[Variable, Any], Value]
@@ -53,9 +52,15 @@ class NamedCoordinates(Coordinates):
         return row | {self.names[j]: None for name in self._inactive(point) for j in self.spans[name]}
 
     def _inactive(self, point: Point) -> list[str]:
-        if not self.conditional:
-            return []
-        return [name for name, rows in self.operands_of([point], ())[INACTIVE].items() if rows.any()]
+        values = {name: tuple(point[self._slices[name]]) for name in self._switches.inputs}
+        return self._switches.inactive_at(values, partial(self._operand_of, [point]))
+
+    def _at_rest(self, point: Point, inactive: list[str]) -> Point:
+        """The point with the middle value for each of the `inactive` variables."""
+        values = list(point)
+        for name in inactive:
+            values[self._slices[name]] = self._middle_point[self._slices[name]]
+        return tuple(values)
 
     def points_in(self, table: Any) -> list[Point]:
         """The points in columns by name, or in one set of settings. They may lie outside the space.
@@ -93,12 +98,18 @@ class NamedCoordinates(Coordinates):
         for name in named:
             if name not in self.declared and name not in self.variables:
                 raise unknown("variable", name, self.names if "[" in str(name) else self.declared)
-        values = list(self._middle_point)
-        # A condition reads only what comes before it in this order.
+        values, mistakes = list(self._middle_point), {}
+        # A condition reads only what comes before it in this order, so the first mistake is a true one.
         for name in [*(n for n in self.declared if n not in self._switches.conditions), *self.conditional]:
-            if not (self.declared[name].when and name in self._inactive(tuple(values))):
+            try:
                 values[self._slices[name]] = self._read(name, named, read, within)
-        return tuple(values)
+            except InputError as mistake:
+                mistakes[name] = mistake
+        inactive = self._inactive(tuple(values))
+        for name in mistakes:
+            if name not in inactive:
+                raise mistakes[name]
+        return self._at_rest(tuple(values), inactive)
 
     @cached_property
     def _middle_point(self) -> Point:

@@ -206,7 +206,8 @@ class Space(NamedCoordinates):
         """Of points that differ only in what is inactive, one."""
         if not self.conditional:
             return points
-        return list(dict.fromkeys(self.points_at(self._resting(self.numbers_of(points)))))
+        typed = self.points_at(self.numbers_of(points))
+        return list(dict.fromkeys(self._at_rest(point, self._inactive(point)) for point in typed))
 
 
 def _in_decimals(value: Any) -> Any:

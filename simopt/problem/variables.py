@@ -1,5 +1,6 @@
 """The kinds of variable, each with its map to and from the unit interval."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -21,6 +22,9 @@ WORDING = {"wording": True}
 LATER = {"later": True}
 """Marks a field that is no part of a run's identity while it is None, as older runs lack it."""
 
+MAX_CHOICES = 10_000
+"""In one space, and so in one variable."""
+
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -28,6 +32,13 @@ def finite(key: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Number) or not math.isfinite(value):
         raise InputError(f"{key} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def too_many_choices(found: str) -> str:
+    return (
+        f"There are {found}, and the limit is {MAX_CHOICES:,}. "
+        "Use an Integer if they have an order, or describe them by a few variables."
+    )
 
 
 def check_texts(label: Any, unit: Any, when: Any) -> None:
@@ -188,7 +199,10 @@ class Categorical:
         object.__setattr__(self, "unit", unit)
         if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
             raise InputError(f"choices must be a list, such as ['fifo', 'lifo'], not {choices!r}.")
-        plain = tuple(choice.item() if isinstance(choice, np.generic) else choice for choice in choices)
+        listed = list(itertools.islice(choices, MAX_CHOICES + 1))
+        if len(listed) > MAX_CHOICES:
+            raise InputError(too_many_choices(f"more than {MAX_CHOICES:,} choices"))
+        plain = tuple(choice.item() if isinstance(choice, np.generic) else choice for choice in listed)
         for choice in plain:
             if not isinstance(choice, str | int):
                 finite("A choice that is not text", choice)

@@ -145,6 +145,10 @@ def test_linear_constraints_are_in_the_users_units():
     [
         (lambda: Vector((0, 1), size=10**9), "size is 1,000,000,000, and the limit is 2,000"),
         (lambda: Permutation(range(10**9)), "limit is 2,000"),
+        (lambda: Categorical(itertools.count()), "more than 10,000 choices"),
+        (lambda: Space(MIXED).point(X | {"staff": range(10**12)}), "more than 2,000 values"),
+        (lambda: Space(MIXED, "level < sum(p)", {"p": range(10**12)}), "over 1,000,000 numbers"),
+        (lambda: Measure.parse("wait + " * 300 + "1", Scope()), "2000 characters"),
         (lambda: Space(dict.fromkeys("abc", Vector((0, 1), size=700))), "hold 2,100 numbers"),
         (lambda: Vector((0, 1), size=2.5), "size must be a whole number"),
         (lambda: Vector((0, 1), size=3, total=4), r"total \(4\) cannot be reached.*between 0 and 3"),
