@@ -75,6 +75,8 @@ class LinearRegion:
     def _nearest(self, numbers: Array) -> Array:
         moved = numbers.copy()
         for region, rows in self._parts(numbers):
+            if self._linear.choices and region.is_out_of_reach:
+                continue
             moved[np.ix_(rows, region.columns)] = region.unscaled(
                 nearest(region, region.scaled(numbers[rows]))
             )

@@ -75,6 +75,12 @@ class Polytope:
         gaps = self.gaps(z)
         return (np.where(self.equal, np.abs(gaps), gaps) <= self.tolerance / 2).all(axis=1)
 
+    @cached_property
+    def is_out_of_reach(self) -> bool:
+        """Whether one row cannot be met within the bounds. It is quicker to tell than `interior`."""
+        least, most = (np.minimum(self.a, 0) @ self.high, np.maximum(self.a, 0) @ self.high)
+        return bool((np.maximum(least - self.b, self.equal * (self.b - most)) > self.tolerance).any())
+
     @property
     def interior(self) -> Interior | None:
         """None if no point meets the constraints, even off the steps."""
