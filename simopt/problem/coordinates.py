@@ -100,7 +100,7 @@ class Coordinates:
 
     @property
     def whens(self) -> Mapping[str, Condition]:
-        """Their conditions."""
+        """The parsed `when` of each."""
         return self._switches.conditions
 
     @property

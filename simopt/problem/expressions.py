@@ -165,7 +165,8 @@ class _Judge:
                 return self._of_chain(node, negated)
             case ast.Compare(ops=[ast.In() | ast.NotIn()]):
                 raise InputError(
-                    f"{ast.unparse(node)!r} uses 'in'. Write out each case, like \"p == 'a' or p == 'b'\"."
+                    f"{ast.unparse(node)!r} uses 'in'. "
+                    "Compare with each value, like \"p == 'a' or p == 'b'\"."
                 )
         raise InputError(f"{ast.unparse(node)!r} is not a comparison. Write it like 'a + b <= 7'.")
 

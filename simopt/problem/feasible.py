@@ -200,16 +200,16 @@ def _nothing_feasible(space: Space) -> InputError:
     stated = [repr(text) if text else "a constraint function" for text in texts]
     stated += [f"the total of {name}" for name in space.coupled if name not in space.permutations]
     steps = "" if space.continuous.all() else " and on the steps"
-    unsolved = [text for text in texts if "==" in text and text not in space.linear.covered]
     remedy = "Loosen the constraints or widen the bounds, or give a point that meets them as start."
-    if space.continuous.any() and (unsolved or not all(texts)):
-        return InputError(
-            f"No feasible point was found for {_named(stated)}. {remedy} An equality among real variables "
-            "must be linear text, and a choice in it must be among numbers. For any other, "
-            "drop one variable and compute it in the simulator."
+    searched = "nothing"
+    if space.continuous.any() and any(not t or "==" in t for t in {*texts} - space.linear.covered):
+        searched = "no point that was tried"
+        remedy += (
+            " For an equality among real variables that is not linear, or that compares a choice, "
+            "drop one and compute it in the simulator."
         )
     return InputError(
-        f"No feasible point was found: nothing within the bounds{steps} meets {_named(stated)}. {remedy}"
+        f"No feasible point was found: {searched} within the bounds{steps} meets {_named(stated)}. {remedy}"
     )
 
 

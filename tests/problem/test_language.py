@@ -125,7 +125,7 @@ def test_a_choice_is_matched_whatever_its_type(kept, text, holds):
         ("2 * size != 'fifo'", "never equal"),
         ("rule != fifo", "not a variable|quotes"),
         ("batch == 'auto' or batch < 4", "Text takes only"),
-        ("rule in ['fifo']", "each case"),
+        ("rule in ['fifo']", "each value"),
         ("(n if rule == 'fifo' else 0) > 2", "not allowed"),
     ],
 )
