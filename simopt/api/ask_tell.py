@@ -172,6 +172,8 @@ class Optimizer:
             trial.seed != awaited.seed or trial._point not in (None, awaited.point)
         ):
             raise InputError(f"{trial} is of another run, in which its id meant other settings. See ask().")
+        if isinstance(trial, Trial) and error is None:
+            self._warn_if_edited(trial, self._run.problem.space.as_dict(awaited.point))
         if error is None:
             outcome = self._read(result, point=awaited.point)
         else:
@@ -183,6 +185,17 @@ class Optimizer:
             self._run.tell(id_, outcome)
         finally:
             self._workspace.store.flush()
+
+    def _warn_if_edited(self, trial: Trial, asked: dict[str, Any]) -> None:
+        """It is not refused, since a program may change `x` for its own use, such as into other units."""
+        for name, value in asked.items():
+            if not np.array_equal(trial.x.get(name, value), value):
+                self._stored.warn(
+                    "edited_trial",
+                    f"A trial's {name} was changed, but its result counts for the settings that were asked for. "
+                    "If it really ran at others, the answer may be wrong. Give such a variable a step, or "
+                    "choices that can be set.",
+                )
 
     def finish(self) -> None:
         """End the search. After the trials that are waiting now, `ask` gives only those that confirm."""

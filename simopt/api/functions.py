@@ -8,6 +8,8 @@ from typing import Any
 
 from simopt.api.keywords import planned
 from simopt.api.stopping import reported_stop
+from simopt.engine.signals import terminable
+from simopt.engine.workers.placement import DEFAULT_JOBS
 from simopt.errors import SimoptWarning
 from simopt.findings.answer import TOO_LITTLE_TIME
 from simopt.methods.base import GOALS, Goal, Method
@@ -45,7 +47,7 @@ def optimize(
     timeout: float | None = None,
     retries: int = 0,
     concurrency: int | None = None,
-    n_jobs: int = 1,
+    n_jobs: int = DEFAULT_JOBS,
     scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
@@ -78,8 +80,10 @@ def optimize(
     timeout        seconds after which a call is killed and counts as failed
     retries        how often a failed replication is tried again
     concurrency    the number of workers that the method plans for; like the seed, it decides the result
-    n_jobs         worker processes, -1 for every core; the result does not depend on it
-    scheduler      a dask.distributed client, cluster or scheduler address, to use its workers
+    n_jobs         worker processes, -1 for every core; by default as in `joblib.parallel_config`, or 1.
+                   The result does not depend on it
+    scheduler      a `concurrent.futures.Executor`, or a dask.distributed client, cluster or scheduler
+                   address, to use its workers
     out            a folder to store the run and its report in; the same call then resumes it
     accept_changed_source  resume although the simulator was edited in a way that alters no result
     progress       show progress on standard error, or in a notebook below the cell
@@ -112,7 +116,7 @@ def pareto(
     timeout: float | None = None,
     retries: int = 0,
     concurrency: int | None = None,
-    n_jobs: int = 1,
+    n_jobs: int = DEFAULT_JOBS,
     scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
@@ -149,7 +153,7 @@ def emulate(
     timeout: float | None = None,
     retries: int = 0,
     concurrency: int | None = None,
-    n_jobs: int = 1,
+    n_jobs: int = DEFAULT_JOBS,
     scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
@@ -172,7 +176,7 @@ def settle(
     simulator: AnySimulator = None,
     parameters: Mapping[str, Any] | None = None,
     time_limit: float | str | None = None,
-    n_jobs: int = 1,
+    n_jobs: int = DEFAULT_JOBS,
     scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
@@ -206,7 +210,7 @@ def run(
     quick: bool = False,
     time_limit: float | str | None = None,
     concurrency: int | None = None,
-    n_jobs: int = 1,
+    n_jobs: int = DEFAULT_JOBS,
     scheduler: Any = None,
     out: str | Path | None = None,
     accept_changed_source: bool = False,
@@ -253,8 +257,9 @@ def finalize(result: Result) -> Result:
     if result.folder:
         from simopt.report import write_report
 
-        _ = result.history
-        write_report(result)
+        with reported_stop(result), terminable():
+            _ = result.history
+            write_report(result)
     if result.summary["study"] in GOALS and (failures := sum(result.summary["failures"].values())):
         message = f"{failures} of the replications failed: see the result's warnings and history."
         warnings.warn(message, SimoptWarning, stacklevel=3)

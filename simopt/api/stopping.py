@@ -20,7 +20,8 @@ class TerminatedScript(Terminated, SystemExit):
 def result_so_far() -> Result:
     """The result of the run that was last stopped in this process by Ctrl-C, SIGTERM or its callback's error.
 
-    It is not confirmed. Give it as `warm_start` to carry on from its replications.
+    Unless only its page was left to draw, it is not confirmed. Give it as `warm_start` to carry on from
+    its replications.
     """
     if _latest is None:
         raise InputError(
@@ -30,12 +31,17 @@ def result_so_far() -> Result:
 
 
 @contextmanager
-def reported_stop() -> Iterator[None]:
-    """If a run inside is stopped, keep its result so far, print it and write its page."""
+def reported_stop(finished: Result | None = None) -> Iterator[None]:
+    """If a run inside is stopped, keep its result so far, print it and write its page.
+
+    `finished` is that result, if only its page was left to do.
+    """
     global _latest
     try:
         yield
     except BaseException as stop:
+        if finished and isinstance(stop, KeyboardInterrupt):
+            vars(stop)["result"] = finished
         if not isinstance(result := vars(stop).get("result"), Result):
             raise
         _latest = result

@@ -4,8 +4,8 @@ import random
 import re
 import time
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from simopt.engine.records import Outcome
 from simopt.engine.streams import generator
 from simopt.engine.workers import Failed
 from simopt.errors import InputError
+from simopt.problem.cases import Cases
 from simopt.problem.definition import Problem
 from simopt.problem.outputs import read_labels, read_outputs, split_vectorized
 from simopt.problem.question import Question
@@ -38,10 +39,11 @@ class ResultReader:
     space: Space
     """Without its constraints, which may be functions that cannot be sent to a worker."""
     question: Question
+    cases: Cases = field(default_factory=Cases)
 
     @classmethod
     def of(cls, problem: Problem) -> "ResultReader":
-        return cls(Space(problem.space.declared), Question.of(problem))
+        return cls(Space(problem.space.declared), Question.of(problem), problem.cases)
 
     @property
     def output(self) -> str | None:
@@ -68,16 +70,19 @@ class Replicator:
 
     def call(self, point: Point, entropies: Sequence[int]) -> Any:
         """The simulator's own result, or its own exception."""
-        return self.simulator.function(*self._arguments(point, entropies), **self.simulator.parameters)
+        x, rng, parameters = self._arguments(point, entropies)
+        return self.simulator.function(x, rng, **parameters)
 
-    def _arguments(self, point: Point, entropies: Sequence[int]) -> tuple[dict[str, Any], Any]:
+    def _arguments(
+        self, point: Point, entropies: Sequence[int]
+    ) -> tuple[dict[str, Any], Any, Mapping[str, Any]]:
         # Existing models often draw from the global generators; seeding those makes them repeatable too.
         seed = seed_from_entropy(entropies[0])
         random.seed(seed)
         np.random.seed(seed)
-        x = self.read.space.for_simulator(point)
+        x, case = self.read.cases.split(self.read.space.for_simulator(point))
         rng = list(map(generator, entropies)) if self.simulator.vectorized else generator(entropies[0])
-        return x, rng
+        return x, rng, {**self.simulator.parameters, **case}
 
     def __call__(self, call: Call) -> list[tuple[Any, ...]]:
         """The fields of each `Outcome`: plain tuples cross between processes several times faster."""
@@ -98,9 +103,9 @@ class Replicator:
         return Failed(result, kind, bool(_EXHAUSTION.search(error)))
 
     def _outcomes(self, call: Call) -> list[Outcome]:
-        (x, rng), count, started = self._arguments(*call), len(call[1]), time.perf_counter()
+        (x, rng, parameters), count, started = self._arguments(*call), len(call[1]), time.perf_counter()
         try:
-            returned = self.simulator.function(x, rng, **self.simulator.parameters)
+            returned = self.simulator.function(x, rng, **parameters)
         except (Exception, SystemExit) as error:
             seconds = (time.perf_counter() - started) / count
             return [Outcome(None, seconds, "raised", *describe_exception(error))] * count

@@ -128,7 +128,7 @@ def _baseline(evidence: Evidence, claims: Claims, point: Point | None) -> Sample
     if ours and best and (sample.count or objective.measure.known):
         moved = evidence.change(sample, ours, objective.measure, evidence.gain_rate(ours.point))
         low, high = sorted(-objective.sign * end + 0.0 for end in moved.interval)
-        if not math.isnan(moved.mean):
+        if math.isfinite(moved.mean):
             gain = {"mean": -objective.sign * moved.mean + 0.0, "interval": (low, high), "shown": low > 0}
             claims.summary["improvement"] = gain | {
                 "pairs": len({*sample.streams} & {*ours.streams} - {UNKNOWN_STREAM})

@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from simopt.errors import InputError
+from simopt.problem.cases import Cases
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure, Objective
@@ -48,6 +49,7 @@ class Problem:
     """The number of workers to keep fed."""
     baseline_results: tuple[Outputs | None, ...] = ()
     """Those of a warm start that are at the baseline, so that it need not be simulated again."""
+    cases: Cases = field(default_factory=Cases)
 
     def __post_init__(self) -> None:
         text = self.output or ""

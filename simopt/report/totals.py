@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from simopt.problem.expressions import Condition
 from simopt.problem.formulas import Formula, Scope
 from simopt.problem.space import Space
-from simopt.problem.syntax import parse
 from simopt.problem.variables import Real
 
 Columns = dict[str, NDArray[Any]]
@@ -19,7 +18,7 @@ Columns = dict[str, NDArray[Any]]
 def _differences(space: Space) -> Iterator[Formula]:
     """For each equation among the constraints, one side less the other."""
     for constraint in space.constraints:
-        tree = parse(constraint.text) if isinstance(constraint, Condition) else None
+        tree = constraint.tree if isinstance(constraint, Condition) else None
         for part in tree.values if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And) else [tree]:
             match part:
                 case ast.Compare(left, [ast.Eq()], [right]):

@@ -8,7 +8,7 @@ from simopt.engine.signals import terminable
 from simopt.engine.usage import Usage
 from simopt.engine.workers import one_thread
 from simopt.errors import RunError, SimoptWarning
-from simopt.findings.finding import warnings as as_findings
+from simopt.findings.finding import Finding
 from simopt.methods.auto.method import searches_locally
 from simopt.problem.question import budget_warnings
 from simopt.problem.requests import Answer
@@ -55,10 +55,18 @@ class StoredRun:
         workspace.record()
         self.usage = Usage(IdleWarning(plan, can_grow=workspace.execution.scheduler is not None))
         self._earlier_usage = self._store.meta("workers")
-        self._forewarnings = as_findings("small_budget", [] if settling else budget_warnings(plan.problem))
-        self._forewarnings += as_findings("warm_start", plan.warnings)
-        for each in self._forewarnings:
-            warnings.warn(each.text, SimoptWarning, stacklevel=2)
+        self._warnings: dict[Finding, None] = {}
+        for text in [] if settling else budget_warnings(plan.problem):
+            self.warn("small_budget", text)
+        for text in plan.warnings:
+            self.warn("warm_start", text)
+        for text in changed_source_warnings(self._store):
+            self._warnings[Finding("changed_source", "warning", text)] = None
+
+    def warn(self, code: str, text: str) -> None:
+        """Tell the user now, and again with the result."""
+        self._warnings[Finding(code, "warning", text)] = None
+        warnings.warn(text, SimoptWarning, stacklevel=3)
 
     def save(self) -> Result:
         """The result, once the method has its answer."""
@@ -66,10 +74,7 @@ class StoredRun:
         if self._earlier:
             return self._earlier
         self._save_time()
-        run, more = (
-            self.run,
-            self._forewarnings + as_findings("changed_source", changed_source_warnings(self._store)),
-        )
+        run, more = self.run, list(self._warnings)
         with one_thread():
             result = run_result(
                 self._store, run.history, self.run.answer, run.faults, self._plan.simulator, more
@@ -138,7 +143,7 @@ class StoredRun:
 def execute(plan: Plan, workspace: Workspace) -> Result:
     """Run `plan` to its end. If it is interrupted, or every replication fails, save how far it got."""
     with terminable():
-        stored = StoredRun(plan, workspace)
+        stored, result = StoredRun(plan, workspace), None
         try:
             with ExitStack() as watchers, workspace.on_interrupt(stored.save_unfinished):
                 progress = stored.watched(watchers)
@@ -151,7 +156,11 @@ def execute(plan: Plan, workspace: Workspace) -> Result:
                     stored.usage,
                     stored.deadline,
                 )
-                return stored.save()
+                return (result := stored.save())
+        except KeyboardInterrupt as stop:
+            if result:  # It came while the live page was being closed.
+                vars(stop)["result"] = result
+            raise
         except RunError:
             if workspace.folder and stored.run.faults and not stored.run.history.samples:
                 stored.save_unfinished("failed")

@@ -106,7 +106,7 @@ def fit_measures(
         measure, sign = objective.measure, objective.sign
 
         def exact(rows: Array, at: Callable[[Array], Array] = measure.exact_at, sign: float = sign) -> Array:
-            return sign * at(rows)
+            return np.nan_to_num(sign * at(rows), nan=np.inf, posinf=np.inf, neginf=np.inf)
 
         known = exact(unit)
         if measure.known:

@@ -53,3 +53,16 @@ def test_an_undecodable_error_text_and_a_change_of_folder_lose_nothing(tmp_path,
         with pytest.warns(simopt.SimoptWarning):
             optimizer.result()
     assert "no file caf?.txt" in (tmp_path / "out/replications.csv").read_text()
+
+
+@pytest.mark.parametrize("edit", [lambda x: x.update(heat=150.0), lambda x: x["mix"].__setitem__(0, 2.0)])
+def test_a_trial_whose_settings_were_changed_is_not_recorded_in_silence(edit):
+    space = {"heat": (100.0, 200.0), "mix": simopt.Vector((0.0, 1.0), size=2)}
+    with simopt.Optimizer(space, budget=30) as optimizer:
+        trial = optimizer.ask(1)[0]
+        edit(trial.x)
+        with pytest.warns(simopt.SimoptWarning, match="was changed, but its result counts"):
+            optimizer.tell(trial, 42.0)
+        while trials := optimizer.ask():
+            optimizer.tell(trials[0], trials[0].rng.normal())
+        assert "edited_trial" in [each.code for each in optimizer.result().findings]

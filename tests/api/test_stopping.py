@@ -172,3 +172,19 @@ def test_a_result_that_cannot_be_saved_does_not_swallow_the_interrupt(tmp_path, 
     with pytest.raises(KeyboardInterrupt):
         simopt.optimize(shop, SPACE, output="cost", method="random", budget=20, out=tmp_path, callback=stop)
     assert "could not be saved" in capsys.readouterr().err
+
+
+def test_an_interrupt_while_the_last_page_is_drawn_still_prints_the_result(tmp_path, monkeypatch, capsys):
+    drawn = []
+
+    def draw(result):
+        drawn.append(result)
+        if len(drawn) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("simopt.report.write_report", draw)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        simopt.optimize(lambda x, rng: x["a"] + rng.normal(), {"a": (0, 1)}, budget=20, out=tmp_path)
+    assert stop.value.result is simopt.result_so_far()
+    assert stop.value.result.stop_reason == "budget"
+    assert "We recommend" in capsys.readouterr().err

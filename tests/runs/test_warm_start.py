@@ -323,3 +323,28 @@ def test_only_fine_rounding_carries_a_row_across_a_bound_or_a_constraint():
     np.testing.assert_allclose(points, [[2 / 3, 0.1], [0.5, 0.5], [0.1, 0.123456]], atol=1e-6)
     grid = pd.DataFrame({"a": [0.4, 0.5, 0.6, 0.7], "y": 1.0})
     assert with_constraint(grid, {"a": (0.42, 1)}, "a < 0.7")[0].tolist() == [[0.5], [0.6]]
+
+
+def staffing(x, rng, wage=5):
+    return {"wait": 12 / x["n"] * rng.gamma(25, 1 / 25), "extra": rng.exponential()}
+
+
+STAFFING = {"space": {"n": simopt.Integer(1, 8)}, "output": "wage * n + extra", "baseline": {"n": 10}}
+
+
+def test_a_new_question_takes_the_baseline_from_the_earlier_run_though_it_lies_outside_the_space():
+    first = simopt.optimize(staffing, budget=100, output_constraints=["wait <= 2.8"], **STAFFING)
+    again = simopt.optimize(
+        staffing, budget=60, output_constraints=["wait <= 3.7"], warm_start=first, **STAFFING
+    )
+    assert (again.x, again.verdict, again.warnings) == ({"n": 4}, "met", [])
+    assert again.improvement.low < 30 < again.improvement.high
+    assert "baseline" not in set(again.history.purpose)
+
+
+def test_other_prices_need_no_simulator():
+    first = simopt.optimize(staffing, budget=100, output_constraints=["wait <= 2.8"], **STAFFING)
+    dearer = {"parameters": {"wage": 7}, "output_constraints": ["wait <= 2.8"], "warm_start": first}
+    again = simopt.optimize(None, budget=0, **STAFFING, **dearer)
+    assert again.x == first.x == {"n": 5}
+    assert again.improvement.low < 35 < again.improvement.high

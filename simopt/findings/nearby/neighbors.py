@@ -90,7 +90,9 @@ class Neighborhood:
 
     def alternative(self) -> Neighbor | None:
         """Among better plans that the limits do not rule out, the one of the greatest expected gain."""
-        plans = [plan for plan in self._plans.values() if plan.gain > 0 and plan.chance >= _LEAST_CHANCE]
+        plans = [
+            plan for plan in self._plans.values() if 0 < plan.gain < math.inf and plan.chance >= _LEAST_CHANCE
+        ]
         plans = [plan for plan in plans if not self._may_be_luck(plan)]
         plans = [p for p in plans if p.verdicts and "broken" not in p.verdicts.values() and p.to_settle]
         return max(plans, key=lambda plan: plan.chance * plan.gain, default=None)

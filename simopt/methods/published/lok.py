@@ -98,7 +98,7 @@ class LognormalKriging(Replicated):
             )
         if problem.warm_start and self.design_points:
             raise InputError("With warm_start, its table is the design of lok. Remove design_points.")
-        rows = {point for point, outputs in problem.warm_start if outputs}
+        rows = {point for point, outputs in problem.warm_start if outputs is not None}
         if (len(rows) if problem.warm_start else problem.space.size) < _FEWEST_POINTS:
             raise InputError(f"A variogram needs at least {_FEWEST_POINTS} different points. Use select.")
         if next(SearchGrid(problem.space, self.grid_levels).chunks(), None) is None:

@@ -88,7 +88,7 @@ class Soakea(Replicated):
         return kernels
 
     def fewest_points(self, problem: Problem) -> int:
-        known = len({point for point, outputs in problem.warm_start if outputs})
+        known = len({point for point, outputs in problem.warm_start if outputs is not None})
         size = self.design_points or problem.space.dimension + _FEWEST_POINTS
         return int(min(max(size - known, 0) + 1, problem.space.size))
 

@@ -11,7 +11,6 @@ from pydantic import Field
 from simopt.analysis.estimates import Variation, change, estimate_at
 from simopt.analysis.intervals import t_interval
 from simopt.analysis.selection import welch_interval
-from simopt.analysis.verdicts import ALPHA
 from simopt.methods.base import EVERY_NEED, confirm, top_up
 from simopt.methods.selection.feasibility import verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
@@ -52,7 +51,7 @@ class Evaluate(OverScenarios):
         samples = {label: history[point] for label, point in scenarios.items() if history[point].count}
         feasible = [label for label, sample in samples.items() if sample.excess == 0]
         if not feasible:
-            found = verdicts(history, list(samples.values()), ALPHA)
+            found = verdicts(history, list(samples.values()))
             unsettled = [label for label, verdict in zip(samples, found, strict=True) if verdict != "broken"]
             feasible = sorted(unsettled, key=lambda label: samples[label].excess)[:1]
         best = min(feasible, key=lambda label: samples[label].loss, default=None)

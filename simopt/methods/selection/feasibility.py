@@ -4,8 +4,8 @@ import math
 
 from scipy.special import ndtr
 
-from simopt.analysis.estimates import Variation
-from simopt.analysis.verdicts import ALPHA, Verdict, overall, verdict
+from simopt.analysis.verdicts import Verdict
+from simopt.confirmation.evidence import Evidence
 from simopt.magnitudes import deviation
 from simopt.problem.history import History, Sample
 from simopt.problem.pace import Pace
@@ -17,15 +17,10 @@ _MOST_AT_ONCE = 3
 _GROWTH = 0.5
 
 
-def verdicts(history: History, samples: list[Sample], alpha: float = ALPHA) -> list[Verdict]:
-    """For each sample, the verdict on all the limits together."""
-    found: list[list[Verdict]] = [[] for _ in samples]
-    for limit in history.problem.output_constraints:
-        variation = Variation.of(history, limit.averaged)
-        known = limit.averaged.exact([sample.point for sample in samples])
-        for row, sample, part in zip(found, samples, known, strict=True):
-            row.append(verdict(limit, sample.output(limit.output), alpha, variation, part))
-    return list(map(overall, found))
+def verdicts(history: History, samples: list[Sample], alpha: float | None = None) -> list[Verdict]:
+    """For each sample, the verdict on all the limits together; by default one that holds for all at once."""
+    evidence = Evidence(history)
+    return [evidence.verdict(sample, alpha) for sample in samples]
 
 
 def screen(history: History, samples: list[Sample], spare: int) -> Steps[list[Sample]]:

@@ -18,6 +18,7 @@ from simopt.problem.feasible import feasible_sample
 from simopt.problem.objectives import StatedObjective, parse_objectives
 from simopt.problem.options import validated
 from simopt.problem.question import checked_texts, formula_parameters
+from simopt.problem.reachable import refuse_never_active
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import InputConstraint, Point, Space
 from simopt.runs.plan import Plan
@@ -86,6 +87,7 @@ class RunArguments:
                 "[variables] with lines like speed = { low = 0, high = 10 }."
             )
         space = Space(self.space or defaults.variables, self.constraints, formula_parameters(defaults))
+        refuse_never_active(space)
         if not isinstance(output, str | None):
             raise InputError(f"output must be text: the name of an output, or a formula. It is {output!r}.")
         limits = self.output_constraints

@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simopt.designs.given import expected_columns, points_of, settings_in, variable_columns, without_flags
+from simopt.designs.given import (
+    Settings,
+    expected_columns,
+    points_of,
+    settings_in,
+    variable_columns,
+    without_flags,
+)
 from simopt.errors import InputError, SimoptWarning
 from simopt.findings.settings_text import joined
 from simopt.problem.definition import Problem
@@ -58,7 +65,7 @@ def read_warm_start(
         needed = {name: output_column(table, name, space.names) for name in _needed(problem, table)}
         table = counted_once(table, [*inputs, *needed.values()])
         table = _without_partial_results(table, inputs, list(needed.values()))
-        rows = _rows(table, problem, inputs, needed)
+        rows, today = _rows(table, problem, inputs, needed)
     if all(outputs is None for _, outputs in rows):
         raise InputError(f"No row has a result within the space. {' '.join(doubts) or 'Give some.'}")
     if earlier:
@@ -68,27 +75,33 @@ def read_warm_start(
         ]
     else:
         changes = other_settings(table, inputs, list(needed.values()))
-    return replace(problem, warm_start=tuple(rows)), [*changes, *doubts]
+    return replace(problem, warm_start=tuple(rows), baseline_results=tuple(today)), [*changes, *doubts]
 
 
-def _rows(table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict[str, str]) -> Rows:
-    """The point of each row within the space, with its outputs or None for a failure."""
+def _rows(
+    table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict[str, str]
+) -> tuple[Rows, list[Outputs | None]]:
+    """The point of each row within the space, with its outputs or None for a failure; and the baseline's."""
     space, question = problem.space, Question.of(problem)
     columns = needed | {name: name for each in space.names if (name := GRADIENT_PREFIX + each) in table}
     failed = failed_rows(table, inputs) | table[list(needed.values())].isin([inf, -inf]).any(axis=1)
     # The cells of a failed row may hold anything, such as a message.
     results = np.full((len(table), len(columns)), np.nan)
     results[~failed] = numeric_columns(table[~failed], list(columns.values()), allow_missing=True)
-    points = points_of(settings_in(table, space), space)
+    settings = settings_in(table, space)
     rows: Rows = []
-    outside, is_failure = [], np.zeros(len(table), bool)
-    for row, (point, has_failed) in enumerate(zip(points, failed, strict=True)):
-        if isinstance(point, InputError):
-            outside.append(f"{locate(table, row)}: {point}")
+    today, outside, is_failure = [], [], np.zeros(len(table), bool)
+    for row, (found, has_failed) in enumerate(zip(points_of(settings, space), failed, strict=True)):
+        point = _if_baseline(settings[row], problem) if isinstance(found, InputError) else found
+        if point is None:
+            outside.append(f"{locate(table, row)}: {found}")
             continue
         outputs = dict(zip(columns, results[row].tolist(), strict=True))
         is_failure[row] = has_failed or question.fault(outputs, point) is not None
-        rows.append((point, None if is_failure[row] else outputs))
+        if point is found:
+            rows.append((point, None if is_failure[row] else outputs))
+        if point == problem.baseline:
+            today.append(None if is_failure[row] else outputs)
     if outside:
         _warn(f"{len(outside)} rows of the warm start lie outside the space and were not used. {outside[0]}")
     # A run has told of its own failures already.
@@ -97,7 +110,15 @@ def _rows(table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict
             f"{counted(table, untold)} of the warm start have no result or are marked as failed. They count "
             "as failures, which the search keeps away from. If they did not fail, mend or remove them."
         )
-    return rows
+    return rows, today
+
+
+def _if_baseline(settings: Settings, problem: Problem) -> Point | None:
+    """Today's plan may lie outside the space."""
+    with suppress(InputError):
+        if problem.baseline is not None and problem.space.any_point(settings) == problem.baseline:
+            return problem.baseline
+    return None
 
 
 def _warn(message: str) -> None:
