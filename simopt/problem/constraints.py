@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError, located
+from simopt.problem.composite import statistics_in
 from simopt.problem.expressions import ROUNDING
 from simopt.problem.formulas import Formula, Scope
-from simopt.problem.measures import Measure, refuse_clash, uses_statistic
+from simopt.problem.measures import Measure, refuse_clash
 
 _FORM = "Write it like 'wait <= 2', 'P(wait > 4) <= 0.1' or '0.6 <= busy <= 0.85'."
 
@@ -150,7 +151,7 @@ def _limit(left: str, right: str, upper: bool, scope: Scope) -> OutputConstraint
     trees = [scope.parse(side) for side in (left, right)]
     for text, tree, is_upper in ((left, trees[1], upper), (right, trees[0], not upper)):
         formula = Formula(tree, scope)
-        if not (formula.variables or formula.outputs or uses_statistic(tree)):
+        if not (formula.variables or formula.outputs or statistics_in(tree)):
             formula.check()
             measure = Measure.parse(text, scope)
             return _checked(OutputConstraint(measure, float(formula({})), is_upper, stated, formula))

@@ -11,21 +11,22 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from simopt.errors import InputError, located, suggest
+from simopt.problem.composite import FORMS, Composite, constant, statistic_of, statistics_in
 from simopt.problem.expressions import trial
 from simopt.problem.formulas import Formula, Scope
 from simopt.problem.space import Point, Space
-from simopt.problem.syntax import MAX_LENGTH, is_condition, rewritten
+from simopt.problem.syntax import MAX_LENGTH, as_text, is_condition, rewritten
 from simopt.problem.variables import Array
 
-Statistic = Literal["mean", "probability", "quantile"]
+Statistic = Literal["mean", "probability", "quantile", "cvar", "function of means"]
 
-_STATISTICS = ("mean", "P", "quantile")
-_CALLS_A_STATISTIC = re.compile(r"\bquantile\s*\(.*,|\bP\s*\(.*[<>=]")
+_CALLS_A_STATISTIC = re.compile(r"\b(quantile|cvar)\s*\(.*,|\bP\s*\(.*[<>=]|\bbaseline\(|\bmean\(.*mean\(")
 _PICKS_A_CASE = re.compile(r"[=!]=|\bin\s*[\[({]|\belse\b")
 
 
@@ -35,13 +36,18 @@ class Measure:
 
     text: str
     formula: Formula = field(compare=False, repr=False)
-    """What each replication gives: 0 or 1 for a probability, and the plain value for a quantile."""
+    """What each replication gives: 0 or 1 for a probability, and the plain value for a quantile.
+
+    Of a composite it is only the outline.
+    """
     statistic: Statistic = "mean"
     level: float | None = None
     """Of a quantile."""
     space: Space | None = field(default=None, compare=False, repr=False)
     mistake: str | None = field(default=None, compare=False, repr=False)
     """Why the text is no formula, so that it can only be an output's name."""
+    composite: Composite | None = field(default=None, compare=False, repr=False)
+    """For a cvar, a function of means, or anything that names the baseline."""
 
     @classmethod
     def of_output(cls, name: str, mistake: str | None = None) -> "Measure":
@@ -63,7 +69,11 @@ class Measure:
     @classmethod
     def of_tree(cls, text: str, tree: ast.expr, scope: Scope) -> "Measure":
         with trial():
-            level = _level(Formula(tree, scope))
+            if _is_composite(stated := Formula(tree, scope)):
+                composite = Composite(stated)
+                kind: Statistic = "cvar" if composite.tails else "function of means"
+                return cls(text, composite.outline, kind, space=scope.space, composite=composite)
+            level = _level(stated)
             formula = Formula(rewritten(tree, _without_statistic), scope)
             formula.check()
         statistic: Statistic = "quantile" if level else "probability" if formula.is_condition else "mean"
@@ -78,6 +88,22 @@ class Measure:
     def known(self) -> bool:
         """Whether it involves no output, so that `exact` gives it without simulating."""
         return not self.formula.outputs
+
+    @property
+    def needs_today(self) -> bool:
+        """Whether it names the baseline."""
+        return bool(self.composite and self.composite.needs_today)
+
+    @property
+    def tail_level(self) -> float | None:
+        """The highest level of a cvar in it."""
+        return max(self.composite.tails.values(), default=None) if self.composite else None
+
+    @cached_property
+    def parts(self) -> list["Measure"]:
+        """For each term of a composite, the measure whose numbers it is a statistic of."""
+        formulas = [term.formula for term in self.composite.terms] if self.composite else []
+        return [Measure(f"mean({as_text(each.tree)})", each, space=self.space) for each in formulas]
 
     def exact(self, points: Sequence[Point]) -> Array:
         """The terms that involve no output, at each point: all of a `known` measure, and 0 if it has none.
@@ -97,7 +123,12 @@ class Measure:
         return np.zeros(count) + self.formula.known_terms(settings)
 
     def values(self, point: Point, outputs: Mapping[str, Any], count: int, margin: bool = False) -> Array:
-        """The formula, or its margin, in `count` replications at `point`; `outputs` holds their columns."""
+        """The formula, or its margin, in `count` replications at `point`; `outputs` holds their columns.
+
+        One replication gives no value of a composite, only the sum of its parts: finite if they all are.
+        """
+        if self.composite:
+            return np.sum([part.values(point, outputs, count) for part in self.parts], axis=0)
         formula = self.formula.margin if margin else self.formula
         assert formula, "only a probability of one comparison has a margin"
         names = formula.variables
@@ -174,37 +205,32 @@ class Objective:
         return -1.0 if self.maximize else 1.0
 
 
-def _statistic_of(node: ast.AST) -> str | None:
-    match node:
-        case ast.Call(func=ast.Name(id=name)) if name in _STATISTICS:
-            return name
-    return None
-
-
-def uses_statistic(tree: ast.expr) -> bool:
-    return any(map(_statistic_of, ast.walk(tree)))
+def _is_composite(formula: Formula) -> bool:
+    """Whether it is more than one statistic of one formula."""
+    used = statistics_in(formula.tree)
+    summed = [part for _, part in formula.summands(formula.tree) if statistic_of(part)]
+    is_more = len(summed) < len(used) or "cvar" in used or "baseline" in used
+    if is_more and "quantile" in used:
+        raise InputError(
+            "A quantile may only be multiplied by a number and added to a formula of variables. Put the rest "
+            "inside, like quantile(wait / stay, 0.9), or use cvar or P, which go with baseline and in ratios."
+        )
+    return is_more
 
 
 def _level(formula: Formula) -> float | None:
     """The level, if the whole formula is a quantile. Refuses what no one statistic of a formula can give."""
     summands = list(formula.summands(formula.tree))
-    calls = [
-        (factor, part) for factor, part in summands if isinstance(part, ast.Call) and _statistic_of(part)
-    ]
-    if len(calls) < sum(bool(_statistic_of(node)) for node in ast.walk(formula.tree)):
-        raise InputError(
-            "P, mean and quantile may only be added up and multiplied by numbers. "
-            "Put the rest of the formula inside, like quantile(wait / stay, 0.9)."
-        )
+    calls = [(factor, part) for factor, part in summands if isinstance(part, ast.Call) and statistic_of(part)]
     level = None
     for factor, call in calls:
-        match _statistic_of(call), call.args, call.keywords:
+        match statistic_of(call), call.args, call.keywords:
             case "mean", [_], []:
                 pass
             case "P", [condition], [] if is_condition(condition):
                 pass
             case "quantile", [_, given], []:
-                level, scale = _constant(formula.part(given)), _constant(formula.part(factor))
+                level, scale = constant(formula.part(given)), constant(formula.part(factor))
                 if not 0 < level < 1:
                     raise InputError(
                         f"The level of a quantile must lie between 0 and 1, not {ast.unparse(given)}. "
@@ -217,21 +243,10 @@ def _level(formula: Formula) -> float | None:
                     )
                 level = level if scale >= 0 else round(1 - level, 12)
             case _:
-                raise InputError(
-                    f"{ast.unparse(call)!r} is not a statistic. "
-                    "Write it like P(wait > 4), quantile(wait, 0.9) or mean(wait)."
-                )
+                raise InputError(f"{ast.unparse(call)!r} is not a statistic. {FORMS}")
     return level
-
-
-def _constant(formula: Formula) -> float:
-    """Its value, or NaN if that varies."""
-    if formula.variables or formula.outputs:
-        return math.nan
-    formula.check()
-    return float(formula({}))
 
 
 def _without_statistic(node: ast.expr) -> ast.expr:
     """The formula under a statistic, and anything else as it is."""
-    return node.args[0] if isinstance(node, ast.Call) and _statistic_of(node) else node
+    return node.args[0] if isinstance(node, ast.Call) and statistic_of(node) else node

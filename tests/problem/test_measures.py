@@ -104,7 +104,7 @@ def test_rounding_does_not_break_a_known_limit_or_a_constraint():
         ("1 <= wait >= 2", "same way"),
         ("wait <= nan", "finite"),
         ("quantile(wait, 0.9) <= stay", "Put the rest inside"),
-        ("P(wait > 4) * stay <= 1", "added up"),
+        ("P(wait > 4) * stay <= 1", r"like mean\(stay\)"),
         ("P(rule == 'fats' and wait > 1) <= 0.5", "Did you mean 'fast'"),
     ],
 )
