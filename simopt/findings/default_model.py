@@ -21,9 +21,10 @@ POOR_R2 = 0.5
 
 
 def default_model(history: History) -> Metamodel | None:
-    """A model for a method that has none of its own; None if the points are too few, or for a quantile."""
+    """A model for a method that has none of its own; None for too few points, or for what is no mean."""
+    measure = history.problem.objectives[0].measure
     space, count = history.problem.space, min(len(history.samples), _MOST_MODEL_POINTS)
-    if count < max(5, space.dimension + 2) or history.problem.objectives[0].measure.level:
+    if count < max(5, space.dimension + 2) or measure.level or measure.composite:
         return None
     losses = Evidence(history).losses
     samples = sorted(losses, key=losses.__getitem__)

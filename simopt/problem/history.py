@@ -100,10 +100,28 @@ class Sample:
         return np.array(self._outputs[name]) if name in self._outputs else np.full(self.count, np.nan)
 
     def measure(self, measure: Measure) -> Array:
-        """The measure's number in each replication: 0 or 1 for a probability, else its formula's value."""
+        """The measure's number in each replication: 0 or 1 for a probability, else its formula's value.
+
+        For a ratio of means or a cvar it is a pseudo-value: their mean is the estimate.
+        """
         if measure.is_output or measure.text in self._outputs:
             return self.output(measure.text or self._history.output or "")
+        if measure.composite:
+            return measure.composite.values(self.unpaired_parts(measure))
         return measure.values(self.point, self._outputs, self.count)
+
+    def parts(self, measure: Measure) -> Array:
+        """A row for each replication, and a column for each of a composite's parts."""
+        return np.column_stack([self.measure(part) for part in measure.parts])
+
+    def unpaired_parts(self, measure: Measure, today: "Sample | None" = None) -> Array:
+        """`parts`, with today's estimates for the terms that name the baseline. A search goes by these."""
+        parts = self.parts(measure)
+        if (composite := measure.composite) and composite.needs_today:
+            today = today or self._history.today
+            levels = composite.center(today.parts(measure)) if today.count else math.nan
+            return np.where([term.today for term in composite.terms], levels, parts)
+        return parts
 
     def margin(self, measure: Measure) -> Array | None:
         """For a probability of one comparison, like P(wait > 4), wait - 4 in each replication; else None."""
@@ -134,7 +152,7 @@ class Sample:
     @property
     def loss(self) -> float:
         """The estimate, signed so that less is better; infinite where nothing succeeded."""
-        return self._history.problem.sign * self.estimate if self.count else math.inf
+        return math.inf if math.isnan(found := self.estimate) else self._history.problem.sign * found
 
     @property
     def excess(self) -> float:
@@ -142,7 +160,8 @@ class Sample:
         if not self.count:
             return math.inf
         constraints = self._history.problem.output_constraints
-        return float(sum(max(limit.excess(self.output(limit.output).mean()), 0) for limit in constraints))
+        total = float(sum(max(limit.excess(self.output(limit.output).mean()), 0) for limit in constraints))
+        return math.inf if math.isnan(total) else total
 
     @property
     def gradients(self) -> Array | None:
@@ -157,7 +176,8 @@ class Sample:
 def measured_together(samples: Sequence[Sample], measure: Measure) -> list[Array]:
     """`sample.measure(measure)` for each, with the formula evaluated for many samples at once."""
     names, space = measure.formula.variables, measure.space
-    if measure.is_output or not (names and space) or any(measure.text in s._outputs for s in samples):
+    is_formula = not (measure.is_output or measure.composite)
+    if not (is_formula and names and space) or any(measure.text in s._outputs for s in samples):
         return [sample.measure(measure) for sample in samples]
     found: list[Array] = []
     for start in range(0, len(samples), _SAMPLES_AT_ONCE):
@@ -254,6 +274,12 @@ class History:
         fresh = self.sample("confirm", point)
         fresh = fresh if fresh.attempts else self.sample("baseline", point)
         return self[point].joined(fresh) if fresh.attempts else self[point]
+
+    @property
+    def today(self) -> Sample:
+        """The replications of the baseline."""
+        baseline = self.problem.baseline or ()
+        return max(self.sample("baseline", baseline), self.sample("confirm", baseline), key=lambda s: s.count)
 
     @property
     def failed_points(self) -> list[Point]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.problem.composite import fewest_for_tail
 from simopt.problem.constants import is_list
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
@@ -141,6 +142,8 @@ def checked_texts(key: str, given: Any) -> dict[str, str]:
 
 def fewest_to_show(limit: OutputConstraint, alpha: float = 0.05) -> float:
     """The replications at one point that show a limit on a share to hold, if every one of them is good."""
+    if level := limit.measure.tail_level:
+        return fewest_for_tail(level, alpha)
     if limit.averaged.statistic != "probability" or limit.measure.known:
         return 1
     allowed = limit.limit if limit.at_most else 1 - limit.limit
