@@ -1,12 +1,14 @@
 """The estimate of a measure at a point, and of its change between two points, with a suitable interval."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.analysis.composites import has_rare_amount, paired_parts, stretches, tied_share
 from simopt.analysis.intervals import (
     cautious_interval,
     paired_share_interval,
@@ -26,6 +28,9 @@ _REPEATS_THAT_SHOW_NO_NOISE = 4
 _SHRINKAGE = 2
 _FEW_EVENTS = 2
 """So few values that differ from the usual one say next to nothing of how far they can differ."""
+_EVENTS_THAT_SHOW_A_SIZE = 10
+_FEW_FOR_A_SHAPE = 8
+_MANY_TIES = 1 / 3
 
 
 class Estimate(NamedTuple):
@@ -86,14 +91,16 @@ class Variation:
         known = measure.exact([sample.point for sample in samples])
         rest = np.concatenate([column - part for column, part in zip(columns, known, strict=True)])
         searched = [sample for sample in _most_replicated(history.samples, _MOST_SAMPLES) if sample.count > 1]
-        return cls(
-            "noisy",
-            reach,
-            float(rest.min()),
-            float(rest.max()),
-            _cancels(searched, measure),
-            _tails(searched[:_MOST_TAILS], measure),
-        )
+        least, most, tails = float(rest.min()), float(rest.max()), _tails(searched[:_MOST_TAILS], measure)
+        if composite := measure.composite:  # The range of pseudo-values is no bound on anything.
+            parts = np.vstack([each.parts(measure) for each in samples])
+            is_positive = composite.keeps_sign and not composite.needs_today and parts.min() >= 0
+            least, most = 0.0 if is_positive else -math.inf, math.inf
+            if has_rare_amount(composite, parts, _EVENTS_THAT_SHOW_A_SIZE):
+                reach = math.inf
+            # Today's noise enters with the other sign.
+            tails = (max(tails), max(tails)) if composite.needs_today else tails
+        return cls("noisy", reach, least, most, _cancels(searched, measure), tails)
 
 
 def _most_replicated(samples: list[Sample], count: int) -> list[Sample]:
@@ -194,21 +201,91 @@ def _with_unseen(mean: float, count: int, level: float, variation: Variation, kn
     return Estimate(mean, mean - chance * down, mean + chance * up)
 
 
-def estimate_at(sample: Sample, measure: Measure, variation: Variation, level: float = 0.95) -> Estimate:
-    """`estimate` from a sample. A known measure needs no replications."""
+def estimate_at(
+    sample: Sample, measure: Measure, variation: Variation, level: float = 0.95, today: Sample | None = None
+) -> Estimate:
+    """`estimate` from a sample. A known measure needs none, and one that names the baseline needs `today`."""
     known = float(measure.exact([sample.point])[0])
     if measure.known:
         return Estimate(known, known, known)
-    return estimate(measure, sample.measure(measure), level, variation, known)
+    if not (composite := measure.composite):
+        return estimate(measure, sample.measure(measure), level, variation, known)
+    assert today or not composite.needs_today
+    (parts,) = paired_parts(measure, (sample, today or sample))
+    found = estimate(measure, values := composite.values(parts), level, variation, known)
+    if variation.kind == "exact" or math.isnan(found.mean):
+        return found
+    if variation.least == 0 and found.mean > known:
+        # The error of an amount grows with it. This is the next term of an interval on the log scale.
+        found = found._replace(
+            high=found.high + (up := found.high - found.mean) * (up / (found.mean - known)) / 2
+        )
+    if has_rare_amount(composite, parts, _FEW_EVENTS):
+        unseen = _with_unseen(found.mean, len(values), level, variation, known)
+        found = Estimate(found.mean, min(found.low, unseen.low), max(found.high, unseen.high))
+    if today and composite.needs_today:
+        if today is not sample:
+            found = _allowing_for_ties(found, values, measure, (today, sample), level)
+        elif not np.ptp(values) and np.ptp(parts[:, composite.simulated], axis=0).all():
+            return Estimate(*[found.mean] * 3)  # Today's plan against itself, where all noise cancels.
+    return _stretched(found, stretches(composite, parts, level, composite.needs_today), len(values))
+
+
+def _stretched(found: Estimate, factors: Array, count: int) -> Estimate:
+    """A lopsided interval from few replications is not lopsided enough, so its longer side grows further."""
+    sides = np.abs(np.subtract(found.interval, found.mean))
+    if 0 < sides.min() < sides.max() < math.inf:
+        sides *= 1 + _FEW_FOR_A_SHAPE / count * (1 - sides.min() / sides)
+    down, up = np.where(np.isinf(factors), 1, sides) * factors
+    return Estimate(found.mean, found.mean - float(down), found.mean + float(up))
+
+
+def _allowing_for_ties(
+    found: Estimate, values: Array, measure: Measure, plans: tuple[Sample, Sample], level: float
+) -> Estimate:
+    """Plans that often agree exactly may differ on a day not yet seen, by as much as either varies."""
+    assert measure.composite
+    if tied_share(measure, *plans) < _MANY_TIES:
+        return found
+    own = (measure.composite.values(each.unpaired_parts(measure, plans[0])) for each in plans)
+    size = max(float(np.ptp(each)) for each in (values, *own))
+    unseen = share_interval(0, len(values), level)[1] * size
+    down, up = (math.hypot(end - found.mean, unseen) for end in found.interval)
+    return Estimate(found.mean, found.mean - down, found.mean + up)
+
+
+def _composite_change(
+    measure: Measure, sides: list[tuple[Sample, Sample]], variation: Variation, level: float
+) -> Estimate:
+    """Both statistics come from the shared streams alone, so that their bias from few of them is alike."""
+    composite = measure.composite
+    assert composite
+    first, second = paired_parts(measure, *sides)
+    values = composite.values(second) - composite.values(first)
+    tails = variation.tails and (max(variation.tails), max(variation.tails))
+    found = estimate(measure, values, level, replace(variation, least=-math.inf, tails=tails))
+    if math.isnan(found.mean):
+        return found
+    found = _allowing_for_ties(found, values, measure, (sides[0][0], sides[1][0]), level)
+    before, after = (stretches(composite, parts, level, paired=True) for parts in (first, second))
+    return _stretched(found, np.maximum(after, before[::-1]), len(values))
 
 
 def change(
-    before: Sample, after: Sample, measure: Measure, variation: Variation, level: float = 0.95
+    before: Sample,
+    after: Sample,
+    measure: Measure,
+    variation: Variation,
+    level: float = 0.95,
+    today: Callable[[Sample], Sample] = lambda sample: sample,
 ) -> Estimate:
     """The measure at `after` less that at `before`, paired on the streams that both have a result for."""
+    sides = [(sample, today(sample) if measure.needs_today else sample) for sample in (before, after)]
+    if measure.composite and variation.kind != "exact" and before.count and after.count:
+        return _composite_change(measure, sides, variation, level)
     ours, differences = _pairs(before, after, measure)
     if variation.kind == "exact" or measure.level is not None or not len(differences):
-        first, second = (estimate_at(sample, measure, variation, level) for sample in (before, after))
+        first, second = (estimate_at(own, measure, variation, level, other) for own, other in sides)
         overlap = len(ours) / math.sqrt(before.count * after.count or 1)
         return _combined(
             first, second, overlap * _agreement(ours - differences > first.mean, ours > second.mean)

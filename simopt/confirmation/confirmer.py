@@ -14,6 +14,7 @@ from simopt.confirmation.error_rates import early_rate
 from simopt.confirmation.evidence import Evidence
 from simopt.confirmation.power import Horizon
 from simopt.confirmation.proposals import Proposal, with_proposals
+from simopt.confirmation.reserve import needs_today
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
@@ -42,6 +43,15 @@ class Confirmer:
     @property
     def _left(self) -> int:
         return int(min(self._history.remaining, self._until - self._history.spent))
+
+    @property
+    def _pairs_all(self) -> bool:
+        """Whether each replication of the plans needs one of the baseline, as for a limit against today."""
+        return needs_today(problem := self._history.problem) and problem.baseline not in self._proposal.plans
+
+    @property
+    def _left_for_each(self) -> float:
+        return self._left / (len(self._proposal.plans) + self._pairs_all)
 
     def run(self) -> Steps[None]:
         proposal, history = self._proposal, self._history
@@ -76,9 +86,13 @@ class Confirmer:
         more = {s.point: max(self._wanted(s.point, pairs > 0) - s.attempts, 0) for s in samples}
         pairs = min(pairs, self._left, (self._left + len(samples) * len(unpaired)) // (len(samples) + 1))
         more = {point: max(count, pairs - len(unpaired)) for point, count in more.items()}
-        counts = _within(
-            np.array(list(more.values()), float), self._left - pairs, history.problem.concurrency
-        )
+        wanted, workers = np.array(list(more.values()), float), history.problem.concurrency
+        if self._pairs_all:
+            behind = min(len(unpaired), self._left)
+            *counts, beside = _within(np.append(wanted, wanted.max()), self._left - behind, workers)
+            pairs = behind + beside
+        else:
+            counts = _within(wanted, self._left - pairs, workers)
         requests = [Request(point, n, "confirm", first) for point, n in zip(more, counts, strict=True) if n]
         if baseline and pairs:
             requests += [Request(baseline, 1, "baseline", stream) for stream in unpaired[:pairs]]
@@ -98,7 +112,7 @@ class Confirmer:
 
     def _looks(self, plan: Point) -> list[int]:
         """The sizes at which a confirmation may stop early, if it could have all the calls that are left."""
-        last = self._history.sample("confirm", plan).attempts + self._left / len(self._proposal.plans)
+        last = self._history.sample("confirm", plan).attempts + self._left_for_each
         count = int(math.log(max(last / tuning.FIRST_LOOK, 1), tuning.LOOK_GROWTH))
         return [round(last / tuning.LOOK_GROWTH**k) for k in range(count, 0, -1)]
 
@@ -150,7 +164,9 @@ class Confirmer:
             return True
         if self._tried:  # A third plan would need so wide a margin that it could not be worth its cost.
             return False
-        horizon = Horizon(evidence, sample, sample.count + self._left, evidence.rate(plan))
+        horizon = Horizon(
+            evidence, sample, sample.count + self._left // (1 + self._pairs_all), evidence.rate(plan)
+        )
         return sample.count >= tuning.EARLIEST_FUTILITY * horizon.count and horizon.chance() < tuning.FUTILE
 
     def _choose_plan(self) -> Steps[None]:
@@ -163,6 +179,8 @@ class Confirmer:
             return
         met = self._best_met()
         count = proposal.each or max(self._left - tuning.FIRST_PAIRS * bool(history.problem.baseline), 2)
+        if needs_today(history.problem) and not proposal.each:
+            count = max(self._left // 2, 2)
         horizon = Horizon(evidence, history.pooled(current), count, evidence.next_rate)
         # With a plan to fall back on, a long shot costs nothing.
         power = tuning.LONG_SHOT_POWER if met else tuning.POWER

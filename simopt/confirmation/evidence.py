@@ -5,16 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
+from simopt.analysis.composites import paired_parts
 from simopt.analysis.estimates import Estimate, Variation, change, estimate_at
-from simopt.analysis.verdicts import Verdict, overall, verdict
+from simopt.analysis.verdicts import Verdict, overall, verdict, verdict_of
 from simopt.confirmation.error_rates import FIRST, early_rate, error_rate
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import History, Sample, measured_together
 from simopt.problem.measures import Measure
 from simopt.problem.space import Point
+from simopt.problem.variables import Array
 
 _RARE_FAILURES = 0.01
 """With a greater share of failed replications, nothing is known of a mean."""
+_UNCORRECTED_LIMITS = 2
+"""So many, each at the one-sided rate, keep the chance of any wrong "broken" within the two-sided one."""
 
 
 def moved_to(found: Estimate, mean: float) -> Estimate:
@@ -41,7 +45,8 @@ class Evidence:
         """`Sample.loss` for each sample of the search."""
         samples, measure = self.history.samples, self.objective.measure
         pairs = zip(samples, measured_together(samples, measure), strict=True)
-        return {sample: self.objective.sign * measure.estimate(values) for sample, values in pairs}
+        found = {sample: self.objective.sign * measure.estimate(values) for sample, values in pairs}
+        return {sample: loss for sample, loss in found.items() if not math.isnan(loss)}
 
     def variation(self, measure: Measure) -> Variation:
         if measure not in self._variations:
@@ -59,6 +64,20 @@ class Evidence:
     def sample(self, point: Point) -> Sample:
         """The one sample from which all figures of `point` come: the fresh one, or else the search's."""
         return fresh if (fresh := self.fresh(point)).count else self.history[point]
+
+    def today(self, sample: Sample) -> Sample:
+        """The replications of today's plan with which those of `sample` are paired, for baseline(...)."""
+        if (baseline := self.problem.baseline) is None or sample.point == baseline:
+            return sample
+        both = self.history.sample("baseline", baseline), self.history.sample("confirm", baseline)
+        return max(both, key=lambda each: (len(np.intersect1d(each.streams, sample.streams)), each.count))
+
+    def values(self, sample: Sample, limit: OutputConstraint) -> Array:
+        """The numbers whose mean is judged against `limit`."""
+        if not (composite := limit.measure.composite):
+            return sample.output(limit.output)
+        found = composite.values(*paired_parts(limit.measure, (sample, self.today(sample))))
+        return found[np.isfinite(found)]
 
     @cached_property
     def _spent(self) -> tuple[dict[Point, float], int]:
@@ -91,13 +110,40 @@ class Evidence:
     def _plans(self) -> int:
         return max(len(self.history.samples), 1)
 
+    @cached_property
+    def _sides(self) -> dict[Measure, set[bool]]:
+        """For each limited measure, the `upper` of its limits."""
+        sides: dict[Measure, set[bool]] = {}
+        for limit in self.limits:
+            sides.setdefault(limit.measure, set()).add(limit.upper)
+        return sides
+
+    @cached_property
+    def _strictness(self) -> float:
+        """Among many limits one may look broken by luck, so for that verdict the rate is divided by this."""
+        return max(sum(not self.is_exact(measure) for measure in self._sides) / _UNCORRECTED_LIMITS, 1)
+
+    def limited(self, sample: Sample, measure: Measure, rate: float | None = None) -> Estimate:
+        """With the interval on which `verdict_on` rests. An end that could show "broken" is the stricter."""
+        rate, sides = rate or self.rate(sample.point), self._sides.get(measure, set())
+        found = self.estimate(sample, measure, 1 - 2 * rate)
+        if self._strictness == 1:
+            return found
+        _, low, high = self.estimate(sample, measure, 1 - 2 * rate / self._strictness)
+        return Estimate(
+            found.mean, low if True in sides else found.low, high if False in sides else found.high
+        )
+
     def estimate(self, sample: Sample, measure: Measure, level: float | None = None) -> Estimate:
         """By default with a 95% interval, or for a limited measure the one on which its verdict rests."""
         if level is None:
-            is_limited = any(limit.measure == measure for limit in self.limits)
-            level = 1 - 2 * (self.rate(sample.point) if is_limited else FIRST)
+            if measure in self._sides:
+                return self.limited(sample, measure)
+            level = 1 - 2 * FIRST
         variation = self.variation(measure)
-        found = estimate_at(sample, measure, variation, level)
+        found = estimate_at(
+            sample, measure, variation, level, self.today(sample) if measure.needs_today else None
+        )
         # What has never been negative, such as a wait, is taken not to be. An open end stays open.
         if variation.least >= 0 and math.isfinite(found.low):
             return found._replace(low=max(found.low, float(measure.exact([sample.point])[0])))
@@ -118,7 +164,7 @@ class Evidence:
     def change(self, before: Sample, after: Sample, measure: Measure, rate: float = FIRST) -> Estimate:
         if before.point == after.point:
             return Estimate(0.0, 0.0, 0.0)
-        return change(before, after, measure, self.variation(measure), 1 - 2 * rate)
+        return change(before, after, measure, self.variation(measure), 1 - 2 * rate, self.today)
 
     def gain_rate(self, point: Point) -> float:
         """The error rate of the claim that `point` beats the baseline. Each further try has less."""
@@ -133,18 +179,30 @@ class Evidence:
         return overall(self.verdict_on(limit, sample, rate) for limit in self.limits)
 
     def verdict_on(self, limit: OutputConstraint, sample: Sample, rate: float | None = None) -> Verdict:
+        """By the interval that `limited` gives at this rate."""
+        found = self._verdict_at(limit, sample, rate := rate or self.rate(sample.point))
+        # In a chain, the end that shows one limit to be met could show the other to be broken.
+        is_strict = found == "broken" or (found == "met" and len(self._sides.get(limit.measure, ())) > 1)
+        if is_strict and self._strictness > 1:
+            return self._verdict_at(limit, sample, rate / self._strictness)
+        return found
+
+    def _verdict_at(self, limit: OutputConstraint, sample: Sample, rate: float) -> Verdict:
         """Failed replications are seldom missing at random, so a limit is met only if they cannot undo it."""
-        values, variation = sample.output(limit.output), self.variation(limit.averaged)
-        known = float(limit.averaged.exact([sample.point])[0])
-        terms = (rate or self.rate(sample.point), variation, known)
-        found = verdict(limit, values, *terms)
-        if found != "met" or not sample.failures or variation.kind == "exact":
+        values, variation = self.values(sample, limit), self.variation(limit.averaged)
+        terms = (rate, variation, float(limit.averaged.exact([sample.point])[0]))
+        if limit.measure.composite:
+            found = verdict_of(limit, self.estimate(sample, limit.measure, 1 - 2 * rate))
+        else:
+            found = verdict(limit, values, *terms)
+        failures = max(sample.failures, self.today(sample).failures if limit.measure.needs_today else 0)
+        if found != "met" or not failures or variation.kind == "exact":
             return found
         if variation.kind == "share":
             worst = float(limit.at_most)
-        elif sample.failures <= _RARE_FAILURES * sample.attempts:
+        elif failures <= _RARE_FAILURES * sample.attempts:
             worst = values.max() if limit.at_most else values.min()
         else:
             return "undecided"
-        holds = verdict(limit, np.append(values, [worst] * sample.failures), *terms) == "met"
+        holds = verdict(limit, np.append(values, [worst] * failures), *terms) == "met"
         return "met" if holds else "undecided"

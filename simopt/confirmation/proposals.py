@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from simopt import tuning
-from simopt.confirmation.reserve import for_an_interval
+from simopt.confirmation.reserve import for_an_interval, for_todays_level, needs_today
+from simopt.errors import RunError
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import History
 from simopt.problem.requests import Answer, Lagged, Request, Steps
@@ -64,11 +65,34 @@ def earlier_plan(history: History) -> Point | None:
     return next((point for point in plans if history.sample("confirm", point).count), None)
 
 
+def _todays_level(history: History, baseline: Point) -> Steps[None]:
+    """A search must know what it is held to. No plan is confirmed on these seeds, since they guide it."""
+    missing = for_todays_level(history.problem) - history.sample("baseline", baseline).attempts
+    if missing > 0 and history.remaining and not (history.today.count and earlier_plan(history)):
+        yield [Request(baseline, min(missing, max(history.remaining // 4, 1)), "baseline")]
+    if needs_today(history.problem) and history.today.failures and not history.today.count:
+        raise RunError(
+            "Every replication of the baseline failed, so baseline(...) has no value. "
+            "Give a baseline at which the simulator works, or write the limit with a number."
+        )
+
+
+def _undefined(history: History, answer: Answer) -> list[str]:
+    point = answer.point or answer.closest
+    samples = [sample for sample in ([history.pooled(point)] if point else history.samples) if sample.count]
+    return [
+        f"{text} has no value, as when a divisor is 0 in every replication. Check the outputs that it names."
+        for text, measure in history.problem.measures.items()
+        if measure.composite and samples and all(math.isnan(each.measure(measure)[0]) for each in samples)
+        if text not in " ".join(answer.warnings)
+    ]
+
+
 def with_proposals(steps: Steps[Answer], history: History) -> Steps[Answer]:
     """A method's `steps`, with its own requests to confirm as proposals, and what a baseline needs beside."""
     baseline, deterministic, proposal = history.problem.baseline, history.problem.deterministic, None
-    if baseline and deterministic and history.remaining and not history.sample("baseline", baseline).attempts:
-        yield [Request(baseline, 1, "baseline")]
+    if baseline:
+        yield from _todays_level(history, baseline)
     while True:
         try:
             asked = next(steps)
@@ -95,5 +119,6 @@ def with_proposals(steps: Steps[Answer], history: History) -> Steps[Answer]:
             yield Proposal([answer.point], 2 * calls, least=0)
         elif baseline not in answer.front:
             yield [Request(baseline, calls, "baseline")]
+    answer.warnings.extend(_undefined(history, answer))
     is_early = proposal is not None and proposal.settled and answer.stop_reason == "budget"
     return replace(answer, stop_reason=SETTLED) if is_early else answer

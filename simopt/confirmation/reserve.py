@@ -6,10 +6,26 @@ from simopt import tuning
 from simopt.problem.definition import Problem
 from simopt.problem.question import fewest_to_show
 
+_LEVEL_SHARE, _FEWEST_FOR_A_LEVEL, _MOST_FOR_A_LEVEL = 0.06, 4, 200
+
+
+def needs_today(problem: Problem) -> bool:
+    """Whether an objective or a limit names the baseline."""
+    return any(measure.needs_today for measure in problem.measures.values())
+
+
+def for_todays_level(problem: Problem) -> int:
+    """The replications of the baseline that come before the search."""
+    if problem.baseline is None or problem.deterministic or not needs_today(problem):
+        return int(problem.baseline is not None and problem.deterministic)
+    return min(max(round(_LEVEL_SHARE * problem.budget), _FEWEST_FOR_A_LEVEL), _MOST_FOR_A_LEVEL)
+
 
 def baseline_calls(problem: Problem) -> int:
     """The fewest simulator calls that a baseline takes from the budget."""
-    return 0 if problem.baseline is None or not problem.budget else 1 if problem.deterministic else 2
+    if problem.baseline is None or not problem.budget:
+        return 0
+    return for_todays_level(problem) + 2 * (not problem.deterministic)
 
 
 def confirming_calls(problem: Problem, confirmations: int | None) -> int:
@@ -21,7 +37,8 @@ def for_an_interval(problem: Problem, total: int, skewness: float = 0.0) -> int:
     """The replications of the answer, out of `total` calls, that let its interval hold its level."""
     tiny, small, large = (int(share * total) for share in tuning.CONFIRMATION_SHARES)
     usual = min(max(small, min(tuning.USUAL_CONFIRMATIONS, tiny), 3), round(2 * math.sqrt(total)) + large)
-    if level := problem.objectives[0].measure.level:
+    measure = problem.objectives[0].measure
+    if level := measure.level or measure.tail_level:
         # With fewer, one end of the interval is open.
         usual = max(usual, min(math.ceil(math.log(0.025) / math.log(max(level, 1 - level))), tiny))
     skewed = min(tuning.SKEWED_CONFIRMATIONS * skewness**2, tuning.MOST_CONFIRMATION_SHARE * total)

@@ -9,6 +9,7 @@ from simopt.findings.wording import label_of, unit_of
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.question import fewest_to_show
 
 Row = dict[str, Any]
 
@@ -59,7 +60,10 @@ def _limit_row(evidence: Evidence, sample: Sample, limit: OutputConstraint, answ
 def _to_settle(evidence: Evidence, sample: Sample, limit: OutputConstraint) -> float:
     known = float(limit.averaged.exact([sample.point])[0])
     terms = (evidence.next_rate, evidence.variation(limit.averaged), known)
-    more = replications_to_settle(limit, sample.output(limit.output), *terms)
+    more = replications_to_settle(limit, evidence.values(sample, limit), *terms)
+    if limit.measure.tail_level:
+        more = max(more, fewest_to_show(limit, evidence.next_rate) - sample.count)
+    more *= 1 + limit.measure.needs_today  # Each takes one of the baseline too.
     if not evidence.fresh(sample.point).count:
         return more + sample.count  # Those that chose the plan cannot confirm it.
     return more or (math.inf if sample.failures else sample.count)
