@@ -8,7 +8,7 @@ from typing import Any
 
 from simopt.errors import InputError
 from simopt.findings.settings_text import active, changes, listed, setting_text, shortened, wording_of
-from simopt.findings.wording import number, to_width
+from simopt.findings.wording import in_words, number, to_width
 from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure
 from simopt.problem.question import could_be_a_name
@@ -160,10 +160,12 @@ def measured(summary: Summary, text: str) -> Quantity:
 
 
 def _is_plain(row: Summary) -> bool:
-    return row["statistic"] == "mean" and row["output"].startswith(("P(", "quantile("))
+    return row["statistic"] == "mean" and row["output"].startswith(("P(", "quantile(", "cvar("))
 
 
 def _words(summary: Summary, measure: Measure) -> tuple[str, str]:
+    if words := in_words(measure, summary.get("labels", {}), summary.get("units", {})):
+        return words
     match measure.formula.tree:
         case ast.Name(id=name):
             output = named(summary, name)
@@ -175,5 +177,5 @@ def _words(summary: Summary, measure: Measure) -> tuple[str, str]:
             output = named(summary, name)
             return f"chance of {output.label} {_RELATIONS[type(op)]} {output.amount(bound)}", ""
     is_sole_objective = measure.text == summary["output"] and "objectives" not in summary
-    is_formula = measure.statistic == "mean" and not could_be_a_name(measure)
+    is_formula = not measure.level and measure.statistic != "probability" and not could_be_a_name(measure)
     return UNNAMED if is_sole_objective and is_formula else measure.text, ""

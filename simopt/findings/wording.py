@@ -15,11 +15,58 @@ def label_of(measure: Measure, problem: Problem) -> str:
         return problem.labels[measure.text]
     if measure.level and (label := problem.labels.get(_sole_name(measure))):
         return f"the {100 * measure.level:g}% quantile of {label}"
+    if problem.labels.keys() & measure.formula.outputs and (words := in_words(measure, problem.labels, {})):
+        return words[0]
     return measure.text
 
 
 def unit_of(measure: Measure, problem: Problem) -> str:
+    if measure.text not in problem.units and (words := in_words(measure, problem.labels, problem.units)):
+        return words[1]
     return problem.units.get(measure.text) or problem.units.get(_sole_name(measure), "")
+
+
+def in_words(measure: Measure, labels: Mapping[str, str], units: Mapping[str, str]) -> tuple[str, str] | None:
+    """The label and the unit of a composite, if it has one of the usual forms."""
+
+    def words(node: ast.expr) -> tuple[str, str] | None:
+        match node:
+            case ast.Name(name) | ast.Call(ast.Name("mean"), [ast.Name(name)]):
+                return labels.get(name, name), units.get(name, "")
+            case ast.Call(ast.Name("cvar"), [ast.Name(name), ast.Constant(float(level))]):
+                return f"{labels.get(name, name)}, mean of the highest {100 * (1 - level):g}%", units.get(
+                    name, ""
+                )
+            case ast.UnaryOp(
+                ast.USub(),
+                ast.Call(
+                    ast.Name("cvar"), [ast.UnaryOp(ast.USub(), ast.Name(name)), ast.Constant(float(level))]
+                ),
+            ):
+                return f"{labels.get(name, name)}, mean of the lowest {100 * (1 - level):g}%", units.get(
+                    name, ""
+                )
+            case ast.BinOp(left, ast.Div(), right) if (above := words(left)) and (below := words(right)):
+                unit = f"{above[1]}/{below[1]}" if above[1] and below[1] not in ("", above[1]) else ""
+                return f"ratio of {above[0]} to {below[0]}", unit
+            case ast.BinOp(left, ast.Sub(), right) if (own := words(left)) and (
+                share := _of_today(left, right)
+            ):
+                return f"{own[0]} less {share}", own[1]
+        return None
+
+    return words(measure.composite.stated.tree) if measure.composite else None
+
+
+def _of_today(own: ast.expr, other: ast.expr) -> str | None:
+    match other:
+        case ast.Call(ast.Name("baseline"), [inner]) if ast.dump(inner) == ast.dump(own):
+            return "today's"
+        case ast.BinOp(ast.Constant(int(factor) | float(factor)), ast.Mult(), rest) if (
+            _of_today(own, rest) == "today's"
+        ):
+            return f"{100 * factor:g}% of today's"
+    return None
 
 
 def _sole_name(measure: Measure) -> str:

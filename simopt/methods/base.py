@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 
 from simopt.confirmation.proposals import Proposal
-from simopt.confirmation.reserve import baseline_calls
+from simopt.confirmation.reserve import baseline_calls, needs_today
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -23,6 +23,8 @@ Need = Literal[
     "output constraints",
     "a start",
     "a quantile objective",
+    "a cvar or a function of means",
+    "baseline(...) in a formula",
     "equalities among real variables",
 ]
 
@@ -37,6 +39,9 @@ EVERY_NEED: frozenset[Need] = frozenset(
     }
 )
 """All that a method copes with by way of means. A quantile objective takes more."""
+EVERY_STATISTIC: frozenset[Need] = frozenset(
+    {"a quantile objective", "a cvar or a function of means", "baseline(...) in a formula"}
+)
 RUN_KEYS = ("name", "budget", "common_random_numbers", "start", "warm_start", "concurrency", "time_limit")
 MAX_MODELED_CHOICES = 2_000
 
@@ -91,6 +96,8 @@ class Method(Options):
                 f"The method {self.name} is there to {self.goal} one objective. "
                 'For several, call simopt.pareto, or set study = "pareto".'
             )
+        if needs_today(problem) and self.goal != "emulate":
+            _require_today(problem)
         if unmet := sorted(_needs(problem) - self.handles):
             remedy = "Leave that out of an emulation." if self.goal == "emulate" else "Use auto, which can."
             tied = [*problem.space.coupled, *problem.space.conditional]
@@ -116,8 +123,23 @@ class Method(Options):
         return [*cls.model_fields, *RUN_KEYS]
 
 
+def _require_today(problem: Problem) -> None:
+    text = next(text for text, measure in problem.measures.items() if measure.needs_today)
+    if problem.baseline is None:
+        raise InputError(
+            f"{text!r} compares with today's plan, but there is no baseline. "
+            "Give today's settings as baseline, or write a number in place of baseline(...)."
+        )
+    if not problem.budget and not any(problem.baseline_results):
+        raise InputError(
+            f"{text!r} compares with today's plan, but the warm start has no result at the baseline. "
+            "Give a budget, so that it can be simulated."
+        )
+
+
 def _needs(problem: Problem) -> set[Need]:
     space = problem.space
+    composites = [each.composite for each in problem.measures.values() if each.composite]
     present: dict[Need, object] = {
         "discrete variables": (~space.continuous & ~space.categorical).any(),
         "categorical variables": space.categorical.any(),
@@ -127,6 +149,9 @@ def _needs(problem: Problem) -> set[Need]:
         "output constraints": problem.output_constraints,
         "a start": problem.start,
         "a quantile objective": any(each.measure.level for each in problem.objectives),
+        "a cvar or a function of means": not problem.deterministic
+        and not all(each.is_linear for each in composites),
+        "baseline(...) in a formula": needs_today(problem),
     }
     return {need for need, found in present.items() if found}
 

@@ -129,7 +129,7 @@ class RandomSearch(Replicated):
     name = "random"
     uses_concurrency = True
     seed_check = "early"
-    handles = EVERY_NEED
+    handles = EVERY_NEED | {"baseline(...) in a formula"}
 
     def run(self, problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
         evaluator, rng = self.evaluator(problem, history), continued(rng, history)

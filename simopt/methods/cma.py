@@ -43,7 +43,7 @@ class CmaEs(Replicated):
 
     name = "cma-es"
     seed_check = "early"
-    handles = EVERY_NEED
+    handles = EVERY_NEED | {"baseline(...) in a formula"}
 
     replications: int | None = Field(None, ge=1)
     """Replications of each point of a noisy simulator, on new seeds in each generation. By default 1."""

@@ -4,6 +4,7 @@ import math
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
+from simopt.confirmation.reserve import needs_today
 from simopt.errors import InputError
 from simopt.methods.working_region import extend_working_region
 from simopt.problem.definition import Problem
@@ -20,6 +21,7 @@ def initial_design(
     With several workers, more points in the gaps are left pending, which run while the search begins.
     """
     history, start = blocks.history, blocks.problem.start
+    blocks.today = baseline_within(blocks.problem) if needs_today(blocks.problem) else None
     first = [start] if start and start not in history else []
     if blocks.pace.concurrent and len(history.samples) < size:
         yield from _overlapping_design(candidates, blocks, size, replications, reserve)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simopt.confirmation.evidence import Evidence
+from simopt.confirmation.reserve import needs_today
 from simopt.engine.workers import one_thread
 from simopt.findings.nearby.prediction import MOST_NUMBERS, MOST_POINTS, predict
 from simopt.problem.definition import Problem
@@ -42,6 +43,7 @@ class SimulatedPlans:
             same = (rows[self._names] == rows[self._names][today].iloc[0]).all(axis=1)
             kept |= today & (same & kept).any()
         self._rows = rows[kept & rows.iloc[:, -1].isna()]
+        self._today = rows[today & rows.iloc[:, -1].isna()]
         groups = self._rows.groupby(self._names, sort=False)
         self._plan = groups.ngroup().to_numpy()
         self._points = list(groups.head(1)[self._names].itertuples(index=False, name=None))
@@ -60,6 +62,9 @@ class SimulatedPlans:
             return np.empty(0)
         if self._column(measure.text) in self._rows:
             measure = Measure.of_output(measure.text)
+        if measure.composite:
+            history = self._history_of(np.arange(len(self)))
+            return np.array([measure.estimate(history[point].measure(measure)) for point in self._points])
         names, space = measure.formula.variables, self._problem.space
         columns = dict(space.operands_of([self._points[i] for i in self._plan], names)) if names else {}
         for name in measure.formula.outputs:
@@ -102,6 +107,10 @@ class SimulatedPlans:
         for i in np.flatnonzero(chosen):
             outputs = {name: column[i] for name, column in columns.items()}
             history.add("search", self._points[self._plan[i]], int(streams[i]), outputs)
+        if (baseline := self._problem.baseline) and needs_today(self._problem):
+            results = self._today[[self._column(name) for name in columns]].to_numpy(float)
+            for stream, row in zip(self._today.iloc[:, 3], results.tolist(), strict=True):
+                history.add("baseline", baseline, int(stream), dict(zip(columns, row, strict=True)))
         return history
 
     def _column(self, output: str) -> str:

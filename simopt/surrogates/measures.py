@@ -143,7 +143,8 @@ def predictor(problem: Problem, models: Sequence[MeasureModel]) -> Predictor:
     def predict(points: Sequence[Point]) -> dict[str, tuple[Array, Array]]:
         found, unit = {}, problem.space.to_unit(points)
         for (measure, origin, sign), model in zip(maps, models, strict=True):
-            if model.kriged and measure.statistic == "mean" and not isinstance(model, ShareSurrogate):
+            is_mean = measure.statistic == "mean" or measure.composite
+            if model.kriged and is_mean and not isinstance(model, ShareSurrogate):
                 mean, std = model.predict(unit)
                 value = model.warp.inverse(mean)
                 found[measure.text] = origin + sign * value, std / model.warp.slope(value)

@@ -2,19 +2,22 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.history import UNKNOWN_STREAM, History, Sample
+from simopt.problem.measures import Objective
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Lagged, Request, Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Real, Variable
+from simopt.surrogates.composites import pooled_values
 
 INDEPENDENT = -1
 """The block of an observation that shares its seeds with no other."""
@@ -118,12 +121,16 @@ class SeedBlocks:
         self.history, self.pace = history, Pace(history)
         self._awaited: list[Point] = []
         self._observations: dict[tuple[Point, int], Observation] = {}
+        self._rows: dict[tuple[Point, int], tuple[Sample, Rows]] = {}
+        self._is_stale = False
         self.tried: dict[Point, Array] = {}
         """The unit row of every point simulated, failed and pending ones included."""
         samples = history.samples + [history[point] for point in history.failed_points]
         # A block of an earlier leg began wherever some point's run of consecutive seeds did.
         self._starts = sorted(starts or {int(s) for each in samples for s in _first_of_runs(each.streams)})
         self.next_stream = 0
+        self.today: Point | None = None
+        """A point to run on every seed, so that a limit against it is seen in pairs."""
         self.sharing = True
         """Whether points share the seeds of the open block. If not, each gets new ones."""
         self.record([sample.point for sample in samples])
@@ -142,7 +149,38 @@ class SeedBlocks:
     @property
     def observations(self) -> list[Observation]:
         """One for each point and block with a successful replication, oldest first."""
+        if self._is_stale:
+            pooled = self._pooled(list(self._observations.values()), list(self._rows.values()))
+            self._observations, self._is_stale = dict(zip(self._observations, pooled, strict=True)), False
         return list(self._observations.values())
+
+    def confirmations(self, points: Sequence[Point]) -> list[Observation]:
+        """The confirming replications of plans that had them together, as one more block."""
+        samples = [sample for point in points if (sample := self.history.sample("confirm", point)).count]
+        block = self.block + 1 if self.problem.common_random_numbers else INDEPENDENT
+        rows = [(sample, np.arange(sample.count)) for sample in samples]
+        found = [self._observe(s, self.problem.space.to_unit([s.point])[0], True, block, r) for s, r in rows]
+        found = [replace(each, slopes=None) for each in found]
+        return self._pooled([*self.observations, *found], [*self._rows.values(), *rows])[len(self._rows) :]
+
+    def _pooled(self, observed: list[Observation], places: list[tuple[Sample, Rows]]) -> list[Observation]:
+        """Each ratio of means or cvar gets the values that all these replications together make best."""
+        problem, history = self.problem, self.history
+        sources: list[Objective | OutputConstraint] = [*problem.objectives, *problem.output_constraints]
+        if not any(source.measure.composite for source in sources):
+            return observed
+        outputs, unit = [o.outputs.copy() for o in observed], np.array([o.unit for o in observed])
+        for k, source in enumerate(sources):
+            if source.measure.composite:
+                found = pooled_values(history, source.measure, places, unit)
+                found = [
+                    source.sign * v if isinstance(source, Objective) else source.excess(v) for v in found
+                ]
+                # Where it is not defined, as when nobody is ever served, a plan counts as the worst.
+                worst = max([0.0, *(each.mean() for each in found if np.isfinite(each).all())])
+                for columns, values in zip(outputs, found, strict=True):
+                    columns[:, k] = values if np.isfinite(values).all() else worst or 1.0
+        return [replace(each, outputs=columns) for each, columns in zip(observed, outputs, strict=True)]
 
     @property
     def pending(self) -> list[PendingObservation]:
@@ -192,10 +230,14 @@ class SeedBlocks:
             self.open_block()
         elif points and self.history.remaining > 0:
             first = 0 if self.problem.deterministic else self._starts[-1]
+            if self.today and self.block != INDEPENDENT and self.history.remaining > 2 * replications:
+                points = [self.today, *points]
             had = {point: self.in_block.get(point, 0) for point in points}
             requests = [Request(point, replications - n, first_stream=first + n) for point, n in had.items()]
             yield from self.submit(requests, lag)
             self.in_block |= dict.fromkeys(points, replications)
+            if self.today and self.today in had:
+                self.in_block[self.today] = max(had[self.today], replications)
 
     def submit(self, requests: Sequence[Request], lag: int = 0) -> Steps[None]:
         """Run `requests`, and record all that has arrived once at most `lag` replications are pending."""
@@ -236,7 +278,7 @@ class SeedBlocks:
             if (sample := self.history.sample("confirm", point)).count:
                 self.tried[point] = unit = self.problem.space.to_unit([point])[0]
                 rows = np.arange(sample.count)
-                self._observations[point, _CONFIRMING] = self._observe(sample, unit, True, INDEPENDENT, rows)
+                self._keep(_CONFIRMING, sample, rows, self._observe(sample, unit, True, INDEPENDENT, rows))
 
     def _split(self, sample: Sample, unit: Array, allowed: bool) -> None:
         blocks = np.searchsorted(self._starts, sample.streams, side="right") - 1
@@ -245,7 +287,11 @@ class SeedBlocks:
         for block in np.unique(blocks).tolist():
             rows, known = np.flatnonzero(blocks == block), self._observations.get((sample.point, block))
             if known is None or known.count != len(rows):
-                self._observations[sample.point, block] = self._observe(sample, unit, allowed, block, rows)
+                self._keep(block, sample, rows, self._observe(sample, unit, allowed, block, rows))
+
+    def _keep(self, block: int, sample: Sample, rows: Rows, observation: Observation) -> None:
+        self._observations[sample.point, block], self._rows[sample.point, block] = observation, (sample, rows)
+        self._is_stale = True
 
     def _observe(self, sample: Sample, unit: Array, allowed: bool, block: int, rows: Rows) -> Observation:
         problem, slopes = self.problem, sample.gradients

@@ -21,14 +21,14 @@ def as_means(samples: Sequence[Array], level: float, relevant: Iterable[int]) ->
 
     The shape is taken from the `relevant` samples. Choosing those by their own values would bias it.
     """
-    scales = [_scale_pseudovalues(each) for each in samples]
+    scales = [scale_pseudovalues(each) for each in samples]
     usual = np.median([each.mean() for each in scales if len(each) > 1] or [0.0])
     scales = [each if len(each) > 1 else each + usual for each in scales]
     factor = _factor(l_skewness([samples[i] for i in relevant]), level)
     return [y + factor * scale for y, scale in zip(samples, scales, strict=True)]
 
 
-def _scale_pseudovalues(values: Array) -> Array:
+def scale_pseudovalues(values: Array) -> Array:
     """Numbers whose mean is λ₂, and whose scatter shows its error; 0 for a lone replication."""
     order, n = np.argsort(values), len(values)
     ranked, distances = values[order] - values.min(), np.empty(n)

@@ -55,7 +55,12 @@ class Compared:
 
     def values(self, measure: Measure) -> Array:
         """The measure's mean in each row."""
-        values = measured_together(self._samples, measure)
+        if composite := measure.composite:  # Most rows are of one replication, so all share one tangent.
+            parts = [sample.unpaired_parts(measure) for sample in self._samples]
+            center = composite.center(np.vstack(parts))
+            values = [composite.around(each, center) for each in parts]
+        else:
+            values = measured_together(self._samples, measure)
         return np.array([values[i][own].mean() for i, own in zip(self._owners, self._places, strict=True)])
 
     def exact(self, measure: Measure) -> Array:

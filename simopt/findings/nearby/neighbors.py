@@ -19,6 +19,7 @@ from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.question import fewest_to_show
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
 from simopt.tables.columns import unused_names
@@ -213,14 +214,18 @@ class Neighborhood:
         """
         if self._pooled.count < 2:
             return 0.0, 0.0
-        mean, low, high = self._evidence.estimate(self._pooled, measure)
+        # Only the answer's own replications have pairs.
+        mean, low, high = self._evidence.estimate(
+            self._answer if measure.needs_today else self._pooled, measure
+        )
         return mean - low, high - mean
 
     def _to_decide(self, limit: OutputConstraint, found: Estimate) -> float:
         """The replications that a plan would need, if its noise is like that at the centre."""
         evidence = self._evidence
-        values = self._pooled.measure(limit.measure)
-        if evidence.is_exact(limit.measure) or len(values) < 2:
+        is_paired = limit.measure.needs_today
+        values = evidence.values(self._answer, limit) if is_paired else self._pooled.measure(limit.measure)
+        if evidence.is_exact(limit.measure) or len(values) < 2 or np.isnan(values).any():
             return 1
         sides = [side for side in (found.mean - found.low, found.high - found.mean) if math.isfinite(side)]
         predicted = typical_truth(found.mean, max(sides, default=0.0) / _Z95, limit.bound)
@@ -231,7 +236,8 @@ class Neighborhood:
         if evidence.variation(limit.measure).kind == "share":
             return replications_to_decide(limit, float(np.clip(predicted, 0, 1)), None, evidence.next_rate)
         count = replications_to_decide(limit, predicted, deviation(values), evidence.next_rate)
-        return max(count, _FEWEST_TO_REPORT)
+        fewest = fewest_to_show(limit, evidence.next_rate) if limit.measure.tail_level else 0
+        return max(count, fewest, _FEWEST_TO_REPORT) * (1 + is_paired)
 
 
 def _promise(plan: Neighbor) -> tuple[bool, bool, float]:

@@ -16,6 +16,7 @@ from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
+from simopt.surrogates.composites import pooled_values
 from simopt.surrogates.observations import SeedBlocks
 from simopt.surrogates.penalties import penalized_points
 
@@ -67,7 +68,7 @@ def _paired(
     The error is that of the change alone, so it is 0 at `center`.
     """
     space = evidence.problem.space
-    measures = [measure for measure in measures if measure.level is None]
+    measures = [measure for measure in measures if not (measure.level or measure.tail_level)]
     if space.dimension <= MOST_NUMBERS:
         measures = [measure for measure in measures if not evidence.is_exact(measure)]
     if space.dimension < FEWEST_NUMBERS or not measures or not (smooth := smooth_columns(space)).any():
@@ -108,7 +109,13 @@ def _kriged(
     distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)
     samples = [samples[i] for i in np.argsort(distances, kind="stable")[:MOST_POINTS]]
     simulated = [sample.point for sample in samples]
-    columns = [s.measure(measure) - part for s, part in zip(samples, measure.exact(simulated), strict=True)]
+    columns = [sample.measure(measure) for sample in samples]
+    if measure.composite and not evidence.is_exact(measure):
+        places = [(sample, np.arange(sample.count)) for sample in samples]
+        columns = pooled_values(history, measure, places, space.to_unit(simulated))
+    columns = [each - part for each, part in zip(columns, measure.exact(simulated), strict=True)]
+    if measure.composite and not np.isfinite(np.concatenate(columns)).all():
+        return None
     exact, is_share = evidence.is_exact(measure), evidence.variation(measure).kind == "share"
     means = np.array([column.mean() for column in columns])
     means /= (unit := unit_of(means))
@@ -125,7 +132,7 @@ def _kriged(
         mean, std = unit * np.array(model.predict(space.encode([center, *points]), return_std=True))
     if not np.isfinite([mean, std]).all():  # On the log scale, outputs of very different sizes can overflow.
         return None
-    if min(column.min() for column in columns) >= 0:
+    if not measure.needs_today and min(column.min() for column in columns) >= 0:
         mean = np.clip(mean, 0, 1 if is_share else None)
     if not exact and measure.level is not None:
         mean, std = _as_quantile(evidence, measure, samples[0], columns[0], mean, std)

@@ -6,7 +6,8 @@ from pydantic import Field
 from simopt import tuning
 from simopt.confirmation.reserve import confirming_calls
 from simopt.methods.auto.stages import Stages
-from simopt.methods.base import EVERY_NEED, Method, refuse_many_choices
+from simopt.methods.base import EVERY_NEED, EVERY_STATISTIC, Method, refuse_many_choices
+from simopt.methods.local.composites import mixed_tails
 from simopt.methods.local.stages import local_search
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -19,7 +20,7 @@ class Auto(Method):
     name = "auto"
     uses_concurrency = True
     seed_check = "early"
-    handles = EVERY_NEED | {"a quantile objective"}
+    handles = EVERY_NEED | EVERY_STATISTIC
 
     batch_size: int = Field(1, ge=1, le=1000)
     """The fewest points to propose at a time. For parallel workers, `concurrency` does better."""
@@ -55,6 +56,6 @@ def searches_locally(method: Method, problem: Problem) -> bool:
     later = problem.deterministic or problem.space.categorical.any()
     table = tuning.LOCAL_LATER_FROM if later else tuning.LOCAL_FROM
     d, (dimensions, calls) = problem.space.dimension, zip(*table, strict=True)
-    if not isinstance(method, Auto) or method.design_points or d < dimensions[0]:
+    if not isinstance(method, Auto) or method.design_points or d < dimensions[0] or mixed_tails(problem):
         return False
     return bool(problem.budget >= d * np.interp(d, dimensions, calls))

@@ -32,7 +32,8 @@ class RareEvents:
     ) -> tuple[list[Observation], EventNoise | None]:
         """The observations to krige, and the noise model for them if not the usual one."""
         measure = self._blocks.problem.objectives[0].measure
-        found = None if measure.known or measure.level is not None else find_events(observations)
+        is_mean = not (measure.known or measure.level or measure.composite)
+        found = find_events(observations) if is_mean else None
         self._found, self._observations, self._blocks.sharing = found, observations, found is None
         if found is None:
             self._model = None

@@ -4,7 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from simopt.confirmation.reserve import confirming_calls
-from simopt.methods.base import EVERY_NEED, Method
+from simopt.errors import InputError
+from simopt.methods.base import EVERY_NEED, EVERY_STATISTIC, Method
+from simopt.methods.local.composites import mixed_tails
 from simopt.methods.local.stages import local_search
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -17,10 +19,18 @@ class Local(Method):
     name = "local"
     uses_concurrency = True
     seed_check = "early"
-    handles = EVERY_NEED | {"a quantile objective"}
+    handles = EVERY_NEED | EVERY_STATISTIC
 
     confirmations: int | None = Field(None, ge=2)
     """A fixed number of fresh replications for the answer, as for `auto`."""
+
+    def check(self, problem: Problem) -> None:
+        if mixed := mixed_tails(problem):
+            raise InputError(
+                f"The method local cannot handle {mixed[0]!r}, which joins a cvar to another statistic. "
+                "Use auto, which can, or make one of them a limit."
+            )
+        super().check(problem)
 
     def minimum_budget(self, problem: Problem) -> int:
         return 20 + confirming_calls(problem, self.confirmations)

@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from simopt.methods.local import settings
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import History, Sample
+from simopt.problem.history import Sample
 from simopt.problem.measures import Objective
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -17,6 +17,9 @@ class Response:
     A limit holds where the statistic is at most 0. One on a probability is restated as a quantile of the
     margin, since a yes or no hardly ever differs between two nearby points.
     """
+
+    moves = False
+    """Whether `values` gives other numbers for the same results as the search goes on."""
 
     def __init__(self, source: Objective | OutputConstraint, samples: list[Sample]) -> None:
         self.source, self.quantile, self._margin_sign = source, None, 0.0
@@ -55,6 +58,9 @@ class Response:
         if isinstance(self.source, Objective):
             return self.source.sign * sample.measure(self._measure) / self.unit
         return self.source.excess(sample.output(self.source.output)) / self.unit
+
+    def follow(self, samples: list[Sample]) -> None:
+        """Note the latest results, before their `values` are read."""
 
     def forget(self) -> None:
         self._results, self._owners = np.zeros(0), np.zeros(0, np.intp)
@@ -215,10 +221,3 @@ class Response:
     def in_user_units(self, value: float) -> float:
         assert isinstance(self.source, Objective)
         return self.source.sign * value * self.unit
-
-
-def responses_of(history: History) -> list[Response]:
-    """The objective, then the limits. The history must hold a result."""
-    problem, samples = history.problem, history.samples[-settings.RECENT_LEVELS :]
-    limits = [Response(each, samples) for each in problem.output_constraints]
-    return [Response(problem.objectives[0], samples), *limits]

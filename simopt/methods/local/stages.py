@@ -10,10 +10,10 @@ from simopt.methods.base import finalist_row
 from simopt.methods.local import settings
 from simopt.methods.local.boundary import Corrections, meet_exact_limits
 from simopt.methods.local.budget import Budget
+from simopt.methods.local.composites import responses_of
 from simopt.methods.local.probe import is_rippled
 from simopt.methods.local.quasi_newton import QuasiNewton
 from simopt.methods.local.race import final_race
-from simopt.methods.local.responses import responses_of
 from simopt.methods.local.search import Search
 from simopt.methods.local.start import starting_point
 from simopt.methods.local.trials import Trials
@@ -87,6 +87,8 @@ def _open_search(search: Search, budget: Budget) -> Steps[QuasiNewton | None]:
         yield from _cross_ripples(search, budget)
     if noise != "level" or box.stepped.any() or search.choices.size or any(each.noisy for each in limits):
         return None
+    if any(each.moves for each in search.responses):
+        return None  # One seed does not show where such a statistic is least.
     newton = QuasiNewton(trials, search.responses, box, search.plan, search.rng)
     yield from newton.run()
     search.restart_at(newton.point, newton.length)

@@ -97,6 +97,9 @@ class Trials:
         results, places = np.full((len(batch), len(responses)), np.nan), dict[Point, list[int]]()
         for i, point in enumerate(batch.points):
             places.setdefault(point, []).append(i)
+        if centers := [each for i in batch.firsts if (each := self.history[batch.points[i]]).count]:
+            for response in responses:
+                response.follow(list(dict.fromkeys(centers)))
         for point, rows in places.items():
             if (sample := self.history[point]).count:
                 values = np.array([response.values(sample) for response in responses]).T

@@ -1,6 +1,7 @@
 """What the Pareto methods share: the length of the front, its confirmation, and the front of a sample."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -77,4 +78,7 @@ def sample_front(history: History, size: int, without: Collection[Point] = ()) -
     if not (samples := [s for s in history.samples if s.excess == 0 and s.point not in without]):
         return []
     values = np.array([losses(history.problem, sample) for sample in samples])
+    if not (defined := np.isfinite(values).all(axis=1)).any():  # A ratio of means may be 0 / 0.
+        return []
+    samples, values = list(compress(samples, defined)), values[defined]
     return [samples[i].point for i in best_subset(values, size, reference_point(values))]

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
-from simopt.methods.base import refuse_many_choices
+from simopt.methods.base import EVERY_NEED, EVERY_STATISTIC, refuse_many_choices
 from simopt.methods.initial_design import initial_design
 from simopt.methods.pareto.base import ParetoMethod, confirm_front, sample_front
 from simopt.methods.pareto.deterministic import search_deterministic
@@ -32,6 +32,7 @@ class AutoPareto(ParetoMethod):
 
     name = "auto"
     uses_concurrency = True
+    handles = EVERY_NEED | EVERY_STATISTIC
 
     batch_size: int = Field(1, ge=1, le=1000)
     """The fewest points to propose at a time. For parallel workers, `concurrency` does better."""

@@ -28,7 +28,7 @@ class Evaluate(OverScenarios):
     """Run given scenarios or a design, with intervals for every output and paired differences."""
 
     name = "evaluate"
-    handles = EVERY_NEED | {"a quantile objective"}
+    handles = EVERY_NEED | {"a quantile objective", "a cvar or a function of means"}
 
     replications: int | None = Field(None, ge=1)
     """Replications of each scenario. By default the budget shared evenly, or 10 if there is no budget."""
@@ -144,7 +144,7 @@ def _difference(
             mean, interval = float(differences.mean()), t_interval(differences)
         else:
             interval = welch_interval(ours, theirs)
-        if measure.level or variation.kind == "share" or interval[0] == interval[1]:
+        if measure.level or measure.composite or variation.kind == "share" or interval[0] == interval[1]:
             found = change(versus, sample, measure, variation)
             mean, interval, paired = found.mean, found.interval, paired and not measure.level
     return {"mean": mean, "low": interval[0], "high": interval[1], "paired": paired}
