@@ -105,11 +105,12 @@ def _plan(
         if not (evidence.is_exact(objective.measure) and math.isfinite(found.mean)):
             # The replications that chose a plan flatter it, so they give no interval.
             found = found if confirmations else Estimate(found.mean, -math.inf, math.inf)
-            found = (
-                _joined(_closed(found, sample, objective.measure), Estimate(*modeled[k]))
-                if modeled
-                else found
-            )
+            if modeled and confirmations and objective.measure.tail_level:
+                # No model knows how long a tail is, so an open end stays open.
+                mean, low, high = modeled[k]
+                found = Estimate(mean, min(found.low, low), max(found.high, high))
+            elif modeled:
+                found = _joined(_closed(found, sample, objective.measure), Estimate(*modeled[k]))
         figures[objective.label] = _figure(found)
     plan: Row = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
     for row in plan["output_constraints"]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simopt.confirmation.reserve import needs_today
 from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
@@ -31,13 +32,15 @@ class Sampler:
         purpose: Purpose = "score",
     ) -> list[Sample]:
         """The sample at each point. The default purpose has streams that no method draws from."""
-        distinct = dict.fromkeys(points)
+        requests = [Request(point, replications, purpose) for point in dict.fromkeys(points)]
+        if self.problem.baseline and needs_today(self.problem):
+            requests.append(Request(self.problem.baseline, replications, "baseline"))
 
         def ask_once(problem: Problem, history: History, rng: np.random.Generator) -> Steps[Answer]:
-            yield [Request(point, replications, purpose) for point in distinct]
+            yield requests
             return Answer(None, "budget")
 
-        sized = replace(self.problem, budget=len(distinct) * replications * (1 + self.retries), warm_start=())
+        sized = replace(self.problem, budget=len(requests) * replications * (1 + self.retries), warm_start=())
         run = Run(sized, ask_once, Streams(seed, macro, sized.common_random_numbers), None, self.retries)
         drive(run, self.simulator, Resources(), self.timeout)
         return [run.history.sample(purpose, point) for point in points]

@@ -13,7 +13,7 @@ from simopt.methods.pareto.models import FrontModels, PredictedFront
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
-from simopt.surrogates.observations import INDEPENDENT, Observation, SeedBlocks, signed_outputs
+from simopt.surrogates.observations import INDEPENDENT, SeedBlocks
 
 
 def usual_replications(calls: int, dimension: int) -> int:
@@ -94,8 +94,7 @@ class NoisyFrontSearch:
         if not points:
             return {}
         rows = self.space.to_unit(points)
-        added = [self._confirmation(*pair) for pair in zip(points, rows, strict=True)]
-        models.update(rows, refit=True, further=[each for each in added if each])
+        models.update(rows, refit=True, further=self.blocks.confirmations(points))
         ends = (0, -tuning.FRONT_INTERVAL, tuning.FRONT_INTERVAL)
         values, *bounds = (np.maximum(models.losses(rows, each), self._floors(points)) for each in ends)
         feasible = np.flatnonzero(models.margin(rows) >= tuning.FRONT_KEPT_MARGIN)
@@ -116,13 +115,3 @@ class NoisyFrontSearch:
             )
             floors.append(np.nanmin(rest) + sign * measure.exact(points))
         return np.column_stack(floors)
-
-    def _confirmation(self, point: Point, unit: Array) -> Observation | None:
-        problem, sample = self.blocks.problem, self.blocks.history.sample("confirm", point)
-        if not sample.count:
-            return None
-        block = self.blocks.block + 1 if problem.common_random_numbers else INDEPENDENT
-        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
-        return Observation(
-            point, unit, True, block, sample.streams, signed_outputs(problem, sample), None, margins
-        )
