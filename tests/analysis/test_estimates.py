@@ -38,7 +38,9 @@ def test_the_interval_of_a_quantile_is_scipys(count, share):
 def test_each_kind_of_interval_covers():
     rng = np.random.default_rng(0)
     found = [
-        BENCHMARK["rates"](BENCHMARK["NOISES"][noise], text, first, second, 15, 200, rng)
+        BENCHMARK["rates"](
+            BENCHMARK["scaled_pairs"](BENCHMARK["NOISES"][noise], 200 * 15, rng), text, first, second, 15
+        )
         for _, noise, text, first, second in BENCHMARK["cases"]()
     ]
     assert np.min(found, axis=0)[:2].min() >= 0.9  # Two standard errors below 93%.
