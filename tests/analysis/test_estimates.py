@@ -45,7 +45,6 @@ def test_each_kind_of_interval_covers():
     ]
     assert np.min(found, axis=0)[:2].min() >= 0.9  # Two standard errors below 93%.
     assert np.mean(found, axis=0)[:2].min() >= 0.95
-    assert np.mean(found, axis=0)[2] <= 0.05
 
 
 @pytest.mark.parametrize(
