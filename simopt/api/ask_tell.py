@@ -192,7 +192,7 @@ class Optimizer:
             if not np.array_equal(trial.x.get(name, value), value):
                 self._stored.warn(
                     "edited_trial",
-                    f"A trial's {name} was changed, but its result counts for the settings that were asked for. "
+                    f"A trial's {name} was changed, but its result counts for the settings asked for. "
                     "If it really ran at others, the answer may be wrong. Give such a variable a step, or "
                     "choices that can be set.",
                 )
