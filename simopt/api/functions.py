@@ -12,7 +12,7 @@ from simopt.engine.signals import terminable
 from simopt.engine.workers.placement import DEFAULT_JOBS
 from simopt.errors import SimoptWarning
 from simopt.findings.answer import TOO_LITTLE_TIME
-from simopt.methods.base import GOALS, Goal, Method
+from simopt.methods.base import SINGLE_RUNS, Goal, Method
 from simopt.problem.objectives import Formulas
 from simopt.problem.space import InputConstraint
 from simopt.runs.defining.arguments import AnySimulator
@@ -169,6 +169,45 @@ def emulate(
     return finalize(_start("emulate", locals()))
 
 
+def what_if(
+    simulator: AnySimulator,
+    plans: Any,
+    *,
+    conditions: Mapping[str, Mapping[str, Any]] | None = None,
+    output_constraints: Iterable[str] = (),
+    precision: Mapping[str, float | str] | None = None,
+    budget: int | None = None,
+    time_limit: float | str | None = None,
+    seed: int = 0,
+    deterministic: bool | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    vectorized: bool | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    common_random_numbers: bool | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    concurrency: int | None = None,
+    n_jobs: int = DEFAULT_JOBS,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    accept_changed_source: bool = False,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Run each plan under each condition, with an interval on every output and a verdict on every limit.
+
+    plans       by name, the settings of each; or a DataFrame or a table file with a row for each.
+                Changes are measured from the first, and `baseline(wait)` in a limit means that plan
+    conditions  by name, the parameters of the simulator that each sets; by default there is one, "usual"
+    precision   by output or formula, the half-width at which a cell stops, like 0.5 or "1%"
+    budget      the most simulator calls. Without a precision they are shared evenly, by default 50 a cell
+
+    The other arguments are those of `optimize`.
+    """
+    return finalize(_start("what_if", locals()))
+
+
 def settle(
     run: Result | str | Path,
     *,
@@ -182,7 +221,7 @@ def settle(
     accept_changed_source: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Spend at most `budget` more replications on what a finished optimisation or trade-off left open.
+    """Spend at most `budget` more replications on what a finished study left open.
 
     That is an undecided limit, a cheaper plan that may do, or a gain that is not clear. It stops when they
     are answered, and may be called again: a wrong "met" keeps a chance of at most 5% over all calls.
@@ -260,7 +299,7 @@ def finalize(result: Result) -> Result:
         with reported_stop(result), terminable():
             _ = result.history
             write_report(result)
-    if result.summary["study"] in GOALS and (failures := sum(result.summary["failures"].values())):
+    if result.summary["study"] in SINGLE_RUNS and (failures := sum(result.summary["failures"].values())):
         message = f"{failures} of the replications failed: see the result's warnings and history."
         warnings.warn(message, SimoptWarning, stacklevel=3)
     if result.summary.get("stop_reason") == TOO_LITTLE_TIME:

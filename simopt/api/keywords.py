@@ -6,8 +6,9 @@ from typing import Any
 
 from simopt.errors import InputError
 from simopt.methods.base import Goal
-from simopt.problem.objectives import stated_objectives
+from simopt.problem.objectives import StatedObjective, stated_objectives
 from simopt.runs.defining.arguments import RunArguments, as_simulator, make_method, shared_keywords
+from simopt.runs.defining.cells import what_if_plan
 from simopt.runs.plan import Plan
 
 _SINCE_PARETO = ("concurrency", "time_limit", "callback")
@@ -18,6 +19,9 @@ _LATER = ("baseline", "labels", "units", "minimize", *_SINCE_PARETO)
 def planned(goal: Goal, keywords: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:
     """The checked plan, and the keywords that say how to carry it out."""
     given = {key: value for key, value in keywords.items() if not (key == "minimize" and value == ())}
+    if goal == "what_if":
+        cells = [given.pop(key) for key in ("plans", "conditions", "precision")]
+        return what_if_plan(_arguments(given), *cells), given
     method, options = given.pop("method"), dict(given.pop("method_options"))
     if (target := given.pop("target_mse", None)) is not None:
         options["target_mse"] = target
@@ -29,8 +33,13 @@ def planned(goal: Goal, keywords: Mapping[str, Any]) -> tuple[Plan, dict[str, An
     objectives = stated_objectives(minimize, maximize if is_listed else ())
     if objectives and (given.get("output") or given.get("maximize")):
         raise InputError("Name the objectives in minimize and maximize, without output or maximize=True.")
-    named, vectorized = given.pop("simulator", None), given.pop("vectorized", None)
-    simulator = as_simulator(named, given["space"], given.get("parameters"), vectorized)
-    own = {each.name: given.pop(each.name) for each in fields(RunArguments) if each.name in given}
-    arguments = RunArguments(simulator, objectives=objectives, **own)
+    arguments = _arguments(given, objectives)
     return arguments.plan(make_method(method, goal, options, keywords=keywords)), given
+
+
+def _arguments(given: dict[str, Any], objectives: tuple[StatedObjective, ...] = ()) -> RunArguments:
+    """It takes what it needs out of `given`."""
+    named, vectorized = given.pop("simulator", None), given.pop("vectorized", None)
+    simulator = as_simulator(named, given.get("space"), given.get("parameters"), vectorized)
+    own = {each.name: given.pop(each.name) for each in fields(RunArguments) if each.name in given}
+    return RunArguments(simulator, objectives=objectives, **own)

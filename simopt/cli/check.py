@@ -16,7 +16,7 @@ def check(
     from simopt.checking.checks import run_checks
     from simopt.studies.experiment import load_experiment
 
-    plans = [plan for plan in load_experiment(file_or_name).study.plans() if plan.simulator]
+    plans = [plan for plan in load_experiment(file_or_name).study.runs() if plan.simulator]
     note = "" if plans else " It runs no method on a simulator, so nothing is tried."
     print(f"{file_or_name} is valid.{note}", flush=True)
     passed = True

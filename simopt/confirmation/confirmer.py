@@ -130,7 +130,8 @@ class Confirmer:
         if len(proposal.plans) > 1:
             return self._left * (proposal.least == math.inf)
         if not today.count or not ours.count:
-            return 0 if today.attempts >= tuning.FIRST_PAIRS else tuning.FIRST_PAIRS
+            affordable = min(int(tuning.PAIRED_SHARE * self._left), tuning.MOST_FIRST_PAIRS)
+            return 0 if today.attempts >= tuning.FIRST_PAIRS else max(affordable, tuning.FIRST_PAIRS)
         objective, rate = evidence.objective, early_rate(evidence.gain_rate(plan))
         low, high = sorted(
             objective.sign * end for end in evidence.change(today, ours, objective.measure, rate)[1:]

@@ -66,7 +66,9 @@ def earlier_plan(history: History) -> Point | None:
 
 def with_proposals(steps: Steps[Answer], history: History) -> Steps[Answer]:
     """A method's `steps`, with its own requests to confirm as proposals, and what a baseline needs beside."""
-    baseline, deterministic, proposal = history.problem.baseline, history.problem.deterministic, None
+    problem, proposal = history.problem, None
+    # The first plan of a what-if study is its baseline, and is run like the others.
+    baseline, deterministic = None if problem.cases.cells else problem.baseline, problem.deterministic
     if baseline and deterministic and history.remaining and not history.sample("baseline", baseline).attempts:
         yield [Request(baseline, 1, "baseline")]
     while True:

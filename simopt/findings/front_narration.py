@@ -53,10 +53,8 @@ def _plans_table(front: FrontAssessment, view: Assessment) -> list[list[str]]:
     for letter, plan in front.plans.items():
         rows.append([letter, *(setting(summary, name, plan["x"][name]) for name in names)])
         for label, each in front.objectives.items():
-            found = figure_of(plan, label)
-            extent = each.extent(found.interval) if found and plan["objectives"][label]["interval"] else ""
             rows[-1].append(
-                each.digits(found.mean, found.interval) + f" ({extent})" * bool(extent) if found else ""
+                each.with_extent(*(plan["objectives"][label][key] for key in ("mean", "interval")))
             )
     return rows
 

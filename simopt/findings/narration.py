@@ -82,12 +82,16 @@ def in_brackets(quantity: Quantity, interval: Interval) -> str:
     return extent and f" (95% interval {extent})"
 
 
+def _subject(objective: Quantity) -> str:
+    return objective.title if objective.phrase == objective.label else "The objective"
+
+
 def _objective(view: Assessment) -> str:
     assert view.plan
     objective = view.objective
     if (ours := objective_at(view.plan)) is None:
         return "It is not confirmed by simulation."
-    subject = objective.title if objective.phrase == objective.label else "The objective"
+    subject = _subject(objective)
     if view.is_exact:
         return f"{subject} is {objective.exactly(ours.mean, view.summary['objective']['resolution'])}."
     doubt = in_brackets(objective, ours.interval) if view.plan["interval"] else ", which is not confirmed"
@@ -145,26 +149,28 @@ def today_breaks(view: Assessment) -> str:
 def _against_today(view: Assessment) -> str:
     if not (change := view.change):
         return ""
-    objective, breaks = view.objective, today_breaks(view)
+    objective, subject, breaks = view.objective, _subject(view.objective), today_breaks(view)
     if change.low == change.high == 0:
-        return f"That is the same as today. {breaks}".strip()
+        return f"{subject} is the same as today. {breaks}".strip()
     if change.low <= 0 <= change.high:
         moved = objective.difference(change.mean, change.interval, signed=True)
         extent = in_brackets(objective, change.interval)
-        return f"It is not shown to be better than today: the change is {moved}{extent}. {breaks}".strip()
+        return (
+            f"The plan is not shown to be better than today: the change is {moved}{extent}. {breaks}".strip()
+        )
     amount = objective.difference(abs(change.mean), change.interval) + _share_of_today(view, change.mean)
     side = "more" if change.mean > 0 else "less"
     extent = in_brackets(objective, sorted(map(abs, change.interval)))
     if (change.mean > 0) == view.summary["maximize"]:
-        return f"That is {amount} {side} than today{extent}. {breaks}".strip()
+        return f"{subject} is {amount} {side} than today{extent}. {breaks}".strip()
     if breaks:
         them = "them" if len(view.at_baseline("broken")) > 1 else "it"
         return f"{breaks} The price of meeting {them} is {amount} {side} than today{extent}."
     if doubtful := view.at_baseline("undecided"):
         doubt = f"today's plan is not shown to meet {limits_on(doubtful)}"
-        return f"That is {amount} {side} than today{extent}, but {doubt}."
+        return f"{subject} is {amount} {side} than today{extent}, but {doubt}."
     also = f", and today's plan meets {every_limit(view)}" * bool(view.at_baseline("met"))
-    return f"Today's plan is better: this is {amount} {side}{extent}{also}."
+    return f"Today's plan is better: here {objective.phrase} is {amount} {side}{extent}{also}."
 
 
 def _share_of_today(view: Assessment, change: float) -> str:

@@ -89,6 +89,13 @@ class Quantity:
             return f"{sign}{self.unit[0]}{digits.removeprefix(sign)}{self.unit[1:]}"
         return f"{digits}{' ' * (self.unit not in ('', '%'))}{self.unit}"
 
+    def with_extent(self, value: float | None, interval: Interval) -> str:
+        """The digits, with any interval in brackets."""
+        if value is None or math.isnan(value):
+            return ""
+        extent = self.extent(interval)
+        return self.digits(value, interval) + f" ({extent})" * bool(extent)
+
     def extent(self, interval: Interval, signed: bool = False) -> str:
         """The ends of `interval`; nothing if there is none, or it is a single number."""
         low, high = ends(interval)

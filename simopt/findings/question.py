@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from simopt.problem.cases import Cases
 from simopt.problem.constants import is_list, plain_parameter
 from simopt.problem.constraints import parse_limits
 from simopt.problem.definition import MAX_BUDGET, Problem
@@ -41,6 +42,7 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
         parameters=setting.get("formula_parameters", {}),
         baseline=space.any_point(setting["baseline"]["x"]) if "baseline" in setting else None,
         concurrency=setting.get("concurrency", 1),
+        cases=_stored_cases(**setting["cases"]) if "cases" in setting else Cases(),
         labels=setting.get("labels", {}),
         units=setting.get("units", {}),
         **{key: setting[key] for key in ("output", "maximize", "deterministic", "common_random_numbers")},
@@ -51,3 +53,7 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
         problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
     limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
     return replace(problem, output_constraints=tuple(limits))
+
+
+def _stored_cases(key: str, parameters: Mapping[str, Any], further: list[str], cells: list[Any]) -> Cases:
+    return Cases(key, parameters, tuple(further), tuple(map(tuple, cells)))

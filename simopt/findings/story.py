@@ -1,7 +1,7 @@
 """The findings of a run in the order in which they are told, from its summary."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 from simopt.confirmation.proposals import SETTLED
@@ -24,6 +24,8 @@ _REASONS = {
     "converged": "the search had converged",
     "space exhausted": "every point had been simulated",
     NO_FEASIBLE_POINT: "no feasible point was found",
+    "precise": "every cell had all that its precision called for",
+    "all cells run": "every plan had been run under every condition",
     "selected": "one scenario had been selected",
     "all scenarios run": "every scenario had been run",
     "model evaluations spent": "its search on the model had ended",
@@ -35,15 +37,17 @@ _REASONS = {
 }
 
 
-def story(summary: Summary, has_model: bool, importance: str) -> list[Finding]:
-    """Those with nothing to say are left out."""
-    told: Iterator[Finding]
+def narration(summary: Summary, has_model: bool, importance: str) -> Iterable[Finding]:
+    """Of an emulation, a trade-off or an optimisation."""
     if summary["study"] == "emulate":
-        told = iter([note("answer", _modelled(summary, has_model)), note("importance", importance)])
-    elif summary.get("front"):
-        told = narrate_front(FrontAssessment(summary), Assessment(summary))
-    else:
-        told = narrate(Assessment(summary))
+        return [note("answer", _modelled(summary, has_model)), note("importance", importance)]
+    if summary.get("front"):
+        return narrate_front(FrontAssessment(summary), Assessment(summary))
+    return narrate(Assessment(summary))
+
+
+def story(summary: Summary, told: Iterable[Finding]) -> list[Finding]:
+    """What is `told`, and then the effort. Findings with nothing to say are left out."""
     return [_typewritten(each) for each in (*told, note("effort", _effort(summary))) if each.text]
 
 
@@ -53,9 +57,14 @@ def _typewritten(finding: Finding) -> Finding:
     return replace(finding, text=finding.text.replace("−", "-"), table=table)
 
 
+def to_settle(summary: Summary) -> float:
+    """About how many more replications the open questions take; 0 if there are none."""
+    return summary["to_settle"] if "to_settle" in summary else Assessment(summary).to_settle
+
+
 def next_step(summary: Summary, folder: str | None) -> list[Finding]:
     """How to settle what is still open. It depends on where the result is now, so it is not stored."""
-    if summary["stop_reason"] in UNFINISHED or not (needed := Assessment(summary).to_settle):
+    if summary["stop_reason"] in UNFINISHED or not (needed := to_settle(summary)):
         return []
     if math.isinf(needed):
         return [note("next", "More replications are unlikely to settle what is still open.")]

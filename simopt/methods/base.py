@@ -14,8 +14,10 @@ from simopt.problem.options import Options
 from simopt.problem.requests import Answer, Request, Steps
 from simopt.problem.space import Point
 
-Goal = Literal["optimize", "emulate", "pareto"]
-GOALS: tuple[Goal, ...] = get_args(Goal)
+Goal = Literal["optimize", "emulate", "pareto", "what_if"]
+SINGLE_RUNS: tuple[Goal, ...] = get_args(Goal)
+GOALS: tuple[Goal, ...] = ("optimize", "emulate", "pareto")
+"""Those for which there is a choice of methods."""
 Need = Literal[
     "discrete variables",
     "categorical variables",

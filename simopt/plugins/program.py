@@ -86,11 +86,13 @@ class Program:
         """What a stored run knows the program by."""
         return self.identity
 
-    def check(self, space: Space, parameters: Mapping[str, Any]) -> None:
+    def check(self, space: Space | None, parameters: Mapping[str, Any]) -> None:
         """Refuse placeholders that cannot be filled."""
-        # Without its condition a variable has a value, on which formats and indices can be tried.
-        tables = {name: table | {"when": None} for name, table in space.describe().items()}
-        x = (always := Space(tables)).as_dict(always.from_unit(np.zeros(space.dimension))[0])
+        x = {}
+        if space:
+            # Without its condition a variable has a value, on which formats and indices can be tried.
+            tables = {name: table | {"when": None} for name, table in space.describe().items()}
+            x = (always := Space(tables)).as_dict(always.from_unit(np.zeros(space.dimension))[0])
         lists = {name: len(value) for name, value in x.items() if isinstance(value, list)}
         names = [*x, *parameters, "seed"]
         if len(set(names)) < len(names):

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from simopt.problem.space import Point
+
 
 @dataclass(frozen=True)
 class Cases:
@@ -17,6 +19,8 @@ class Cases:
     """By condition, those that replace the run's own."""
     further: tuple[str, ...] = ()
     """The coordinates that are no settings of the simulator, `key` among them."""
+    cells: tuple[Point, ...] = ()
+    """The points of a what-if study: each plan under each condition."""
 
     def split(self, x: dict[str, Any]) -> tuple[dict[str, Any], Mapping[str, Any]]:
         """The plan's settings, and the parameters of its condition."""

@@ -27,12 +27,13 @@ class Sample:
     Arrays hold the successful ones, in the order they were asked for. `failures` counts the others.
     """
 
-    __slots__ = ("_history", "_outputs", "_streams", "failures", "next_stream", "point")
+    __slots__ = ("_history", "_leg", "_outputs", "_streams", "failures", "legs", "next_stream", "point")
 
     def __init__(self, point: Point, history: "History") -> None:
         self.point = point
         self.failures = 0
         self.next_stream = 0
+        self.legs = self._leg = 0  # How many starts of the run have added to it, and the last that did.
         self._history = history
         self._streams = array("q")
         self._outputs: dict[str, array[float]] = {}
@@ -40,6 +41,8 @@ class Sample:
     def add(self, stream: int, outputs: Outputs | None) -> None:
         """Record one replication; `outputs` is None if it failed."""
         self.next_stream = max(self.next_stream, stream + 1)
+        if self._leg != self._history.leg:
+            self.legs, self._leg = self.legs + 1, self._history.leg
         if outputs is None:
             self.failures += 1
             return
@@ -199,7 +202,7 @@ class History:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.output = problem.output
-        self.spent = 0
+        self.spent, self.leg = 0, 1
         self.pending: tuple[Pending, ...] = ()
         """What `Lagged` requests have left outstanding, oldest first. It counts as spent."""
         self._knows_outputs = False
@@ -299,4 +302,9 @@ class History:
 
     def begin_leg(self) -> None:
         """Note that the run starts again, with another budget."""
+        self.leg += 1
         self.confirmations.append(Confirmation())
+
+    def is_current(self, sample: Sample) -> bool:
+        """Whether the present start of the run has added to `sample`."""
+        return sample._leg == self.leg

@@ -10,7 +10,12 @@ PAGE = "report.html"
 TEMPLATES = Environment(
     loader=PackageLoader("simopt.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
-RUN_KINDS = {"optimize": "Optimisation", "emulate": "Emulation", "pareto": "Trade-off"}
+RUN_KINDS = {
+    "optimize": "Optimisation",
+    "emulate": "Emulation",
+    "pareto": "Trade-off",
+    "what_if": "What-if study",
+}
 
 
 def write_page(folder: Path, html: str) -> Path:

@@ -70,7 +70,7 @@ def diagnostics_section(result: Result) -> Section:
     return replace(
         run_section(result),
         title="How the answer was found",
-        text=" ".join(said(result, "effort")),
+        text=" ".join(said(result, "effort", "next")),
         warnings=said(result, *_FOR_THE_ANALYST),
         opens_diagnostics=True,
     )

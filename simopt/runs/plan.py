@@ -110,6 +110,7 @@ def simulator_identity(simulator: Simulator | None) -> dict[str, Any]:
 
 def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str, Any]:
     """JSON of what is simulated."""
+    cases = problem.cases
     aims = [[each.measure.text, each.maximize] for each in problem.objectives]
     return {
         **simulator_identity(simulator),
@@ -120,6 +121,7 @@ def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str,
         "maximize": problem.maximize,
         "deterministic": problem.deterministic,
         "common_random_numbers": problem.common_random_numbers,
+        **({"plans": describe(cases.cells), "conditions": describe(cases.parameters)} if cases.key else {}),
         "start": describe(problem.start),
         "warm_start": digest(problem.warm_start) if problem.warm_start else None,
     }

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simopt.analysis.estimates import Estimate
+from simopt.analysis.verdicts import overall
 from simopt.engine.store import FILE_NAME, Store
 from simopt.findings.assessment import Assessment, limit_row
 from simopt.findings.finding import Finding, as_html, as_text, note
 from simopt.findings.front import front_table
 from simopt.findings.quantities import ends
 from simopt.findings.story import next_step
-from simopt.methods.base import GOALS
+from simopt.methods.base import SINGLE_RUNS
 from simopt.problem.space import Space
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
@@ -77,8 +78,11 @@ class Result:
     def verdict(self) -> str | None:
         """One of "met", "undecided" or "broken", on all limits together; None without limits.
 
-        Without an `x` it is that of `closest`, and never "met". For a trade-off it covers every plan.
+        Without an `x` it is that of `closest`, and never "met". For a trade-off it covers every plan,
+        and for a what-if study every cell.
         """
+        if self._is_what_if:
+            return overall(self.limits["verdict"]) if len(self.limits) else None
         return Assessment(self.summary).verdict if self._has_answer else None
 
     @property
@@ -86,10 +90,13 @@ class Result:
         """A row for each limit: `limit`, `estimate`, `low`, `high`, `verdict` and `replications`.
 
         The verdict rests on the interval, which covers 95% or more. For a trade-off there are such rows for
-        each `plan`, which is its row in `front`.
+        each `plan`, which is its row in `front`, and for a what-if study for each `plan` and `condition`.
         """
         import pandas as pd
 
+        columns = ["limit", "estimate", "low", "high", "verdict", "replications"]
+        if self._is_what_if:
+            return self.tables.get("limits", pd.DataFrame(columns=["plan", "condition", *columns]))
         view = Assessment(self.summary)
         limits = view.problem.output_constraints if self._has_answer else ()
         rows = [
@@ -97,7 +104,6 @@ class Result:
             for number, plan in enumerate(view.plans or [None])
             for limit in limits
         ]
-        columns = ["limit", "estimate", "low", "high", "verdict", "replications"]
         return pd.DataFrame(rows, columns=["plan"] * bool(self.summary.get("front")) + columns)
 
     @property
@@ -108,16 +114,19 @@ class Result:
         told = {each.text for each in found}
         found += [Finding("study", "warning", text) for text in self.warnings if text not in told]
         folder = shlex.quote(str(self.folder)) if self.folder else None
-        return found + (next_step(self.summary, folder) if self._has_answer else [])
+        return found + (next_step(self.summary, folder) if self._has_answer or self._is_what_if else [])
 
     @property
     def outputs(self) -> "pd.DataFrame":
         """A row for the objective, each limit and each output at `x`, or without one at `closest`.
 
         It has `mean`, `low` and `high`; a baseline adds `baseline`, `change`, `change_low` and `change_high`.
+        A what-if study has these rows for each `plan` and `condition`, with the change from the first plan.
         """
         import pandas as pd
 
+        if self._is_what_if:
+            return self.tables.get("outputs", pd.DataFrame())
         table = pd.DataFrame(self.summary.get("outputs") or {"output": [], "mean": [], "low": [], "high": []})
         for name in table.columns.difference(["output", "statistic", "exact", "label", "unit"]):
             missing = -math.inf if name.endswith("low") else math.inf if name.endswith("high") else math.nan
@@ -160,13 +169,17 @@ class Result:
         """A row for each replication; empty for a study that is not a single run."""
         import pandas as pd
 
-        if self.folder is None or self.summary["study"] not in GOALS:
+        if self.folder is None or self.summary["study"] not in SINGLE_RUNS:
             return pd.DataFrame()
         with Store(self.folder / FILE_NAME, create=False) as store:
             return replication_table(store, Space(self.summary["variables"]))
 
     def _best(self, key: str) -> Any:
         return (self.summary.get("best") or {}).get(key)
+
+    @property
+    def _is_what_if(self) -> bool:
+        return "cases" in self.summary
 
     @property
     def _has_answer(self) -> bool:

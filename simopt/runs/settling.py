@@ -11,6 +11,7 @@ from simopt.confirmation.proposals import Margin, Proposal
 from simopt.findings.assessment import Assessment
 from simopt.findings.nearby.neighbors import Neighborhood
 from simopt.findings.quantities import ends
+from simopt.inquiries.what_if.method import WhatIf
 from simopt.methods.base import Method
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -60,6 +61,16 @@ class Settling(Method):
         if not answer.front and (plan := Assessment(earlier.summary).plan):
             answer.point = space.any_point(plan["x"])
         return answer
+
+
+def settling_method(earlier: Result) -> Method:
+    if "cases" in earlier.summary:
+        return WhatIf(cells=len(earlier.summary["cases"]["cells"]), settles=True)
+    return Settling.of(earlier)
+
+
+def is_settling(method: Method) -> bool:
+    return isinstance(method, Settling) or (isinstance(method, WhatIf) and method.settles)
 
 
 def _unselected(row: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from simopt.runs.keeping.workspace import Workspace
 from simopt.runs.plan import Plan
 from simopt.runs.replications import replication_table
 from simopt.runs.result import Origin, Result
-from simopt.runs.settling import Settling
+from simopt.runs.settling import Settling, is_settling
 from simopt.runs.timing.deadline import Deadline
 from simopt.runs.watching.watch import CallbackFailed, Watch
 from simopt.runs.watching.worker_use import IdleWarning, worker_summary
@@ -36,7 +36,8 @@ class StoredRun:
 
     def __init__(self, plan: Plan, workspace: Workspace) -> None:
         self._plan, self._workspace, self._store = plan, workspace, workspace.store
-        was_settled, settling = self._store.meta("settled"), isinstance(plan.method, Settling)
+        was_settled, settling = self._store.meta("settled"), is_settling(plan.method)
+        precision = (self._store.meta("setting") or {}).get("precision")
         if settling:
             register_settling(self._store, plan)
         else:
@@ -46,8 +47,9 @@ class StoredRun:
         # Of the choices of auto, only the initial design of kriging stays the same between releases.
         if plan.method.name == "auto":
             self.run.trusted_steps = 0 if searches_locally(plan.method, plan.problem) else 1
-        self.run.anew = settling or bool(was_settled)
-        self._earlier = None if settling else earlier_answer(self._store)
+        new_precision = precision not in (None, self._store.meta("setting").get("precision"))
+        self.run.anew = settling or bool(was_settled) or new_precision
+        self._earlier = None if self.run.anew else earlier_answer(self._store)
         if workspace.folder and not settling and self._store.meta("settled"):
             self._earlier = load(workspace.folder)
         if self._earlier:
@@ -56,7 +58,7 @@ class StoredRun:
         self.usage = Usage(IdleWarning(plan, can_grow=workspace.execution.scheduler is not None))
         self._earlier_usage = self._store.meta("workers")
         self._warnings: dict[Finding, None] = {}
-        for text in [] if settling else budget_warnings(plan.problem):
+        for text in [] if settling or plan.problem.cases.cells else budget_warnings(plan.problem):
             self.warn("small_budget", text)
         for text in plan.warnings:
             self.warn("warm_start", text)

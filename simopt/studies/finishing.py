@@ -40,6 +40,6 @@ def prepare_finish(folder: Path) -> tuple[Experiment | None, str]:
             None,
             f"The run in {folder} is stopped. Start it as before, and it will only confirm its answer.",
         )
-    plan = experiment.study.plans()[0]
+    plan = experiment.study.runs()[0]
     ask_to_finish(folder, plan.problem.budget, plan.time_limit)
     return experiment, ""

@@ -5,11 +5,13 @@ from simopt.studies.modeling.model_comparison import ModelComparison
 from simopt.studies.modeling.sensitivity import Sensitivity
 from simopt.studies.single import Emulation, Optimization, ParetoStudy
 from simopt.studies.study import Study
+from simopt.studies.what_if import WhatIfStudy
 
 KINDS: dict[str, type[Study]] = {
     "optimize": Optimization,
     "emulate": Emulation,
     "pareto": ParetoStudy,
+    "what_if": WhatIfStudy,
     "compare": Comparison,
     "models": ModelComparison,
     "sensitivity": Sensitivity,

@@ -13,6 +13,7 @@ from simopt.plugins.program_keys import ProgramKeys
 from simopt.plugins.program_output.reading import Wanted
 from simopt.plugins.python_file import load_simulator
 from simopt.plugins.registry import registry
+from simopt.problem.definition import Problem
 from simopt.problem.objectives import stated_objectives
 from simopt.problem.options import ExistingPath, Options
 from simopt.problem.question import Question
@@ -187,7 +188,12 @@ class ProblemTables(Options):
         if simulator and isinstance(simulator.function, Program):
             with located("simulator"):
                 simulator.function.check(problem.space, simulator.parameters)
-            reader = replace(simulator.function.reader, wanted=Wanted(question=Question.of(problem)))
-            simulator = replace(simulator, function=replace(simulator.function, reader=reader))
-            return replace(arguments, simulator=simulator)
+            return replace(arguments, simulator=reading_for(simulator, problem))
         return arguments
+
+
+def reading_for(simulator: Simulator, problem: Problem) -> Simulator:
+    """A program whose output is read for what `problem` needs of it."""
+    assert isinstance(simulator.function, Program)
+    reader = replace(simulator.function.reader, wanted=Wanted(question=Question.of(problem)))
+    return replace(simulator, function=replace(simulator.function, reader=reader))

@@ -9,7 +9,7 @@ from typing import Any
 from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.findings.answer import UNFINISHED
-from simopt.findings.assessment import Assessment
+from simopt.findings.story import to_settle
 from simopt.plugins.program_files import running_in
 from simopt.plugins.registry import registry
 from simopt.problem.definition import MAX_BUDGET, whole_number
@@ -21,7 +21,7 @@ from simopt.runs.keeping.resuming import SOURCE, restored_plan
 from simopt.runs.keeping.workspace import Execution, Workspace
 from simopt.runs.plan import Plan, simulator_identity
 from simopt.runs.result import Result
-from simopt.runs.settling import Settling
+from simopt.runs.settling import settling_method
 from simopt.runs.stored_run import execute
 from simopt.studies.experiment import stored_experiment
 
@@ -46,7 +46,7 @@ def settle_run(
         # A folder may have gone on since the result was made.
         earlier = _finished(read_result(folder) if folder else run, store)
         about, file = store.meta("about"), store.meta("file")
-        if not Assessment(earlier.summary).to_settle:
+        if not to_settle(earlier.summary):
             return earlier
         plan = _with_simulator(plan or restored_plan(store), store, simulator, parameters, execution)
         is_moved = out is not None and (folder is None or Path(out).resolve() != folder.resolve())
@@ -58,13 +58,15 @@ def settle_run(
         problem = replace(plan.problem, budget=min(workspace.store.count() + budget, MAX_BUDGET))
         used = workspace.store.meta("time_used") or 0
         limit = None if time_limit is None else used + seconds_of("time_limit", time_limit)
-        settling = replace(plan, problem=problem, method=Settling.of(earlier), warnings=(), time_limit=limit)
+        settling = replace(
+            plan, problem=problem, method=settling_method(earlier), warnings=(), time_limit=limit
+        )
         return execute(settling, workspace)
 
 
 def _finished(result: Any, store: Store) -> Result:
-    if result and result.summary.get("study") not in ("optimize", "pareto"):
-        raise InputError("Only an optimisation or a trade-off leaves questions to settle.")
+    if result and result.summary.get("study") not in ("optimize", "pareto", "what_if"):
+        raise InputError("Only an optimisation, a trade-off or a what-if study leaves questions to settle.")
     is_whole = result and result.stop_reason not in UNFINISHED
     if store.meta("about") and not (is_whole and result.replications_used == store.count()):
         is_whole = result and store.meta("settled")  # It was only the settling that was cut short.
@@ -79,8 +81,12 @@ def _with_simulator(
     """With the simulator that is given, or else the one that the run had. It must be the same as then."""
     identity, name = store.meta("identity"), store.meta("setting")["simulator"]
     if given is None and plan.simulator is None and (experiment := stored_experiment(store)):
-        own = experiment.study.plans()[0]
+        own = experiment.study.runs()[0]
         plan = replace(plan, simulator=own.simulator, retries=own.retries, timeout=own.timeout)
+    if plan.simulator is None and not (store.meta("calls") or {}).get("plain_conditions", True):
+        raise InputError(
+            "The folder does not keep conditions such as arrays. Settle the result that what_if gave."
+        )
     simulator: Simulator | None = plan.simulator
     if given is not None or simulator is None:
         given = name if given is None and name in registry().simulators else given

@@ -21,11 +21,11 @@ class Optimization(Study, ProblemTables):
     method: MethodTable = Field(default_factory=MethodTable)
     """How to choose what to simulate, and the budget."""
 
-    def plans(self) -> list[Plan]:
+    def runs(self) -> list[Plan]:
         return [self.method.plan(self.arguments(), self.goal, self.seed)]
 
     def run(self, workspace: Workspace) -> Result:
-        return execute(self.plans()[0], workspace)
+        return execute(self.runs()[0], workspace)
 
 
 class Emulation(Optimization):

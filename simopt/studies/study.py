@@ -20,13 +20,13 @@ class Study(Options):
     seed: int = Field(0, ge=0)
     """Decides every random number of the study."""
 
-    def plans(self) -> list[Plan]:
+    def runs(self) -> list[Plan]:
         """A plan for each problem on which the study runs a method."""
         return []
 
     def check(self) -> None:
         """Raise InputError for every mistake that can be found without simulating."""
-        self.plans()
+        self.runs()
 
     def run(self, workspace: Workspace) -> Result:
         """Run or resume the study, and save its result."""

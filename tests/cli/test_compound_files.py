@@ -56,7 +56,7 @@ def test_a_program_gets_lists_entries_and_null(cli, write, tmp_path):
 )
 def test_a_wrong_placeholder_is_refused_before_the_run(write, words, message):
     with pytest.raises(InputError, match=message):
-        load_experiment(with_program(write, *words)).study.plans()
+        load_experiment(with_program(write, *words)).study.runs()
 
 
 def test_a_format_applies_to_each_entry_and_a_script_keeps_its_own_indices():

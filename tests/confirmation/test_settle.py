@@ -163,7 +163,7 @@ def test_an_interrupted_settling_keeps_its_replications_and_can_be_taken_up(tmp_
 
 
 def test_what_cannot_be_settled_is_refused_with_the_reason(tmp_path):
-    with pytest.raises(simopt.InputError, match="Only an optimisation or a trade-off"):
+    with pytest.raises(simopt.InputError, match="Only an optimisation, a trade-off"):
         simopt.settle(
             simopt.emulate(lambda x, rng: x["a"], {"a": (0, 1)}, budget=8, deterministic=True), budget=5
         )

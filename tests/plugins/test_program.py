@@ -310,7 +310,7 @@ def test_check_shows_the_line_of_each_value(write, after, status):
         f"print('start\\ncost = 1.5D+01\\nwaited 2 min\\n{after}')",
         "patterns.wait = 'waited (.*) min'",
     )
-    (plan,) = load_experiment(path).study.plans()
+    (plan,) = load_experiment(path).study.runs()
     finding = run_checks(plan.simulator, plan.problem)["lines read"]
     assert finding.status == status
     assert finding.detail.splitlines() == [

@@ -21,7 +21,7 @@ def test_the_recommendation_comes_first_and_the_diagnostics_last(staffed, page):
     found = page(staffed.folder)
     assert staffed.x == {"tills": 4, "packers": 3}
     assert "We recommend Tills = 4 and <b>Packers = 3." in found.text
-    assert "The plan meets the limit. That is $7 a day, or 28%, less than today." in found.text
+    assert "The plan meets the limit. Daily cost is $7 a day, or 28%, less than today." in found.text
     assert found.headings[:5] == [
         "Today and the new plan",
         "The limit",

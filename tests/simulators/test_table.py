@@ -52,7 +52,7 @@ def test_the_file_is_found_beside_the_experiment_and_counts_by_its_contents(writ
     identities = []
     for last in (5, 50):
         write("study/t.csv", f"x,y\n1,10\n2,20\n3,{last}\n")
-        identities.append(load_experiment(experiment).study.plans()[0].identity())
+        identities.append(load_experiment(experiment).study.runs()[0].identity())
     assert identities[0] != identities[1]
 
 

@@ -46,6 +46,8 @@ class RunArguments:
     output: str | None = None
     parameters: Mapping[str, Any] | None = None
     """For formulas, where there is no simulator to hold them."""
+    varied: tuple[str, ...] = ()
+    """The parameters that differ between conditions. To a formula they are variables."""
     objectives: tuple[StatedObjective, ...] = ()
     """In place of `output` and `maximize`."""
     constraints: Iterable[InputConstraint] = ()
@@ -102,7 +104,9 @@ class RunArguments:
                 "maximize", self.maximize, defaults.maximize and output in (None, defaults.output)
             ),
             deterministic=_flag("deterministic", self.deterministic, defaults.deterministic),
-            parameters=formula_parameters(defaults, has_lists),
+            parameters={
+                k: v for k, v in formula_parameters(defaults, has_lists).items() if k not in self.varied
+            },
             baseline=self._baseline(space),
             labels=_wording("label", space, defaults.labels, self.labels),
             units=_wording("unit", space, defaults.units, self.units),

@@ -11,8 +11,10 @@ from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.findings.answer import UNFINISHED
 from simopt.findings.question import describe_question, stored_problem
+from simopt.inquiries.what_if.method import WhatIf
 from simopt.methods.base import Method
-from simopt.plugins.fingerprint import digest
+from simopt.plugins.fingerprint import describe, digest
+from simopt.problem.cases import Cases
 from simopt.problem.definition import MAX_BUDGET
 from simopt.problem.space import Space
 from simopt.runs.keeping.folder import SUMMARY, read_result
@@ -40,7 +42,8 @@ def register_run(store: Store, plan: Plan, accept_changed_source: bool) -> None:
         store.set_meta(source_changed_after=store.count())
     elif changed:
         raise InputError(_explain(store, stored, identity, changed))
-    if store.meta("settled") == [plan.problem.budget, plan.time_limit]:
+    same_precision = (store.meta("setting") or {}).get("precision") == _setting(plan).get("precision")
+    if same_precision and store.meta("settled") == [plan.problem.budget, plan.time_limit]:
         return
     if (spent := store.count()) > plan.problem.budget:
         raise InputError(
@@ -78,6 +81,7 @@ def _calls(plan: Plan) -> dict[str, Any]:
         "retries": plan.retries,
         "timeout": plan.timeout,
         "plain": [key for key, value in parameters.items() if _is_plain(value)],
+        "plain_conditions": _is_plain(dict(plan.problem.cases.parameters)),
         "warm_start": plan.problem.warm_start,
         "baseline_results": plan.problem.baseline_results,
     }
@@ -167,7 +171,13 @@ def _setting(plan: Plan) -> dict[str, Any]:
         "variables": problem.space.describe(),
         "constraints": [getattr(constraint, "text", A_FUNCTION) for constraint in problem.space.constraints],
         **describe_question(problem),
+        **(_what_if(problem.cases, plan.method) if isinstance(plan.method, WhatIf) else {}),
     }
+
+
+def _what_if(cases: Cases, method: WhatIf) -> dict[str, Any]:
+    parameters = {name: describe(dict(own)) for name, own in cases.parameters.items()}
+    return {"cases": vars(cases) | {"parameters": parameters}, "precision": method.precision}
 
 
 def _explain(store: Store, stored: dict[str, Any], identity: dict[str, Any], changed: list[str]) -> str:

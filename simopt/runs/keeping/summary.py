@@ -15,7 +15,9 @@ from simopt.findings.front import summarize_front
 from simopt.findings.importance import importance
 from simopt.findings.nearby.compared import rest_on_own_seeds
 from simopt.findings.question import stored_problem
-from simopt.findings.story import story
+from simopt.findings.story import narration, story
+from simopt.inquiries.what_if.narration import CellAssessment, cell_warnings, narrate_cells
+from simopt.inquiries.what_if.tables import summarize_cells
 from simopt.problem.history import History
 from simopt.problem.outputs import DOUBT
 from simopt.problem.requests import Answer
@@ -40,6 +42,8 @@ def run_result(
     setting = store.meta("setting")
     if setting["study"] == "pareto":
         claims, model = summarize_front(history, answer), answer.model
+    elif setting["study"] == "what_if":
+        claims, model = summarize_cells(history, answer, setting["precision"]), None
     else:
         effort = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason})
         claims = summarize_answer(history, answer) if setting["study"] == "optimize" else effort
@@ -97,9 +101,13 @@ def run_result(
     is_finished_search = setting["study"] == "optimize" and answer.stop_reason not in UNFINISHED
     if is_finished_search and (effects := path_effects(history, summary)):
         summary["importance"], tables["effects"] = effects.sentence, pd.DataFrame(effects.rows)
-    told = story(summary, has_model=model is not None, importance=matters)
+    if setting["study"] == "what_if":
+        told = story(summary, narrate_cells(cells := CellAssessment(summary, tables)))
+        doubts += cell_warnings(cells)
+    else:
+        told = story(summary, narration(summary, model is not None, matters))
     sentences = {each.code: each.text for each in told}
-    summary = {"headline": " ".join(sentences.values()), "sentences": sentences, **summary}
+    summary = {"headline": " ".join(each.text for each in told), "sentences": sentences, **summary}
     summary["findings"] = [asdict(each) for each in (*told, *doubts)]
     summary["warnings"] = [each.text for each in (*told, *doubts) if each.level == "warning"]
     return Result(summary, tables, model)
@@ -131,6 +139,8 @@ def unfinished_result(
         remedy = "Settle it again to go on."
     elif store.path:
         remedy = "Run the same command again to resume it."
+    elif setting["study"] == "what_if":
+        remedy = "With out=FOLDER, a study can be resumed."
     elif setting["simulator"] is None:
         remedy = "Go on asking and telling to finish it."
     else:

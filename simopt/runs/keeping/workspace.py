@@ -13,7 +13,7 @@ from simopt.engine.signals import Terminated, undisturbed
 from simopt.engine.store import FILE_NAME, Store
 from simopt.engine.workers.model_log import LOG_NAME
 from simopt.errors import InputError
-from simopt.methods.base import GOALS
+from simopt.methods.base import SINGLE_RUNS
 from simopt.runs.keeping.folder import make_folder, versions, write_result
 from simopt.runs.result import Result
 from simopt.runs.watching.progress import show_progress
@@ -105,7 +105,7 @@ class Workspace:
         """
 
         def save(stop: BaseException) -> None:
-            if self._recorded and (self.folder or self.about["study"] in GOALS):
+            if self._recorded and (self.folder or self.about["study"] in SINGLE_RUNS):
                 reason = "terminated" if isinstance(stop, Terminated) else "interrupted"
                 try:
                     with undisturbed():

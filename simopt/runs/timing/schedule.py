@@ -33,7 +33,7 @@ class Schedule:
         self._clock, self._concurrency = clock, problem.concurrency
         # The replications of one point are a single call of such a simulator.
         self._vectorized = bool(plan.simulator and plan.simulator.vectorized)
-        confirms = plan.method.goal != "emulate" and not problem.deterministic
+        confirms = plan.method.goal in ("optimize", "pareto") and not problem.deterministic
         self._fewest = confirms * tuning.FEWEST_TIMED_CONFIRMATIONS * (1 if problem.baseline is None else 2)
         demanding = plan.method.goal == "pareto" or bool(problem.output_constraints)
         self._kept = confirms * tuning.KEPT_TIME_SHARES[demanding] * clock.limit

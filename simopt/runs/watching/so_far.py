@@ -47,7 +47,7 @@ class SoFar:
         self._losses: dict[Point, Array] = {}
         self._heap: list[tuple[float, int, int, Point]] = []
         self._order = count()
-        self._fits = suits_interim_fits(problem)
+        self._fits = suits_interim_fits(problem) and not problem.cases.cells
         self._interim: tuple[int, Incumbent | None] = 0, None
         """How many results the latest interim fit had, and its choice."""
         for record in in_legs(store, self.history):
@@ -131,7 +131,7 @@ class SoFar:
         return signs * values[nondominated(values)]
 
     def answer(self, goal: str, stop_reason: str, live: History | None) -> Answer:
-        if goal == "emulate":
+        if goal in ("emulate", "what_if"):
             model, mse = (live.model, live.model_mse) if live and self._caught_up(live) else (None, None)
             return Answer(None, stop_reason, model, details={} if mse is None else {"estimated_mse": mse})
         if goal == "optimize":

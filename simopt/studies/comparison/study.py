@@ -40,7 +40,7 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
     test_points: int | None = Field(None, ge=2, le=100_000)
     """Points at which an emulation is scored: by default 1,024, or 128 where they must be simulated."""
 
-    def plans(self) -> list[Plan]:
+    def runs(self) -> list[Plan]:
         return [benchmark.any_plan for benchmark in self.benchmarks()]
 
     def compute(self, runner: TaskRunner) -> Result:

@@ -1,0 +1,1 @@
+"""Given plans under given conditions. A cell is one plan under one condition."""

@@ -1,0 +1,65 @@
+"""A what-if study as an experiment file."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from simopt.errors import InputError, located
+from simopt.methods.base import Goal
+from simopt.plugins.program import Program
+from simopt.problem.options import ExistingPath
+from simopt.problem.space import Space
+from simopt.runs.defining.arguments import RunArguments
+from simopt.runs.defining.cells import what_if_plan
+from simopt.runs.plan import Plan
+from simopt.studies.schema import reading_for
+from simopt.studies.single import Optimization
+
+
+class WhatIfStudy(Optimization):
+    """Run given plans under given conditions."""
+
+    goal: ClassVar[Goal] = "what_if"
+
+    plans: dict[str, dict[str, Any]] | ExistingPath
+    """By name, the settings of each plan; or a table file with a row for each. Changes are from the first."""
+    conditions: dict[str, dict[str, Any]] | None = None
+    """By name, the parameters of the simulator that each condition sets."""
+    precision: dict[str, Any] = Field(default_factory=dict)
+    """By output or formula, the half-width that its intervals are to have, like 0.5 or "1%"."""
+
+    def runs(self) -> list[Plan]:
+        method, table = self.method, self.simulator
+        stray = {"variables"} & self.model_fields_set | self.objective.model_fields_set - {
+            "output_constraints"
+        }
+        stray |= method.model_fields_set - {"budget", "time_limit", "concurrency", "common_random_numbers"}
+        if stray:
+            raise InputError(f"A what-if study takes no {min(stray)}. Remove it.")
+        arguments = RunArguments(
+            table.build() if table else None,
+            budget=method.budget,
+            seed=self.seed,
+            output_constraints=self.objective.output_constraints,
+            common_random_numbers=method.common_random_numbers,
+            timeout=table.timeout if table else None,
+            retries=table.retries if table else 0,
+            labels=self.labels,
+            units=self.units,
+            concurrency=method.concurrency,
+            time_limit=method.time_limit,
+        )
+        plan = what_if_plan(arguments, self.plans, self.conditions, self.precision)
+        simulator, problem = plan.simulator, plan.problem
+        if not (simulator and isinstance(simulator.function, Program)):
+            return [plan]
+        settings = {
+            name: each for name, each in problem.space.declared.items() if name not in problem.cases.further
+        }
+        for name, parameters in problem.cases.parameters.items():
+            with located(f"simulator, under the condition {name!r}"):
+                simulator.function.check(
+                    Space(settings) if settings else None, {**simulator.parameters, **parameters}
+                )
+        return [replace(plan, simulator=reading_for(simulator, problem))]
