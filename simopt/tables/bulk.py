@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.tables.cells import Column
+from simopt.tables.cells import Column, not_a_number
 from simopt.tables.grid import ALIGNED, BLANKS, Row, split_rows, usual_width
 from simopt.tables.large_file import LargeFile
 from simopt.tables.layout import Layout, fit_row
 from simopt.tables.numbers import MISSING, PLAIN, is_missing, is_number
 from simopt.tables.remarks import SUMMARY_WORDS
-from simopt.tables.writing import every_digit, unguard
+from simopt.tables.writing import every_digit
 
 _Block = tuple[NDArray[np.int64], list[NDArray[Any]]]
 """The line of each row, and the columns."""
@@ -189,10 +189,7 @@ class _BlockReader:
         cells, plain = [str(cell).strip() for cell in column.tolist()], PLAIN[self._mark].fullmatch
         if all(map(PLAIN[None].fullmatch, cells)) and max(map(len, cells)) < len(str(2**53)):
             return np.array(cells, dtype=np.int64)
-        values = [
-            float(cell.replace(",", ".")) if plain(cell) else np.nan if is_missing(cell) else unguard(cell)
-            for cell in cells
-        ]
+        values = [float(cell.replace(",", ".")) if plain(cell) else not_a_number(cell) for cell in cells]
         strays = {value for value in values if isinstance(value, str)}
         if any(map(is_number, strays)):
             self.misjudged.add(j)

@@ -1,7 +1,6 @@
 """From the cells of a column to its values: numbers under the right decimal mark, or text."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
+from simopt.tables.doubts import warn
 from simopt.tables.numbers import Number, is_missing, is_number, parse
 from simopt.tables.writing import unguard
 
@@ -92,10 +92,7 @@ class Column:
         line = lines[int(np.argmax(self._codes == self._cells.index(cell)))]
         place = f"{name}, line {line}, column {label!r}"
         if delimiter == "," and "," in cell:
-            message = (
-                f"{place}: {cell!r} was read as {number.point:g}. For decimal commas, give --decimal ','."
-            )
-            warnings.warn(message, SimoptWarning, stacklevel=4)
+            warn(f"{place}: {cell!r} was read as {number.point:g}. For decimal commas, give --decimal ','.")
             return "."
         raise InputError(
             f"{place}: {cell!r} may be {number.point:g} or {number.comma:g}. "
@@ -125,10 +122,7 @@ class Column:
         ):
             return self.texts()
         readings = {cell: number.value(decimal) for cell, number in self._numbers.items()}
-        values = [
-            value if (value := readings.get(cell)) is not None else _not_a_number(cell)
-            for cell in self._cells
-        ]
+        values = [value if (value := readings.get(c)) is not None else not_a_number(c) for c in self._cells]
         if any(isinstance(value, str) for value in values):
             return np.array(values, dtype=object)[self._codes]
         return self._narrowed(np.array(values, dtype=float), decimal)
@@ -140,7 +134,7 @@ class Column:
         return values[self._codes]
 
 
-def _not_a_number(cell: str) -> float | str:
+def not_a_number(cell: str) -> float | str:
     return np.nan if is_missing(cell) else unguard(cell)
 
 

@@ -58,11 +58,8 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], *, allow_missing:
         wrong = np.flatnonzero(~np.isfinite(values[:, j]) & ~(missing & allow_missing))
         if wrong.size:
             row = wrong[0]
-            cause = (
-                "the value is missing"
-                if missing[row]
-                else f"{str(column.iloc[row])!r} is not a usable number"
-            )
+            cell = str(column.iloc[row])
+            cause = "the value is missing" if missing[row] else f"{cell!r} is not a usable number"
             others = f" ({wrong.size} such rows in all)" if wrong.size > 1 else ""
             raise InputError(
                 f"{locate(table, row)}, column {column.name!r}: {cause}{others}. "
@@ -87,12 +84,8 @@ def input_columns(table: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
 def refuse_row_counter(table: pd.DataFrame, numbers: Sequence[str], inputs: Sequence[str]) -> None:
     """Ask for the inputs if the first column counts the rows and is not the only one of `numbers`."""
     first = table.columns[0]
-    if (
-        len(numbers) > 1
-        and first in numbers
-        and counts_rows(table[first])
-        and not _SYMBOL.fullmatch(str(first))
-    ):
+    is_one_of_several = len(numbers) > 1 and first in numbers
+    if is_one_of_several and counts_rows(table[first]) and not _SYMBOL.fullmatch(str(first)):
         raise InputError(
             f"{source(table)}: column {first!r} counts the rows, so it may be a label or an input. Name the "
             f"inputs, as in --inputs {shell_word(','.join(inputs[1:]))}."
@@ -117,7 +110,11 @@ def source(table: pd.DataFrame) -> str:
 
 def locate(table: pd.DataFrame, row: int) -> str:
     """Where the user finds the row at position `row`."""
-    return f"{source(table)}, {'line' if table.index.name == 'line' else 'row'} {table.index[row]}"
+    return f"{source(table)}, {row_unit(table)} {table.index[row]}"
+
+
+def row_unit(table: pd.DataFrame) -> str:
+    return "line" if table.index.name == "line" else "row"
 
 
 def holds_numbers(column: pd.Series) -> bool:

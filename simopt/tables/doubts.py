@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simopt.errors import SimoptWarning
-from simopt.tables.columns import source
+from simopt.tables.columns import row_unit, source
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_LISTED = 5
+
+def warn(message: str) -> None:
+    """A warning at the caller's own line, however deep within simopt the doubt arose."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("simopt."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SimoptWarning, stacklevel=level)
 
 
 def leave_out(table: pd.DataFrame, rows: Any, reason: str, remedy: str) -> pd.DataFrame:
@@ -23,19 +30,19 @@ def leave_out(table: pd.DataFrame, rows: Any, reason: str, remedy: str) -> pd.Da
     rows = np.asarray(rows, bool)
     if not rows.any():
         return table
-    warnings.warn(
-        f"{counted(table, rows)} {reason}, and were left out. {remedy}", SimoptWarning, stacklevel=3
-    )
+    warn(f"{counted(table, rows)} {reason}, and were left out. {remedy}")
     return table[~rows]
 
 
 def counted(table: pd.DataFrame, rows: Any) -> str:
     """The subject of a sentence about the rows that a mask marks, with where to find them."""
-    labels, unit = table.index[rows], "line" if table.index.name == "line" else "row"
-    listed = ", ".join(map(str, labels[:_MOST_LISTED])) + ", ..." * (len(labels) > _MOST_LISTED)
-    return (
-        f"{source(table)}, {unit}{'s' * (len(labels) > 1)} {listed}: {len(labels):,} of {len(table):,} rows"
-    )
+    labels = table.index[rows]
+    place = f"{row_unit(table)}{'s' * (len(labels) > 1)} {first_few(labels)}"
+    return f"{source(table)}, {place}: {len(labels):,} of {len(table):,} rows"
+
+
+def first_few(items: Sequence[Any], most: int = 5) -> str:
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
 
 @contextmanager

@@ -4,14 +4,14 @@ import csv
 import io
 import json
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simopt.errors import InputError, SimoptWarning, unknown
+from simopt.errors import InputError, unknown
 from simopt.tables.columns import folded
+from simopt.tables.doubts import warn
 from simopt.tables.numbers import Exact, is_missing, is_number
 from simopt.tables.text import CodePageError, decode
 from simopt.tables.workbook import read_sheets
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 SAMPLE_ROWS = 200
 FRAME_HEADER = -1
 """The line that stands for the column names of a DataFrame."""
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""How the two kinds of workbook begin."""
+
 BLANKS = " "
 ALIGNED = "  "  # Two or more blanks, so that a name may hold single ones.
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS, ALIGNED)
@@ -43,6 +46,10 @@ class Row(NamedTuple):
         """The cells that hold anything."""
         return [cell for cell in self.cells if cell]
 
+    @property
+    def has_number(self) -> bool:
+        return any(map(is_number, self.cells))
+
 
 class Grid(NamedTuple):
     """The rows that hold anything. Only text has a delimiter."""
@@ -53,9 +60,9 @@ class Grid(NamedTuple):
 
 def read_grid(data: bytes, name: str, encoding: str | None, delimiter: str | None, sheet: str | None) -> Grid:
     """The rows of a file's contents, be it text or a workbook."""
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(XLSX):
         return Grid(_workbook_rows(data, name, sheet), None)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(XLS):
         raise InputError(
             f"{name} is an .xls or a password-protected workbook. Save it as plain .xlsx or CSV."
         )
@@ -85,7 +92,7 @@ def visible(text: str) -> str:
 
 def usual_width(rows: list[Row]) -> int:
     """The commonest number of cells, among the rows that hold a number if any do."""
-    counted = [row for row in rows if any(map(is_number, row.cells))] or rows
+    counted = [row for row in rows if row.has_number] or rows
     widths = Counter(len(row.cells) for row in counted)
     return max(widths, key=lambda width: (widths[width], width))
 
@@ -103,11 +110,9 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
 def warn_of_code_page(name: str, text: str) -> None:
     """Say that Windows-1252 was assumed, with a word of `text` that shows whether rightly."""
     example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-    warnings.warn(
+    warn(
         f"{name} is not UTF-8, and was read as Windows-1252. If {example and example[0]!r} is not what "
-        "the file says, name its code page, as in --encoding cp1251.",
-        SimoptWarning,
-        stacklevel=5,
+        "the file says, name its code page, as in --encoding cp1251."
     )
 
 
@@ -180,11 +185,8 @@ def _workbook_rows(data: bytes, name: str, sheet: str | None) -> list[Row]:
         if not matches:
             raise InputError(f"{name}: {unknown('sheet', sheet, sheets)}")
         return sheets[matches[0]]
-    tables = [
-        title
-        for title, rows in sheets.items()
-        if any(any(map(is_number, r.cells)) for r in rows[:SAMPLE_ROWS])
-    ] or [title for title, rows in sheets.items() if rows]
+    filled = [title for title, rows in sheets.items() if rows]
+    tables = [title for title in filled if any(r.has_number for r in sheets[title][:SAMPLE_ROWS])] or filled
     if len(tables) > 1:
         raise InputError(
             f"{name} has data on the sheets {', '.join(map(repr, tables))}. Choose one with --sheet."

@@ -1,6 +1,5 @@
 """A large text file as its first rows, its last rows and the blocks of lines between them."""
 
-import re
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
@@ -10,7 +9,7 @@ from typing import TextIO
 
 import numpy as np
 
-from simopt.tables.grid import SAMPLE_ROWS, Grid, split_rows, text_grid, visible, warn_of_code_page
+from simopt.tables.grid import SAMPLE_ROWS, XLS, XLSX, Grid, split_rows, text_grid, visible, warn_of_code_page
 from simopt.tables.text import MAX_BYTES, evident_encoding
 
 LARGE_BYTES = 500_000
@@ -21,7 +20,6 @@ BLOCK_CHARACTERS = 2_000_000
 _HEAD_LINES = SAMPLE_ROWS + 50
 _TAIL_LINES = 50
 _LONGEST_CELL_LINES = 1000
-_WORKBOOK = re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0")
 
 
 class LargeFile:
@@ -66,7 +64,7 @@ class LargeFile:
                 return None
             with file.open("rb") as stream:
                 start = stream.read(4096)
-            if _WORKBOOK.match(start):
+            if start.startswith((XLSX, XLS)):
                 return None
             known = evident_encoding(start) or encoding
             try:

@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from typing import NamedTuple
 
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
 from simopt.tables.choices import Expected
 from simopt.tables.columns import folded
+from simopt.tables.doubts import first_few, warn
 from simopt.tables.grid import ALIGNED, BLANKS, FRAME_HEADER, SAMPLE_ROWS, Grid, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number
 from simopt.tables.remarks import Remarks, is_units
@@ -119,12 +119,8 @@ def _has_numbered_header(header: Row | None, body: list[Row], name: str) -> bool
     reading, remedy = ("column numbers", "data, give --header-row 0")
     if not is_header:
         reading, remedy = ("data", f"a header, give --header-row {first.line}")
-    warnings.warn(
-        f"{name}, line {first.line}: the row {', '.join(numbers[:3])}{', ...' * (len(numbers) > 3)} was read "
-        f"as {reading}. If it is {remedy}.",
-        SimoptWarning,
-        stacklevel=5,
-    )
+    place = f"{name}, line {first.line}"
+    warn(f"{place}: the row {first_few(numbers, 3)} was read as {reading}. If it is {remedy}.")
     return is_header
 
 
@@ -189,7 +185,7 @@ def _expected_header(rows: list[Row], expected: Expected) -> int | None:
     found = {
         i: len(names.intersection(map(folded, row.cells)))
         for i, row in enumerate(rows)
-        if i == position or not any(map(is_number, row.cells))
+        if i == position or not row.has_number
     }
     best = max(found, key=found.__getitem__, default=0)
     return best if found.get(best, 0) > (0 if position is None else found[position]) else position

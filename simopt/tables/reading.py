@@ -13,7 +13,7 @@ from simopt.errors import InputError
 from simopt.tables.bulk import NumberColumn, read_bulk
 from simopt.tables.cells import Column
 from simopt.tables.choices import Expected, as_choices
-from simopt.tables.columns import columns_called, folded, source as source_of
+from simopt.tables.columns import columns_called, folded, row_unit, source as source_of
 from simopt.tables.grid import FRAME_HEADER, frame_grid, read_grid
 from simopt.tables.large_file import LargeFile
 from simopt.tables.layout import column_names, find_layout, needs_every_row
@@ -79,7 +79,7 @@ class TableFile:
         elif isinstance(source, Contents):
             self._name, grid = source.name, read_grid(source.data, source.name, encoding, delimiter, sheet)
         else:
-            self._name, self._unit = source_of(source), "line" if source.index.name == "line" else "row"
+            self._name, self._unit = source_of(source), row_unit(source)
             grid, header_row = frame_grid(source, set(map(folded, expected))), FRAME_HEADER
         layout = find_layout(grid, self._name, header_row, expected)
         self._lines: Any

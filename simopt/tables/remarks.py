@@ -1,14 +1,13 @@
 """Rows under the header that are no data: comments, units, footnotes, summaries and repeated headers."""
 
 import re
-import warnings
 from collections import Counter
 
 import numpy as np
 
-from simopt.errors import SimoptWarning
 from simopt.tables.choices import Expected, loosely
 from simopt.tables.columns import folded
+from simopt.tables.doubts import first_few, warn
 from simopt.tables.grid import SAMPLE_ROWS, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number, parse
 
@@ -60,7 +59,7 @@ class Remarks:
         # JaamSim follows the replications of each scenario with their means, under no replication number.
         self._is_jaamsim = header is not None and header.cells[:2] == ["Scenario", "Replication"]
         rows = [row for row in body if not self._is_remark(row)]
-        has_numbers = any(is_number(cell) for row in body[:SAMPLE_ROWS] for cell in row.cells)
+        has_numbers = any(row.has_number for row in body[:SAMPLE_ROWS])
         if has_numbers and rows and self._is_units(rows[0], rows[1:SAMPLE_ROWS]):
             rows = rows[1:]
         marked = [bool(_COMMENTED.fullmatch(row.cells[0])) for row in rows]
@@ -95,14 +94,12 @@ class Remarks:
             if not rows:
                 continue
             first, *others = sorted(dict(rows).items())
-            lines = ", ".join(str(line) for line, _ in others[:5]) + ", ..." * (len(others) > 5)
+            lines = first_few([line for line, _ in others])
             more = f", and so were {len(others):,} more ({unit}s {lines})" if len(others) > 1 else ""
             more = f", and so was {unit} {lines}" if len(others) == 1 else more
-            warnings.warn(
+            warn(
                 f"{name}, {unit} {first[0]}: the row {_label(Row(*first))!r} was left out as {reason}{more}. "
-                f"If it is data, {remedy}.",
-                SimoptWarning,
-                stacklevel=4,
+                f"If it is data, {remedy}."
             )
 
     def _is_choice(self, row: Row, column: int) -> bool:
@@ -115,7 +112,7 @@ class Remarks:
 
     def _is_units(self, row: Row, below: list[Row]) -> bool:
         """Known units, or any words that stand only above numbers, such as "nurses" and "per hour"."""
-        if self._has_setting(row) or any(map(is_number, row.cells)):
+        if self._has_setting(row) or row.has_number:
             return False
         if is_units(row):
             return True
@@ -132,7 +129,7 @@ class Remarks:
         first = row.cells[0]
         if first[:1] != "#" or self._width == 1:
             return row.cells == self._header
-        has_value = any(map(is_number, row.cells)) or self._has_setting(row)
+        has_value = row.has_number or self._has_setting(row)
         is_prose = first == "#" or len(row.cells) != self._width or not has_value
         return is_prose or row.cells == self._header
 
@@ -156,16 +153,13 @@ class Remarks:
 
     def _find_summary_labels(self, rows: list[Row]) -> set[str]:
         """The labels that mark a summary wherever they stand, rather than a scenario or a choice."""
-        labelled = [
-            i
-            for i, row in enumerate(rows)
-            if _SUMMARY.fullmatch(_label(row)) and not self._is_choice(row, self._label_column(row))
-        ]
+        named = [i for i, row in enumerate(rows) if _SUMMARY.fullmatch(_label(row))]
+        labelled = [i for i in named if not self._is_choice(rows[i], _label_column(rows[i]))]
         labels = {_label(rows[i]) for i in labelled}
         if not labelled:
             return labels
         if any(map(_SURE_SUMMARY.fullmatch, labels)):
-            among_numbers = all(self._label_column(rows[i]) not in self._text_columns for i in labelled)
+            among_numbers = all(_label_column(rows[i]) not in self._text_columns for i in labelled)
             after = rows[labelled[0] :]
             closing = all(_label(r) in (*labels, *_QUARTILES) or self._is_footnote(r) for r in after)
             if among_numbers or (closing and len(labels) == len(labelled)):
@@ -175,10 +169,6 @@ class Remarks:
             group, start = rows[start:i] or group, i + 1
             right += _summarises(rows[i], group)
         return labels if 2 * right >= len(labelled) else set()
-
-    @staticmethod
-    def _label_column(row: Row) -> int:
-        return row.cells.index(_label(row))
 
     def _without_closing_rows(self, rows: list[Row]) -> list[Row]:
         """Without the summaries at the end, and the quartiles and footnotes between them."""
@@ -206,8 +196,8 @@ class Remarks:
             found = label in self._summary_labels or bool(
                 _SURE_SUMMARY.fullmatch(label)
                 and not self._marks_are_labels
-                and self._label_column(row) not in self._text_columns
-                and not self._is_choice(row, self._label_column(row))
+                and _label_column(row) not in self._text_columns
+                and not self._is_choice(row, _label_column(row))
             )
         if found:
             self._summaries.append(row)
@@ -216,6 +206,10 @@ class Remarks:
 
 def _label(row: Row) -> str:
     return row.cells[0] or row.filled[0]
+
+
+def _label_column(row: Row) -> int:
+    return row.cells.index(_label(row))
 
 
 def _text_columns(rows: list[Row]) -> set[int]:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.errors import SimoptWarning
 from simopt.tables.columns import locate
+from simopt.tables.doubts import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,11 +32,9 @@ def without_summaries(table: pd.DataFrame, used: Sequence[str]) -> pd.DataFrame:
         if found := _summaries(values[:end], values[end:]):
             rows = [end + i for i in found]
             more = f", and so were {len(rows) - 1} more" if len(rows) > 1 else ""
-            warnings.warn(
+            warn(
                 f"{locate(table, rows[0])}: the row was left out as a summary of those above it{more}. "
-                "If it is data, move it to the top.",
-                SimoptWarning,
-                stacklevel=3,
+                "If it is data, move it to the top."
             )
             return table[~np.isin(np.arange(len(table)), rows)]
     return table

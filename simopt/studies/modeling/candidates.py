@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.analysis.regression import Regression
-from simopt.errors import InputError, SimoptWarning, located, unknown
+from simopt.errors import InputError, located, unknown
 from simopt.kriging import Kriging
 from simopt.kriging.settings import Settings
 from simopt.plugins.fingerprint import file_digest
@@ -20,6 +19,7 @@ from simopt.problem.options import ExistingPath, Options, validated
 from simopt.problem.variables import Array
 from simopt.studies.modeling.dataset import Dataset
 from simopt.tables import numeric_columns, read_table
+from simopt.tables.doubts import collected
 
 MAX_MODELS = 10_000
 
@@ -184,10 +184,9 @@ class FittedModel:
             self._x = _Scale(whole.X.min(axis=0), np.where(widths > 0, widths, 1.0))
             self._y = _Scale(y.min(), np.ptp(y) or 1.0)
         X, values = dataset.rows if isinstance(keys, KrigingKeys) else (dataset.X, dataset.means)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SimoptWarning)
+        with collected() as doubts:
             self.model = keys.build(dataset.names).fit(self._x.apply(X), self._y.apply(values[:, repeat]))
-        self.warnings = [str(each.message) for each in caught if each.category is SimoptWarning]
+        self.warnings = doubts
 
     def predict(self, X: Array) -> Array:
         return self._y.undo(self.model.predict(self._x.apply(X)))

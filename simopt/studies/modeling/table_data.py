@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
 from simopt.problem.compound import Compound, as_declared
 from simopt.problem.variables import Array
 from simopt.runs.keeping.folder import summary_beside
@@ -19,7 +18,7 @@ from simopt.studies.modeling.table_inputs import TableInputs, words_among_number
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, holds_numbers, input_columns, locate, source
 from simopt.tables.conditions import condition_for
-from simopt.tables.doubts import leave_out
+from simopt.tables.doubts import leave_out, warn
 from simopt.tables.reading import TableFile
 from simopt.tables.roles import MOST_LEVELS, Roles, assign_roles
 
@@ -108,7 +107,7 @@ def _roles(table: pd.DataFrame, named: list[str], others: list[str], text: bool)
             "Add the inputs or name them with --inputs, or check --delimiter."
         )
     for doubt in roles.doubts:
-        warnings.warn(doubt, SimoptWarning, stacklevel=3)
+        warn(doubt)
     return roles
 
 
@@ -124,17 +123,12 @@ def _mixed_columns(
         mixed = words_among_numbers(column, cells.texts([name]).loc[table.index, name], drop_missing)
         if mixed is not None:
             found[name] = mixed
-            warnings.warn(
+            warn(
                 f"{source(table)}: column {name!r} holds words among its numbers, so its values are taken "
-                f"as categories: {', '.join(map(str, mixed.dropna().unique()))}. If not, mend those cells.",
-                SimoptWarning,
-                stacklevel=3,
+                f"as categories: {', '.join(map(str, mixed.dropna().unique()))}. If not, mend those cells."
             )
         elif any(isinstance(cell, str) for cell in column) and column.nunique() <= MOST_LEVELS:
-            message = (
-                f"{source(table)}: for {name!r} to be read as categories, put a letter before each number."
-            )
-            warnings.warn(message, SimoptWarning, stacklevel=3)
+            warn(f"{source(table)}: for {name!r} to be read as categories, put a letter before each number.")
     return found
 
 
@@ -151,7 +145,7 @@ def _conditions(
         elif when := condition_for(table, name, switches):
             found[name] = when
             message = f"{source(table)}: the empty cells of {name!r} show that it applies only when {when}."
-            warnings.warn(f"{message} If they are missing values, fill them in.", SimoptWarning, stacklevel=3)
+            warn(f"{message} If they are missing values, fill them in.")
     return found
 
 
@@ -199,10 +193,10 @@ def _matching_columns(other: TableFile, data: TableData) -> dict[str, str]:
 
 
 def _output_column(table: pd.DataFrame, output: str | None, run: dict[str, Any]) -> str:
+    if output is None and run.get("output") in table:  # A formula has no column.
+        output = run["output"]
     if output is not None:
         return output_column(table, output, run.get("variables", ()))
-    if run.get("output") in table:  # A formula has no column.
-        return output_column(table, run["output"], run.get("variables", ()))
     if table.attrs["layout"] == "named":
         raise InputError(
             f"{source(table)}: name the column to model with --output: {', '.join(table.columns)}."
@@ -229,5 +223,5 @@ def _complete_rows(table: pd.DataFrame, names: list[str], drop_missing: bool) ->
         raise InputError(f"{cause}, and no row is complete. Fill it in, or name other columns with --inputs.")
     if not drop_missing:
         raise InputError(f"{cause}. Fill it in, or leave out incomplete rows with --drop-missing.")
-    warnings.warn(f"{cause}. Incomplete rows left out: {incomplete.sum()}.", SimoptWarning, stacklevel=3)
+    warn(f"{cause}. Incomplete rows left out: {incomplete.sum()}.")
     return table[~incomplete]

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import InputError, SimoptWarning, suggest
+from simopt.errors import InputError, suggest
 from simopt.problem.expressions import INACTIVE
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical, Real, Value, Variable
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.choices import loosely
 from simopt.tables.columns import holds_numbers, locate, source
+from simopt.tables.doubts import warn
 from simopt.tables.roles import MOST_LEVELS
 
 if TYPE_CHECKING:
@@ -92,14 +92,7 @@ class TableInputs:
                 table[name] = table[name].astype(object).mask(inactive, self.resting[name])
         if not self.choices:
             return numeric_columns(table, self.names)
-        return np.hstack(
-            [
-                _indicators(table, name, self.choices[name])
-                if name in self.choices
-                else numeric_columns(table, [name])
-                for name in self.names
-            ]
-        )
+        return np.hstack([_features(table, name, self.choices.get(name)) for name in self.names])
 
     def decode(self, X: Array) -> pd.DataFrame:
         """Each input's column, from the features; empty where it is known to be inactive."""
@@ -177,16 +170,16 @@ def _categories(table: pd.DataFrame, name: str) -> list[Value]:
     spellings: dict[str, Value] = {}
     for category in found:
         if (alike := spellings.setdefault(loosely(category), category)) != category:
-            warnings.warn(
+            warn(
                 f"{source(table)}, column {name!r}: {alike!r} and {category!r} count as two categories. "
-                "If they are one, spell them alike.",
-                SimoptWarning,
-                stacklevel=2,
+                "If they are one, spell them alike."
             )
     return found
 
 
-def _indicators(table: pd.DataFrame, name: str, choices: Sequence[Value]) -> Array:
+def _features(table: pd.DataFrame, name: str, choices: Sequence[Value] | None) -> Array:
+    if choices is None:
+        return numeric_columns(table, [name])
     column = table[find_column(table, name)]
     codes, distinct = column.factorize(use_na_sentinel=False)
     positions = np.array([choices.index(cell) if cell in choices else -1 for cell in distinct])[codes]
