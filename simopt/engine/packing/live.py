@@ -32,10 +32,13 @@ class Place(NamedTuple):
     owner: Owner | None
     steps: tuple[Any, ...]
 
+    @property
+    def names(self) -> list[str]:
+        """The steps that code would spell out."""
+        return [step for step in self.steps if isinstance(step, str) and not step.startswith("__")]
+
     def __str__(self) -> str:
-        start = [] if self.owner is None else [self.owner.__name__]
-        named = [step for step in self.steps if isinstance(step, str) and not step.startswith("__")]
-        words = [*start, *named] if start else named[-2:]
+        words = self.names[-2:] if self.owner is None else [self.owner.__name__, *self.names]
         return ".".join(word for word in words if not word.startswith(("_simopt", "__"))) or "a value"
 
 

@@ -92,17 +92,14 @@ class _Packer:
     def settle_live_objects(self, reach: Reach, warn: bool) -> None:
         """Decide what takes the place of each live object, or refuse."""
         for key, (value, place) in self.live.found.items():
-            label = f"{place} (a {type(value).__name__})"
-            names = [step for step in place.steps if isinstance(step, str) and not step.startswith("__")]
+            label, names = f"{place} (a {type(value).__name__})", place.names
             # The first steps from the job lead through simopt's own objects, whatever the model uses.
             used = reach.names.issuperset(names if place.owner else names[-1:]) or callable(value)
             assigned = bool(names) and names[-1] in reach.assigned
+            needed = used and not assigned
             if self._is_imported(place.owner):
                 expected = identity(value)
-                self.live.stand_ins[key] = (
-                    counterpart,
-                    (place, expected, label, used and not assigned, assigned),
-                )
+                self.live.stand_ins[key] = counterpart, (place, expected, label, needed, assigned)
                 if warn and used and not callable(value) and (assigned or expected[1] is None):
                     warnings.warn(
                         f"Each worker makes its own {label}, which cannot be copied. "
@@ -110,7 +107,7 @@ class _Packer:
                         SimoptWarning,
                         stacklevel=1,
                     )
-            elif used and not assigned:
+            elif needed:
                 raise InputError(refusal(label))
             else:
                 self.live.stand_ins[key] = Missing, (label,)

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import marshal
+import operator
 import pickle
 import sys
 from collections.abc import Hashable, Mapping
@@ -62,7 +63,7 @@ class ModelPickler(cloudpickle.Pickler):
         if kind is CACHED_FUNCTION and not self._is_library_member(value):
             return reduce_cached(value)
         if issubclass(kind, Enum) and self._modules.owns(kind.__module__) and value.name in kind.__members__:
-            return _enum_member, (kind, value.name), _member_state(value), None, None, _update_attributes
+            return operator.getitem, (kind, value.name), _member_state(value), None, None, _update_attributes
         if kind is functools.cached_property:  # it holds a lock
             return kind, (value.func,), {"attrname": value.attrname}
         if issubclass(kind, ctypes.CDLL):
@@ -88,7 +89,8 @@ class ModelPickler(cloudpickle.Pickler):
     def _class(self, kind: type) -> Any:
         if not (self._modules.owns(kind.__module__) and _is_found_by_name(kind)):
             return super().reducer_override(kind)
-        self.reach.add_members(kind)
+        if issubclass(kind, Enum):  # Its members, each with its own attributes.
+            self.reach.add_name(kind, "_member_map_")
         if not self._modules.starts_empty(kind.__module__):
             self.reach.add_class(kind)
             return _member, (kind.__module__, kind.__qualname__)
@@ -136,9 +138,7 @@ class ModelPickler(cloudpickle.Pickler):
 
 def _is_found_by_name(value: Any) -> bool:
     try:
-        return (
-            functools.reduce(getattr, value.__qualname__.split("."), sys.modules[value.__module__]) is value
-        )
+        return operator.attrgetter(value.__qualname__)(sys.modules[value.__module__]) is value
     except (KeyError, AttributeError):
         return False
 
@@ -157,7 +157,7 @@ def _member_state(member: Enum) -> dict[str, Any]:
 
 
 def _member(module: str, name: str) -> Any:
-    return functools.reduce(getattr, name.split("."), import_module(module))
+    return operator.attrgetter(name)(import_module(module))
 
 
 def _new_cell() -> CellType:
@@ -180,10 +180,6 @@ def _fill_function(function: FunctionType, state: tuple[dict[str, Any], dict[str
     for name, value in attributes.items():
         setattr(function, name, value)
     function.__globals__.update(used)
-
-
-def _enum_member(kind: type[Enum], name: str) -> Enum:
-    return kind[name]
 
 
 def _update_attributes(owner: Any, attributes: dict[str, Any]) -> None:

@@ -117,11 +117,6 @@ class Reach:
                     elif self._modules.owns(type(value).__module__) and not issubclass(each, Enum):
                         self._wanted[each, name] = None  # A descriptor of the user's may hold a setting.
 
-    def add_members(self, kind: type) -> None:
-        """Those of an Enum, each with its own attributes."""
-        if issubclass(kind, Enum):
-            self._wanted[kind, "_member_map_"] = None
-
     def add_code_within(self, live: Any) -> None:
         """An object that the worker makes for itself may still run code that reads the caller's settings."""
         found, seen = [live], {id(live)}
@@ -139,9 +134,9 @@ class Reach:
                         seen.add(id(part))
                         found.append(part)
 
-    def add_name(self, module: ModuleType, name: str) -> None:
-        """One global."""
-        self._wanted[module, name] = None
+    def add_name(self, owner: Owner, name: str) -> None:
+        """One global, or one attribute of a class."""
+        self._wanted[owner, name] = None
 
     def add_module(self, module: ModuleType) -> None:
         """A module that the code holds, so that any name in the code may be an attribute of it."""
@@ -171,9 +166,8 @@ class Reach:
 
     def take(self) -> list[tuple[Owner, str, Any]]:
         """The state that has come within reach since the last call."""
-        new = [
-            each for each in dict.fromkeys([*self._wanted, *self._attributes()]) if each not in self._taken
-        ]
+        reached = dict.fromkeys([*self._wanted, *self._attributes()])
+        new = [each for each in reached if each not in self._taken]
         self._taken.update(new)
         return [
             (owner, name, set(vars(owner)) if name == ALL_NAMES else vars(owner)[name]) for owner, name in new

@@ -48,11 +48,9 @@ class Channel:
         if not data:
             raise EOFError
         self._buffer += data
-        messages, start = [], 0
-        while (end := start + _HEADER + int.from_bytes(self._buffer[start : start + _HEADER])) <= len(
-            self._buffer
-        ):
-            messages.append(pickle.loads(self._buffer[start + _HEADER : end]))
+        buffer, messages, start = self._buffer, [], 0
+        while (end := start + _HEADER + int.from_bytes(buffer[start : start + _HEADER])) <= len(buffer):
+            messages.append(pickle.loads(buffer[start + _HEADER : end]))
             start = end
-        del self._buffer[:start]
+        del buffer[:start]
         return messages

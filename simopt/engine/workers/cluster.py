@@ -18,7 +18,7 @@ from simopt.engine.workers.cluster_demand import Demand
 from simopt.engine.workers.cluster_survey import survey
 from simopt.engine.workers.model_log import ModelLog
 from simopt.engine.workers.remote import Remote
-from simopt.engine.workers.remote_task import TASK_NAME, Order, remote_call
+from simopt.engine.workers.remote_task import TASK_NAME, remote_call
 from simopt.errors import InputError, RunError
 from simopt.version import VERSION
 
@@ -44,24 +44,20 @@ class Cluster(Remote):
     """The workers of a scheduler, given by its address, its cluster object or a client, which stays open."""
 
     def __init__(self, packed_job: bytes, scheduler: Any, timeout: float | None, log: ModelLog) -> None:
-        super().__init__(Order(uuid.uuid4().hex, timeout), log)
+        super().__init__(packed_job, timeout, log)
         self._client = _connect(scheduler)
         self._borrowed = self._client is scheduler
-        self._packed_job, self._call = packed_job, remote_call()
+        self._call = remote_call()
         self._job: Any = None
         """As a task, the job travels once to each worker, and the scheduler can supply it after a loss."""
         self._demand = Demand(self._client)
         self._tasks: dict[Future[Any], _Task] = {}
         self._stuck: list[Future[Any]] = []
         self._threads = survey(self._client, []).threads
-        self._count = self._threads.total()
+        self.count = self._threads.total()
+        """The threads of the Dask workers that take work."""
         self._counted_at = -math.inf
         self._said_waiting = False
-
-    @property
-    def count(self) -> int:
-        """The threads of the Dask workers that take work."""
-        return self._count
 
     def _free_threads(self) -> list[str]:
         return list((self._threads - Counter(task.address for task in self._tasks.values())).elements())
@@ -98,8 +94,8 @@ class Cluster(Remote):
         if self._stuck and self._free_threads():
             self._take_back()
         probes = Counter(task.address for task in self._tasks.values() if not task.keys)
-        self._count = (self._threads - probes).total()
-        stalled = bool(self._items) and not self._count
+        self.count = (self._threads - probes).total()
+        stalled = bool(self._items) and not self.count
         if stalled and not self._said_waiting:
             has = "only workers that are paused, closing or busy" if self._threads else "no workers"
             logging.getLogger("simopt").warning(
@@ -113,7 +109,7 @@ class Cluster(Remote):
     def _take_back(self) -> None:
         for arrival in [each for each in self._stuck if each in self._tasks and not each.done()]:
             task = self._drop(arrival)
-            self._waiting.extendleft(reversed(task.keys))
+            self._requeue(task.keys)
             self._start([], task.address, bytes)
             if self._job and not self._job.done():
                 self._job.release()

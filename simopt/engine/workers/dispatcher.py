@@ -3,7 +3,7 @@
 import threading
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -19,6 +19,8 @@ class Dispatcher(Workers):
 
     The two threads share only queues, so Ctrl-C, which may hit the caller anywhere, leaves no lock held.
     """
+
+    count = 0
 
     def __init__(self) -> None:
         self._items: dict[int, Any] = {}
@@ -51,6 +53,10 @@ class Dispatcher(Workers):
     def _take_back(self) -> None:
         """Return to `_waiting` what the workers hold and have not started."""
 
+    def _requeue(self, keys: Sequence[int]) -> None:
+        """At the head of the line, in this order."""
+        self._waiting.extendleft(reversed(keys))
+
     def submit(self, items: Mapping[int, Any]) -> None:
         """Queue items. They start as workers come free, whatever the caller does meanwhile."""
         self._orders.append(dict(items))
@@ -70,7 +76,6 @@ class Dispatcher(Workers):
         return finished
 
     def withdraw(self) -> list[int]:
-        """Take back what has not started."""
         reply: SimpleQueue[list[int]] = SimpleQueue()
         self._orders.append(reply)
         self._wake()

@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-import uuid
 from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from joblib import wrap_non_picklable_objects
 
 from simopt.engine.workers.model_log import ModelLog
 from simopt.engine.workers.remote import Remote
-from simopt.engine.workers.remote_task import Order, remote_call
+from simopt.engine.workers.remote_task import remote_call
 from simopt.errors import InputError, RunError
 from simopt.version import VERSION
 
@@ -35,19 +34,14 @@ class OnExecutor(Remote):
         self._folder = tempfile.TemporaryDirectory(prefix="simopt-", ignore_cleanup_errors=True)
         self._flag = Path(self._folder.name, "running")
         self._flag.touch()
-        super().__init__(Order(uuid.uuid4().hex, timeout, str(self._flag)), log)
-        self._packed_job, self._executor, self._size = packed_job, executor, size
+        super().__init__(packed_job, timeout, log, str(self._flag))
+        self._executor, self.count = executor, size
         self._call = wrap_non_picklable_objects(remote_call(), keep_wrapper=False)
         self._tasks: dict[Future[Any], list[int]] = {}
         self._lacking_job = size
 
-    @property
-    def count(self) -> int:
-        """How many tasks it is given at once."""
-        return self._size
-
     def _dispatch(self) -> None:
-        while self._waiting and len(self._tasks) < self._size:
+        while self._waiting and len(self._tasks) < self.count:
             job = self._packed_job if self._lacking_job or len(self._packed_job) <= _SMALL_JOB else None
             self._lacking_job = max(self._lacking_job - 1, 0)
             keys = self._next_batch()
@@ -69,14 +63,14 @@ class OnExecutor(Remote):
                 raise _broken(error) from error
             if reply is None:
                 self._lacking_job += 1
-                self._waiting.extendleft(reversed(keys))
+                self._requeue(keys)
             else:
                 self._receive(keys, reply, "A worker of the executor")
 
     def _take_back(self) -> None:
         for future in reversed(list(self._tasks)):
             if future.cancel():
-                self._waiting.extendleft(reversed(self._tasks.pop(future)))
+                self._requeue(self._tasks.pop(future))
 
     def _release(self) -> None:
         """End our processes on this machine. Each deletes its log from the folder as it goes."""

@@ -17,16 +17,13 @@ class WithFallback(Workers):
 
     @property
     def count(self) -> int:
-        """That of the present workers."""
         return self._workers.count
 
     def submit(self, items: Mapping[int, Any]) -> None:
-        """Queue items."""
         self._unfinished.update(items)
         self._workers.submit(items)
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
-        """What has finished."""
         try:
             finished = self._workers.collect(timeout)
         except (CannotLoad, Occupied) as error:
@@ -42,12 +39,10 @@ class WithFallback(Workers):
         return finished
 
     def withdraw(self) -> list[int]:
-        """Take back what has not started."""
         keys = self._workers.withdraw()
         for key in keys:
             del self._unfinished[key]
         return keys
 
     def close(self) -> None:
-        """Close the present workers."""
         self._workers.close()

@@ -54,6 +54,8 @@ class InProcess(Workers):
     Unless it is `patient`, it raises `Occupied` when it has long waited for its turn.
     """
 
+    count = 1
+
     def __init__(self, job: Job, log: ModelLog, patient: bool = False) -> None:
         self._job, self._log, self._wait = job, log, -1 if patient else _LONGEST_WAIT
         self._output = CallerOutput(log.path) if log.path else None
@@ -71,11 +73,6 @@ class InProcess(Workers):
         )
         self._folder: str | None = earlier[0]._folder if shared else working_folder()
         _open.append(self)
-
-    @property
-    def count(self) -> int:
-        """One."""
-        return 1
 
     def submit(self, items: Mapping[int, Any]) -> None:
         """Nothing runs until `collect`."""

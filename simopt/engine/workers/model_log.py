@@ -147,7 +147,6 @@ class CallerOutput:
                 os.close(descriptor)
 
     def close(self) -> None:
-        """Close the log."""
         with suppress(OSError):
             self._file.close()
 

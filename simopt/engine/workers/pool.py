@@ -32,12 +32,9 @@ _CONTROL = -1
 class Pool(Dispatcher):
     """Up to `size` processes, each started when there is work for it."""
 
-    def __init__(
-        self, packed_job: bytes, size: int, timeout: float | None = None, log: ModelLog | None = None
-    ) -> None:
+    def __init__(self, packed_job: bytes, size: int, timeout: float | None, log: ModelLog) -> None:
         super().__init__()
-        self._size, self._timeout = size, timeout
-        self.log = log or ModelLog(None)
+        self.count, self._timeout, self.log = size, timeout, log
         self._launcher = Launcher(packed_job, self.log.path)
         self._workers: list[WorkerProcess] = []
         self._batcher, self._triage = Batcher(), Triage()
@@ -52,23 +49,16 @@ class Pool(Dispatcher):
             close_in_forks(end)
         self._selector.register(self._wake_receiver, selectors.EVENT_READ)
 
-    @property
-    def count(self) -> int:
-        """The size of the pool, whether or not all have been started."""
-        return self._size
-
     def _wake(self) -> None:
         with contextlib.suppress(OSError):  # it has been woken often enough, or has closed
             self._wake_sender.send(b".")
 
     def _dispatch(self) -> None:
         now = time.monotonic()
-        if not self._waiting and sum(bool(worker.assigned) for worker in self._workers) < self._size:
+        if not self._waiting and sum(bool(worker.assigned) for worker in self._workers) < self.count:
             for worker in [each for each in self._workers if now - each.sent_at > _OVERDUE]:
                 self._recall(worker)
-        for worker in [
-            each for each in self._workers if each.ready and not (each.assigned or each.recalling)
-        ]:
+        for worker in [each for each in self._workers if each.idle and not each.recalling]:
             worker.heard_at = time.monotonic()
             worker.stint = (0, worker.heard_at)
             if worker.health.held and (not self._waiting or _is_in_doubt(worker)):
@@ -83,32 +73,32 @@ class Pool(Dispatcher):
         # A batch in hand keeps a worker busy while this thread waits for its turn. Slow items gain nothing by
         # it, and the last ones are better left to whoever is free first.
         for worker in self._workers if 0.001 < self._batcher.seconds_each < _OVERDUE else ():
-            size = self._batcher.size(len(self._waiting), self._size)
-            worthwhile = len(self._waiting) > 2 * size * self._size and 0 < len(worker.assigned) <= size
+            size = self._batcher.size(len(self._waiting), self.count)
+            worthwhile = len(self._waiting) > 2 * size * self.count and 0 < len(worker.assigned) <= size
             if worthwhile and not (worker.health.held or worker.recalling):
                 self._send(worker, most_bytes=_NEVER_BLOCKS)
 
     def _grow(self) -> None:
-        if len(self._workers) == self._size:
+        if len(self._workers) == self.count:
             return
         needed = sum(bool(worker.assigned) for worker in self._workers) + len(self._waiting)
         if self._second_tries:
             used = sum(bool(worker.assigned or worker.health.calls) for worker in self._workers)
             needed = max(needed, used) + len(self._second_tries)
-        needed = min(needed, self._size, sum(w.ready for w in self._workers) + self._launcher.most_loading)
+        needed = min(needed, self.count, sum(w.ready for w in self._workers) + self._launcher.most_loading)
         while len(self._workers) < needed and not self._closed:
             try:
                 worker = self._launcher.start()
             except OSError as error:
                 raise RunError(
-                    f"Cannot start worker {len(self._workers) + 1} of {self._size} ({error.strerror}). "
+                    f"Cannot start worker {len(self._workers) + 1} of {self.count} ({error.strerror}). "
                     "Run again with fewer jobs to resume, or raise the system's limits (ulimit)."
                 ) from None
             self._workers.append(worker)
             self._selector.register(worker.channel.socket, selectors.EVENT_READ, worker)
 
     def _send(self, worker: WorkerProcess, most_bytes: float = math.inf) -> None:
-        keys = list(islice(self._waiting, self._batcher.size(len(self._waiting), self._size)))
+        keys = list(islice(self._waiting, self._batcher.size(len(self._waiting), self.count)))
         with contextlib.suppress(ConnectionError):  # it has died, through no fault of these items
             if worker.channel.send([self._items[key] for key in keys], most_bytes):
                 worker.assigned.extend(self._waiting.popleft() for _ in keys)
@@ -122,9 +112,12 @@ class Pool(Dispatcher):
             worker.channel.send(Recall())
             worker.recalling = True
             # Whatever it finished before it could see the recall is in the socket by now.
-            while worker.recalling and any(key.data is worker for key, _ in self._selector.select(0)):
+            while worker.recalling and self._has_spoken(worker):
                 self._listen(worker)
             self._put_back(worker, keep=1)
+
+    def _has_spoken(self, worker: WorkerProcess) -> bool:
+        return any(key.data is worker for key, _ in self._selector.select(0))
 
     def _put_back(self, worker: WorkerProcess, keep: int) -> None:
         while len(worker.assigned) > keep:
@@ -175,17 +168,16 @@ class Pool(Dispatcher):
             self.log.trim()
 
     def _inspect(self, worker: WorkerProcess, silence: float) -> None:
-        ended = silence > self._patience and not worker.is_alive()
+        ended = silence > self._patience and not worker.process.is_alive()
         late = self._timeout and worker.assigned and silence > self._timeout
         # This thread may have been kept waiting, and the worker may have answered meanwhile.
-        if not (ended or late) or any(key.data is worker for key, _ in self._selector.select(0)):
+        if not (ended or late) or self._has_spoken(worker):
             return
         if ended:
             self._note_end(worker)
         else:
-            self._lose(
-                worker, Lost("timeout", f"No result within the timeout of {self._timeout:g} s.", silence)
-            )
+            message = f"No result within the timeout of {self._timeout:g} s."
+            self._lose(worker, Lost("timeout", message, silence))
 
     def _note_end(self, worker: WorkerProcess) -> None:
         silence = time.monotonic() - worker.heard_at
@@ -255,7 +247,7 @@ class Pool(Dispatcher):
         return worker.stop(grace)
 
     def _release(self) -> None:
-        idle = [worker for worker in self._workers if worker.ready and not worker.assigned]
+        idle = [worker for worker in self._workers if worker.idle]
         for worker in [each for each in self._workers if each not in idle]:
             self._stop(worker, grace=0.0)
         try:

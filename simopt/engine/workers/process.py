@@ -23,7 +23,7 @@ class WorkerProcess:
     """One worker, and what it has been given."""
 
     def __init__(self, channel: Channel, process: SpawnedProcess | ForkedProcess) -> None:
-        self.channel, self._process = channel, process
+        self.channel, self.process = channel, process
         self.ready = self.can_go_bad = False
         self.health = Health()
         self.assigned: deque[int] = deque()
@@ -34,14 +34,14 @@ class WorkerProcess:
         self.stint = (0, 0.0)
         """How many items it has finished since it was last idle, and when that was."""
 
-    def is_alive(self) -> bool:
-        """Whether the process still runs."""
-        return self._process.is_alive()
+    @property
+    def idle(self) -> bool:
+        return self.ready and not self.assigned
 
     def stop(self, grace: float = 0.0) -> str:
         """End the worker and all that it started. Returns how it ended."""
         dismiss([self], grace)
-        return ending(self._process.kill())
+        return ending(self.process.kill())
 
 
 def ending(code: int) -> str:
@@ -55,7 +55,7 @@ def dismiss(workers: Sequence[WorkerProcess], grace: float) -> None:
         worker.channel.socket.close()
     deadline = time.monotonic() + grace
     # Not by join, which waits for a pipe that the model's own children may hold open.
-    while (alive := [each for each in workers if each.is_alive()]) and time.monotonic() < deadline:
+    while (alive := [each for each in workers if each.process.is_alive()]) and time.monotonic() < deadline:
         if len(alive) < len(workers):
             workers, deadline = alive, time.monotonic() + grace
         time.sleep(0.005)

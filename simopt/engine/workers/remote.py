@@ -4,6 +4,7 @@ import pickle
 import signal
 import sys
 import threading
+import uuid
 from collections import Counter
 
 from simopt.engine.workers import Batcher, EndedWhileLoading, Lost
@@ -24,9 +25,11 @@ _TERMINATED = ending(-signal.SIGTERM)
 class Remote(Dispatcher):
     """Makes the batches and reads the replies. A subclass carries them."""
 
-    def __init__(self, order: Order, log: ModelLog) -> None:
+    def __init__(
+        self, packed_job: bytes, timeout: float | None, log: ModelLog, flag: str | None = None
+    ) -> None:
         super().__init__()
-        self._order, self._log = order, log
+        self._packed_job, self._order, self._log = packed_job, Order(uuid.uuid4().hex, timeout, flag), log
         self._batcher = Batcher(_BATCH_SECONDS)
         self._task_seconds = 0.0
         self._deaths: Counter[int] = Counter()
@@ -61,7 +64,7 @@ class Remote(Dispatcher):
                 if self._deaths[keys[position]] < _MOST_DEATHS:
                     del results[position]
         self._finished += [(keys[position], result) for position, result in results.items()]
-        self._waiting.extendleft(reversed([key for i, key in enumerate(keys) if i not in results]))
+        self._requeue([key for i, key in enumerate(keys) if i not in results])
         self._batcher.timed(len(results) or 1, seconds)
         self._task_seconds = (seconds + (self._task_seconds or seconds)) / 2
         if self._log.path:

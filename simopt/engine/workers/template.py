@@ -10,9 +10,10 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simopt.engine.forks import close_in_forks
 from simopt.engine.workers.forking import LONGEST_MESSAGE, main
@@ -22,21 +23,19 @@ from simopt.errors import RunError
 
 _SHARED_LIBRARIES = {
     *sys.stdlib_module_names,
-    *(
-        "simopt",
-        "simopt_simulators",
-        "simpy",
-        "numpy",
-        "scipy",
-        "pandas",
-        "sklearn",
-        "networkx",
-        "matplotlib",
-    ),
+    *("simopt", "simopt_simulators"),
+    *("simpy", "numpy", "scipy", "pandas", "sklearn", "networkx", "matplotlib"),
 }
 """Known to survive a fork. Another library's import may start threads, or seed a generator of its own."""
 _NEWS_KEEP = 0.002
 """Seconds within which asking after many workers costs one read."""
+
+
+class ForkedProcess(NamedTuple):
+    """One worker of a template, with the methods of a `SpawnedProcess`."""
+
+    is_alive: Callable[[], bool]
+    kill: Callable[[], int]
 
 
 class Template:
@@ -58,7 +57,7 @@ class Template:
         self._read()
         return not self._gone
 
-    def fork(self, end: socket.socket, libraries: Sequence[str]) -> "ForkedProcess":
+    def fork(self, end: socket.socket, libraries: Sequence[str]) -> ForkedProcess:
         """A worker that serves on `end`. Those of `libraries` that can be shared are imported first."""
         if libraries and not self._warm:
             self._warm = True
@@ -66,15 +65,14 @@ class Template:
         self._forks += 1
         self._running[self._forks] = None
         self._send("fork", self._forks, [end.fileno()])
-        return ForkedProcess(self, self._forks)
+        return ForkedProcess(partial(self._runs, self._forks), partial(self._kill, self._forks))
 
-    def runs(self, number: int) -> bool:
-        """Whether this worker is alive."""
+    def _runs(self, number: int) -> bool:
         if time.monotonic() - self._read_at > _NEWS_KEEP:
             self._read()
         return number in self._running
 
-    def kill(self, number: int) -> int:
+    def _kill(self, number: int) -> int:
         """End a worker and its group. Returns its exit code."""
         if number in self._running:
             self._send("kill", number)
@@ -120,21 +118,6 @@ class Template:
             self._process.kill()
         self._running, self._gone = {}, True
         self._process.wait()
-
-
-class ForkedProcess:
-    """One worker of a template."""
-
-    def __init__(self, template: Template, number: int) -> None:
-        self._template, self._number = template, number
-
-    def is_alive(self) -> bool:
-        """Whether the process still runs."""
-        return self._template.runs(self._number)
-
-    def kill(self) -> int:
-        """End the worker and all that it started. Returns its exit code, which is negative for a signal."""
-        return self._template.kill(self._number)
 
 
 def _can_be_shared(module: str) -> bool:
