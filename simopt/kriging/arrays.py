@@ -99,10 +99,6 @@ def in_order(given: Any, names: list[str] | None, what: str) -> Any:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def slopes_in_order(gradients: Any, covariance: Any, names: list[str] | None) -> tuple[Any, Any]:
-    return in_order(gradients, names, "gradients"), in_order(covariance, names, "gradient_covariance")
-
-
 def query(X: Any, inputs: int, names: list[str] | None) -> Array:
     """Points for a fitted model. Named columns are matched by name; a flat sequence may be one point."""
     points = numbers(in_order(X, names, "X"), "X")

@@ -85,9 +85,8 @@ def estimate(
     objective = units.objective(settings, data, F, replications, shrinkage)
     theta = None
     if start is not None:
-        theta = units.theta(
-            start.covariance.length_scale, start.covariance.variance, start.nugget, start.slope_nugget
-        )
+        earlier = start.covariance
+        theta = units.theta(earlier.length_scale, earlier.variance, start.nugget, start.slope_nugget)
     if not exponent_known:
         exponent, theta = search_exponent(objective, theta)
         return units.estimate(replace(settings, exponent=exponent), theta)

@@ -12,7 +12,7 @@ from simopt.kriging.arrays import Array, Indices
 from simopt.kriging.calibration import Calibration
 from simopt.kriging.fitting import Fit
 from simopt.kriging.kernels import Kernel
-from simopt.kriging.scikit_learn import HiddenOption, not_fitted
+from simopt.kriging.scikit_learn import HiddenTransform, not_fitted
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Regressor:
 
     _defaults: ClassVar[dict[str, Any]]
     _fitted: FittedState
-    transform = HiddenOption()
+    transform = HiddenTransform()
 
     def __init_subclass__(cls) -> None:
         cls._defaults = {name: option.default for name, option in inspect.signature(cls).parameters.items()}

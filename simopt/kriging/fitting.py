@@ -44,9 +44,10 @@ def fit_sample(settings: Settings, sample: PointMeans, start: Fit | None = None)
     if start is not None:
         settings, start = _resolve_start(settings, sample, inputs, start)
 
+    earlier = start.parameters if start else None
     if (replications := _few_replications(settings, sample)) is not None:
         data = transform.observations(sample, np.zeros_like(sample.spread))
-        pooled = estimate(settings, data, start.parameters if start else None, replications)
+        pooled = estimate(settings, data, earlier, replications)
         found, noise = Parameters(pooled.covariance, pooled.trend), LazyNoise(NoiseSurface(pooled.noise(q)))
         row_noise = noise.surface.at(sample.X)
     else:
@@ -60,7 +61,7 @@ def fit_sample(settings: Settings, sample: PointMeans, start: Fit | None = None)
         if sample.spread_given or sample.spread.any() or sample.counts.min() > 1:
             settings = replace(settings, nugget=settings.nugget or 0.0)  # The noise is accounted for.
         data = transform.observations(sample, row_noise)
-        found = estimate(settings, data, start.parameters if start else None)
+        found = estimate(settings, data, earlier)
     process = found.given(transform.observations(sample, row_noise, found.noise(q)))
     return Fit(inputs, settings.transform, found, process, noise)
 

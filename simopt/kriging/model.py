@@ -17,7 +17,7 @@ from simopt.kriging.estimator import FittedState, Regressor
 from simopt.kriging.explanation import Explanation, explain
 from simopt.kriging.fitting import Fit
 from simopt.kriging.kernels import Kernel
-from simopt.kriging.sample import PointMeans, gather
+from simopt.kriging.sample import check_positive, gather
 from simopt.kriging.scikit_learn import warn_of_column
 from simopt.kriging.settings import Settings
 from simopt.kriging.threads import threads_for
@@ -99,17 +99,13 @@ class Kriging(Regressor):
         offset = settings.offset
         values = values + offset
         names = arrays.column_names(X)
-        slopes = arrays.slopes_in_order(gradients, gradient_covariance, names)
         in_own_units = settings.variance or settings.nugget or settings.mean or settings.influence_sd
         unit = 1.0 if in_own_units else unit_of(values)
-        sample = _gather_in(unit, points, values, noise_variance, *slopes)
-        _check_positive(points, values, sample, settings.transform)
+        sample = gather(points, values, noise_variance, gradients, gradient_covariance, names, unit)
+        check_positive(points, values, sample, settings.transform)
+        earlier = start._state.fit if start is not None and start._state.unit == unit else None
         with threads_for(sample.means.size):
-            fit = fit_best(
-                settings,
-                sample,
-                start._state.fit if start is not None and start._state.unit == unit else None,
-            )
+            fit = fit_best(settings, sample, earlier)
         means, covariance = unit * sample.means[:, 0] - offset, fit.process.covariance
         calibrated = settings.all_by_likelihood and covariance.definite
         self._fitted = FittedState(fit, sample.X, means, sample.counts, names, offset, unit, calibrated)
@@ -139,9 +135,8 @@ class Kriging(Regressor):
         if (gradients is not None) != self.uses_gradients_:
             how = "with" if self.uses_gradients_ else "without"
             raise InputError(f"The model was fitted {how} gradients, so update it {how} them, or fit again.")
-        slopes = arrays.slopes_in_order(gradients, gradient_covariance, state.names)
-        new = _gather_in(state.unit, points, values, noise_variance, *slopes)
-        _check_positive(points, values, new, self.transform_)
+        new = gather(points, values, noise_variance, gradients, gradient_covariance, state.names, state.unit)
+        check_positive(points, values, new, self.transform_)
         return self._with(self.get_params(), updated(state, new))
 
     def _points(self, X: Any) -> Array:
@@ -307,17 +302,6 @@ class Kriging(Regressor):
         return model
 
 
-def _gather_in(unit: float, X: Array, y: Array, noise: Any, slopes: Any, slope_noise: Any) -> PointMeans:
-    """`gather`, with the outputs as multiples of `unit`."""
-    if unit != 1:
-        y, slopes = y / unit, None if slopes is None else arrays.numbers(slopes, "gradients") / unit
-        given = {"noise_variance": noise, "gradient_covariance": slope_noise}
-        noise, slope_noise = (
-            v if v is None else arrays.numbers(v, k) / unit / unit for k, v in given.items()
-        )
-    return gather(X, y, noise, slopes, slope_noise)
-
-
 def multiplied(kriging: Kriging, unit: float) -> Kriging:
     """The model of `unit` times the output, for simopt's own use."""
     state = kriging._state
@@ -340,14 +324,6 @@ def left_out_errors(kriging: Kriging) -> tuple[Array, Array]:
         _, of_model, factor = state.calibration.leave_one_out()
         variances += (factor - 1) * of_model
     return errors, variances
-
-
-def _check_positive(X: Array, y: Array, sample: PointMeans, transform: str | None) -> None:
-    """The logarithm is taken of each point's mean, so single replications may be zero or less."""
-    if transform == "log" and (bad := sample.means[:, 0] <= 0).any():
-        at_point = (sample.X[bad.argmax()] == X).all(axis=1)
-        remedy = "A lognormal model needs a positive mean at every point; give transform=None."
-        arrays.refuse_rows(at_point & (y <= 0), y, "y", remedy)
 
 
 def fit_of(kriging: Kriging) -> Fit:

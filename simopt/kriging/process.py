@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import wraps
-from typing import Concatenate, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -18,21 +18,17 @@ CHUNK_ENTRIES = 64_000
 """Predictions are made this many correlations at a time, which bounds their memory."""
 MANY_POINTS = 2000
 
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
-_Process = TypeVar("_Process", bound="GaussianProcess")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 _Covariance = TypeVar("_Covariance", bound=Covariance)
 
 
-def _few_threads(
-    method: Callable[Concatenate[_Process, _Arguments], _Returned],
-) -> Callable[Concatenate[_Process, _Arguments], _Returned]:
+def _few_threads(method: _Method) -> _Method:
     @wraps(method)
-    def limited(process: _Process, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Returned:
+    def limited(process: "GaussianProcess", /, *args: Any, **kwargs: Any) -> Any:
         with threads_for(len(process.F)):
             return method(process, *args, **kwargs)
 
-    return limited
+    return cast(_Method, limited)
 
 
 class GaussianProcess(Generic[_Covariance]):

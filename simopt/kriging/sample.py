@@ -58,15 +58,20 @@ class PointMeans:
         return PointMeans(self.X[:, inputs], self.means[:, kept], self.counts, spread, self.spread_given)
 
 
-def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_covariance: Any) -> PointMeans:
-    rows = y[:, None] if gradients is None else np.column_stack([y, _slopes(gradients, X.shape)])
-    given = _given_noise(noise_variance, gradient_covariance, rows.shape)
+def gather(
+    X: Array, y: Array, noise: Any, gradients: Any, slope_noise: Any, names: list[str] | None, unit: float
+) -> PointMeans:
+    """From the arguments of `Kriging.fit`, with the outputs as multiples of `unit`."""
+    gradients = arrays.in_order(gradients, names, "gradients")
+    slope_noise = arrays.in_order(slope_noise, names, "gradient_covariance")
+    rows = (y[:, None] if gradients is None else np.column_stack([y, _slopes(gradients, X.shape)])) / unit
+    given = _given_noise(noise, slope_noise, rows.shape, unit)
     first, point = distinct(X)
     n, q = len(first), rows.shape[1]
     check_size(n, q)
     if n == len(X):
         spread = np.zeros((n, q, q)) if given is None else given
-        return PointMeans(X.copy(), rows.copy(), np.ones(n, np.intp), spread, given is not None)
+        return PointMeans(X.copy(), rows, np.ones(n, np.intp), spread, given is not None)
 
     counts = np.bincount(point)
     weights = 1.0 if given is None else _precision_weights(given[:, 0, 0], point, counts)[:, None]
@@ -82,6 +87,14 @@ def gather(X: Array, y: Array, noise_variance: Any, gradients: Any, gradient_cov
             _totals(given.reshape(len(X), -1) * weights**2, point).reshape(n, q, q) / counts[:, None, None]
         )
     return PointMeans(X[first], rows[first] + shifts, counts, spread, given is not None)
+
+
+def check_positive(X: Array, y: Array, sample: PointMeans, transform: str | None) -> None:
+    """The logarithm is taken of each point's mean, so single replications may be zero or less."""
+    if transform == "log" and (bad := sample.means[:, 0] <= 0).any():
+        at_point = (sample.X[bad.argmax()] == X).all(axis=1)
+        remedy = "A lognormal model needs a positive mean at every point; give transform=None."
+        arrays.refuse_rows(at_point & (y <= 0), y, "y", remedy)
 
 
 def check_size(points: int, q: int) -> None:
@@ -135,14 +148,16 @@ def _slopes(gradients: Any, shape: tuple[int, ...]) -> Array:
     return slopes.reshape(shape)
 
 
-def _given_noise(noise_variance: Any, gradient_covariance: Any, shape: tuple[int, ...]) -> Array | None:
+def _given_noise(
+    noise_variance: Any, gradient_covariance: Any, shape: tuple[int, ...], unit: float
+) -> Array | None:
     """The covariance of each row's value and slopes, if the user states any of it."""
     if noise_variance is None and gradient_covariance is None:
         return None
     rows, q = shape
     noise = np.zeros((rows, q, q))
     if gradient_covariance is not None:
-        _fill_gradient_noise(noise, arrays.numbers(gradient_covariance, "gradient_covariance"))
+        _fill_gradient_noise(noise, arrays.numbers(gradient_covariance, "gradient_covariance") / unit / unit)
     if noise_variance is not None:
         variance = arrays.numbers(noise_variance, "noise_variance")
         if variance.shape not in ((), (rows,), (rows, 1)):
@@ -151,7 +166,7 @@ def _given_noise(noise_variance: Any, gradient_covariance: Any, shape: tuple[int
                 f"but has shape {variance.shape}."
             )
         arrays.refuse_rows(variance < 0, variance, "noise_variance", "A variance cannot be negative.")
-        noise[:, 0, 0] = variance.ravel()
+        noise[:, 0, 0] = variance.ravel() / unit / unit
     if q > 1:
         scale = np.sqrt(np.abs(np.einsum("ijj->ij", noise))) + 1e-150
         correlation = noise / scale[:, :, None] / scale[:, None, :]

@@ -34,20 +34,17 @@ def warn_of_column(y: Any) -> None:
         warnings.warn(message, theirs.DataConversionWarning, stacklevel=3)
 
 
-class HiddenOption:
-    """An option that can be set as an attribute, but is read through `get_params` only.
+class HiddenTransform:
+    """The option `transform`, which can be set as an attribute, but is read through `get_params` only.
 
     scikit-learn takes anything with an attribute `transform` for a transformer.
     """
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
     def __set__(self, model: object, value: Any) -> None:
-        vars(model)[self._name] = value
+        vars(model)["transform"] = value
 
     def __get__(self, model: object, owner: type | None = None) -> Any:
         raise AttributeError(
-            f"scikit-learn reserves the attribute {self._name!r}. Read get_params()[{self._name!r}], "
-            f"or {self._name}_ after a fit."
+            "scikit-learn reserves the attribute 'transform'. Read get_params()['transform'], "
+            "or transform_ after a fit."
         )

@@ -167,7 +167,6 @@ class PivotedSystem:
             raise InputError("The kriging system is singular. Give a nugget, or choose another kernel.")
         alpha, beta = self.solve(y[None], np.zeros((1, p)))
         self.alpha, self.beta = alpha[0], beta[0]
-        self.sum_of_squares = float(y @ self.alpha)
 
     def solve(self, C: Array, f: Array) -> tuple[Array, Array]:
         solution = lapack.dgetrs(*self._factors, np.hstack([C, f]).T)[0].T

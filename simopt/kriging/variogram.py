@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from simopt.kriging.arrays import Array
 from simopt.kriging.kernel_forms import distances
 from simopt.kriging.kernels import Kernel, kernel_named
 
-ESTIMATORS = ("matheron", "cressie-hawkins")
+Estimator = Literal["matheron", "cressie-hawkins"]
+ESTIMATORS = get_args(Estimator)
 _PAIRS_AT_ONCE = 1_000_000
 
 

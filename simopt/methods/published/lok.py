@@ -11,9 +11,10 @@ from simopt.analysis.intervals import mean_interval
 from simopt.designs import named_design
 from simopt.errors import InputError, RunError
 from simopt.kriging.kernels import kernel_named
+from simopt.kriging.variogram import Estimator
 from simopt.methods.base import top_up
 from simopt.methods.published.lok_grid import SearchGrid
-from simopt.methods.published.lok_models import Estimator, GivenVariogram, Models
+from simopt.methods.published.lok_models import GivenVariogram, Models
 from simopt.methods.replicated import Evaluator, Replicated
 from simopt.methods.selection.scenarios import settings
 from simopt.problem.definition import Problem
@@ -120,8 +121,7 @@ class LognormalKriging(Replicated):
             optima["lok + search"], finished = yield from validation.search(grid, optima["lok"])
             answer = yield from evaluator.finish("converged" if finished else "budget")
         else:
-            X = problem.space.encode([optima["lok"]])
-            answer = Answer(optima["lok"], "grid searched", estimate=float(lognormal.predict(X)[0]))
+            answer = Answer(optima["lok"], "grid searched", estimate=validation.predicted(optima["lok"]))
             answer.warnings.append("This is the model's optimum: no simulation has validated it.")
         answer.model = Metamodel(problem.space, lognormal)
         answer.warnings += models.warnings
@@ -213,7 +213,7 @@ class _Validation:
             if math.isfinite(self._loss(center)):
                 self.history.recommend(center, self.problem.sign * self._loss(center))
             untried = [point for point in grid.neighbors(center) if point not in self.path]
-            untried.sort(key=lambda point: self.problem.sign * self._predicted(point, "lok"))
+            untried.sort(key=lambda point: self.problem.sign * self.predicted(point))
             for point in untried:
                 if not (yield from self.measure([point])):
                     return center, False
@@ -224,12 +224,12 @@ class _Validation:
             else:
                 return center, True
 
-    def _predicted(self, point: Point, name: str) -> float:
+    def predicted(self, point: Point, name: str = "lok") -> float:
         model = self.models.fitted.get(name, self.models.fitted["lok"])
         return float(model.predict(self.problem.space.encode([point]))[0])
 
     def row(self, point: Point, name: str = "lok") -> dict[str, Any]:
-        row = settings(self.problem.space, point) | {"predicted": self._predicted(point, name)}
+        row = settings(self.problem.space, point) | {"predicted": self.predicted(point, name)}
         return (
             row | _describe(self._values(point), self.problem.deterministic) if self.problem.budget else row
         )

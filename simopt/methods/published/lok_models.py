@@ -1,7 +1,7 @@
 """The three metamodels that `lok` compares, and the variograms behind two of them."""
 
 from dataclasses import asdict
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -14,8 +14,6 @@ from simopt.problem.definition import Problem
 from simopt.problem.options import Options
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
-
-Estimator = Literal["matheron", "cressie-hawkins"]
 
 
 class GivenVariogram(Options):

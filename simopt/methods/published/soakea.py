@@ -139,7 +139,7 @@ class Soakea(Replicated):
         winner = next(row for row in errors if row["chosen"])
         answer.details = {
             "model": labels(chosen) | {"rmse": winner["rmse"], "aare": winner["aare"]},
-            "model_points": surrogate.points,
+            "model_points": len(surrogate.samples),
             "model_evaluations": surrogate.evaluations,
         }
         answer.tables = {"candidates": errors, "corrections": surrogate.corrections}

@@ -81,16 +81,12 @@ class LossModel:
         self.candidate, self.max_points, self.keep = candidate, max_points, keep
         self.evaluations = 0
         self.corrections: list[dict[str, Any]] = []
-        self._kept = self._samples()
-        self.kriging = _fit(self.history, candidate, self._kept, None)
+        self.samples = self._chosen()
+        self.kriging = _fit(self.history, candidate, self.samples, None)
         self._failures = FailureModel(self.history)
         self._failures.update()
 
-    @property
-    def points(self) -> int:
-        return len(self._kept)
-
-    def _samples(self) -> list[Sample]:
+    def _chosen(self) -> list[Sample]:
         samples = self.history.samples
         if self.keep == "best" and len(samples) > self.max_points:
             samples.sort(key=lambda sample: sample.loss)
@@ -104,7 +100,7 @@ class LossModel:
             yield from evaluator.losses(rows)
         line = {
             "model_evaluations": self.evaluations,
-            "model_points": self.points,
+            "model_points": len(self.samples),
             "points_before": before,
             "corrected": len(history.samples) + len(history.failed_points) - before,
             "best": evaluator.best.mean if evaluator.best else None,
@@ -113,8 +109,8 @@ class LossModel:
 
     def update(self) -> None:
         """Refit with the same structure, unless the cap leaves the points as they were."""
-        if (samples := self._samples()) != self._kept:
-            self.kriging, self._kept = _fit(self.history, self.candidate, samples, self.kriging), samples
+        if (samples := self._chosen()) != self.samples:
+            self.kriging, self.samples = _fit(self.history, self.candidate, samples, self.kriging), samples
         self._failures.update()
 
     def predict(self, rows: Array) -> Array:
