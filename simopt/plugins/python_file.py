@@ -170,7 +170,7 @@ class FileFunction:
 
     def fingerprint(self) -> list[str]:
         """The text of the file and its neighbours, and the function's name."""
-        return [self._address[0].digest, self.__name__]
+        return [self.file.digest, self.__name__]
 
 
 def other_descriptions(function: Any) -> list[Any]:

@@ -28,8 +28,7 @@ def export_reproduction(result: Result, folder: Path) -> Path:
     make_folder(folder)
     for name in _VERDICTS:
         if name in result.tables:
-            with atomic_write(folder / f"{name}.csv") as stream:
-                write_csv(result.tables[name], stream)
+            write_csv(result.tables[name], folder / f"{name}.csv")
     for paper in result.summary["experiments"]:
         _write(folder / f"{paper}.md", _paper(result, paper, folder))
     _write(folder / "README.md", _index(result))
@@ -90,8 +89,7 @@ def _experiment(own: Result, figures: Section, folder: Path) -> Iterator[str]:
     if small:
         yield "Tables: " + ", ".join(f"[{key}]({name}/{key}.csv)" for key in small) + "."
     for key, table in small.items():
-        with atomic_write(folder / name / f"{key}.csv") as stream:
-            write_csv(table.map(_shortened), stream)
+        write_csv(table.map(_shortened), folder / name / f"{key}.csv")
     for picture in figures.pictures:
         if svg := picture.svg():
             path = f"{name}/{re.sub(r'[^a-z0-9]+', '-', picture.name.lower())}.svg"

@@ -108,10 +108,8 @@ class LivePage:
         with self._harmless():
             from simopt.report.page import page_parts
 
-            parts = page_parts(self._so_far())
-            self._full = {key: parts[key] for key in ("sections", "table_widths", "appendix")} | {
-                "after": done
-            }
+            parts = page_parts(self._so_far()) | {"after": done}
+            self._full = {key: parts[key] for key in ("sections", "table_widths", "appendix", "after")}
         self._drawn_at, self._drawn_from = time.monotonic(), done
         self._cost = self._drawn_at - started
 

@@ -15,10 +15,8 @@ from simopt.kriging import Kriging
 from simopt.problem.formulas import Formula
 from simopt.problem.space import Space
 from simopt.problem.variables import Categorical, Real, Variable
-from simopt.report.totals import balanced, balancing_variables
+from simopt.report.totals import Columns, balanced, balancing_variables
 from simopt.surrogates.metamodel import Metamodel
-
-Columns = dict[str, NDArray[Any]]
 
 _MOST_SWEPT = 8
 
@@ -103,10 +101,8 @@ class ModelView:
         Under a fixed total one of the others makes up the difference, as far as its range allows.
         """
         count = len(next(iter(varied.values())))
-        columns = {
-            name: np.array([value] * count, dtype=object) for name, value in self.held.items()
-        } | varied
-        return balanced(self.space, columns, self.balancing(varied))
+        held = {name: np.array([value] * count, dtype=object) for name, value in self.held.items()}
+        return balanced(self.space, held | varied, self.balancing(varied))
 
     def balancing(self, varied: Collection[str]) -> dict[str, Formula]:
         """The variables that keep each fixed total while these vary."""

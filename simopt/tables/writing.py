@@ -6,9 +6,12 @@ import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
+
+from simopt.files import atomic_write
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +29,7 @@ def write_csv(frame: pd.DataFrame, path_or_stream: str | PathLike[str] | TextIO,
     A path is replaced. To write in chunks, pass an open stream, and `header=False` after the first.
     """
     if isinstance(path_or_stream, str | PathLike):
-        with open(path_or_stream, "w", encoding="utf-8", newline="") as stream:
+        with atomic_write(Path(path_or_stream)) as stream:
             write_csv(frame, stream, header)
         return
     if header:

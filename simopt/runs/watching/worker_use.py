@@ -67,10 +67,8 @@ def worker_summary(earlier: Mapping[str, Any] | None, usage: Usage) -> dict[str,
     if usage.most_workers < 2 or not usage.worker_seconds:
         return dict(earlier) if earlier else None
     earlier = earlier or {"count": 0, "busy_seconds": 0.0, "worker_seconds": 0.0}
-    busy, there = (
-        earlier["busy_seconds"] + usage.busy_seconds,
-        earlier["worker_seconds"] + usage.worker_seconds,
-    )
+    busy = earlier["busy_seconds"] + usage.busy_seconds
+    there = earlier["worker_seconds"] + usage.worker_seconds
     count = max(earlier["count"], usage.most_workers)
     return {"count": count, "busy": min(busy / there, 1.0), "busy_seconds": busy, "worker_seconds": there}
 

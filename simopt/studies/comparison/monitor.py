@@ -36,7 +36,7 @@ class RunMonitor:
 
     def early_answer(self) -> Answer | None:
         """The answer with which to end the run now, if it is within the tolerance."""
-        raise NotImplementedError
+        return None
 
     def score(self, answer: Answer) -> dict[str, Any]:
         """`run`, the measures of the answer, and `progress`, rows of measures along the way."""

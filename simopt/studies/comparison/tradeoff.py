@@ -31,9 +31,6 @@ class FrontMonitor(RunMonitor):
         super().__init__(plan, None)
         self._truth = truth
 
-    def early_answer(self) -> None:
-        return None
-
     def score(self, answer: Answer) -> dict[str, Any]:
         problem, summary = self.plan.problem, summarize_front(self.history, answer).summary
         plans = summary["front"]

@@ -54,13 +54,13 @@ class Dataset:
         ordered = np.sort(self.X, axis=0)
         return ((ordered[1] <= self.X) & (ordered[-2] >= self.X)).all(axis=1)
 
-    def table(self, output: str) -> "pd.DataFrame":
-        """A row for each point: its number, its inputs, its mean output and its number of replications."""
+    def table(self, output: str, inputs: "pd.DataFrame | None" = None) -> "pd.DataFrame":
+        """A row for each point: its number, `inputs` or else X, its mean output and its replications."""
         import pandas as pd
 
-        taken = [*self.names, output]
-        columns = dict(zip(taken, [*self.X.T, self.means[:, 0]], strict=True))
-        point, replications = unused_names(["point", "replications"], taken)
+        columns = dict(zip(self.names, self.X.T, strict=True) if inputs is None else inputs.items())
+        columns[output] = self.means[:, 0]
+        point, replications = unused_names(["point", "replications"], columns)
         counts = [len(each) for each in self.values]
         return pd.DataFrame({point: np.arange(len(self.X)) + 1, **columns, replications: counts})
 

@@ -17,7 +17,7 @@ from simopt.kriging.model import left_out_errors
 from simopt.problem.variables import Array
 from simopt.runs.keeping.folder import SUMMARY, TABLES, write_result
 from simopt.runs.result import Result
-from simopt.studies.modeling.fit_tables import category_means, column_table, point_table, sensitivities
+from simopt.studies.modeling.fit_tables import category_means, column_table, sensitivities
 from simopt.studies.modeling.sensitivity_tables import leading_inputs, normalized
 from simopt.studies.modeling.table_data import TableData
 from simopt.studies.modeling.validation import SHOWN, error_measures, poor_fit_warnings
@@ -55,7 +55,8 @@ def fit_model(data: TableData, options: Mapping[str, Any], noise_variance: str |
 def describe_fit(data: TableData, model: Kriging, test_regressions: bool = False) -> Result:
     """The data, the model's errors beside those of regressions, and its sensitivities."""
     inputs, independent = data.inputs, data.inputs.independent
-    points = point_table(data)
+    dataset = data.dataset()
+    points = dataset.table(data.output, inputs.decode(dataset.X))
     regressions = baselines(model.X_[:, independent], model.y_)
     tables = {"columns": column_table(data), "points": points}
     quality, warnings = _cross_validate(model, regressions, tables)

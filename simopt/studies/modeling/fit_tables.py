@@ -5,10 +5,8 @@ import pandas as pd
 
 from simopt.analysis.sensitivity import local_sensitivities, sobol_indices
 from simopt.kriging import Kriging
-from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.table_data import TableData
 from simopt.surrogates.metamodel import Metamodel
-from simopt.tables.columns import unused_names
 
 _MOST_AVERAGED_POINTS = 500
 
@@ -20,15 +18,6 @@ def column_table(data: TableData) -> pd.DataFrame:
     table = numbers.agg(["min", "mean", "max", "std"]).T.reindex(values.columns)
     table.insert(0, "role", ["input"] * len(data.inputs.names) + ["output"])
     return table.assign(distinct=values.nunique()).reset_index(names="column")
-
-
-def point_table(data: TableData) -> pd.DataFrame:
-    """As `Dataset.table`, with categories by name."""
-    dataset = Dataset.of_rows(data.inputs.features, data.X, data.y)
-    columns = dict(data.inputs.decode(dataset.X)) | {data.output: dataset.means[:, 0]}
-    point, replications = unused_names(["point", "replications"], columns)
-    counts = [len(each) for each in dataset.values]
-    return pd.DataFrame({point: np.arange(len(counts)) + 1, **columns, replications: counts})
 
 
 def category_means(model: Kriging, data: TableData) -> pd.DataFrame:

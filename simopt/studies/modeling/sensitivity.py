@@ -65,6 +65,4 @@ class Sensitivity(TaskStudy, SourceTables, DesignKeys, FileTable):
         return result
 
     def _sampling(self) -> Sampling:
-        return Sampling(
-            **self.model_dump(include={"design", "design_points", "seed", "replications", "refit"})
-        )
+        return Sampling(**self.model_dump(include=set(Sampling.model_fields)))

@@ -54,7 +54,7 @@ class DataTable(Options):
         return self.file.stem
 
     def dataset(self) -> Dataset:
-        return Dataset.of_rows(self.data.inputs.features, self.data.X, self.data.y)
+        return self.data.dataset()
 
     def test_dataset(self) -> Dataset | None:
         if self.test_file is None:

@@ -14,6 +14,7 @@ from simopt.problem.compound import Compound, as_declared
 from simopt.problem.variables import Array
 from simopt.runs.keeping.folder import summary_beside
 from simopt.runs.replications import counted_once, failed_rows, finished_rows, output_column
+from simopt.studies.modeling.dataset import Dataset
 from simopt.studies.modeling.table_inputs import TableInputs, words_among_numbers
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, holds_numbers, input_columns, locate, source
@@ -39,6 +40,9 @@ class TableData:
     """The points to predict, where the file itself lists them."""
     left_out: dict[str, str]
     """Why a column is no input, unless the user chose them."""
+
+    def dataset(self) -> Dataset:
+        return Dataset.of_rows(self.inputs.features, self.X, self.y)
 
 
 def read_data(

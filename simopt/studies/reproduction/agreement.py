@@ -38,12 +38,8 @@ class Agreement(NamedTuple):
     @property
     def evidence(self) -> str:
         """What the verdict shows: `matches` and `consistent` show nothing unless the check could fail."""
-        if self.verdict in ("matches", "consistent"):
-            return (
-                "uninformative"
-                if not self.is_sharp
-                else {"matches": "exact"}.get(self.verdict, "informative")
-            )
+        if shown := {"matches": "exact", "consistent": "informative"}.get(self.verdict):
+            return shown if self.is_sharp else "uninformative"
         return self.verdict
 
 

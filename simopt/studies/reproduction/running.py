@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from simopt.files import atomic_write
 from simopt.runs.keeping.folder import write_result
 from simopt.runs.keeping.workspace import Execution
 from simopt.runs.result import Result
@@ -50,8 +49,7 @@ def reproduce_papers(
     }
     title = "The papers" if len(names) > 1 else ", ".join(filter(None, [names[0], table]))
     result = write_result(out, {"study": "reproduce", "name": title, "quick": quick}, result)
-    with atomic_write(out / COMPARISON) as stream:
-        write_csv(result.tables["comparison"], stream)
+    write_csv(result.tables["comparison"], out / COMPARISON)
     return result
 
 
