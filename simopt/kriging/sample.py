@@ -71,7 +71,7 @@ def gather(
     check_size(n, q)
     if n == len(X):
         spread = np.zeros((n, q, q)) if given is None else given
-        return PointMeans(X.copy(), rows, np.ones(n, np.intp), spread, given is not None)
+        return PointMeans(X.copy(), rows.copy(), np.ones(n, np.intp), spread, given is not None)
 
     counts = np.bincount(point)
     weights = 1.0 if given is None else _precision_weights(given[:, 0, 0], point, counts)[:, None]
