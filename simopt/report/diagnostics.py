@@ -12,7 +12,7 @@ from simopt.analysis.sensitivity import sobol_indices
 from simopt.errors import InputError, unknown
 from simopt.findings.effects import FIXABLE, MATTERS, UNKNOWN
 from simopt.findings.importance import importance
-from simopt.findings.quantities import measured, named
+from simopt.findings.quantities import Summary, measured, named
 from simopt.kriging.model import left_out_errors
 from simopt.kriging.variogram import Variogram
 from simopt.problem.variables import Array
@@ -106,7 +106,11 @@ def sensitivity(source: Any, model: str | None = None, *, ax: Axes | None = None
         table = _sobol_table(ModelView.of(source).model)
     elif "model" in table:
         table = style.rows_with(table, "model", model)
-    table, summary = table.nlargest(_MOST_BARS, "total"), getattr(source, "summary", {})
+    return sobol_bars(table, getattr(source, "summary", {}), ax=ax)
+
+
+def sobol_bars(table: pd.DataFrame, summary: Summary, *, ax: Axes | None = None) -> Axes:
+    table = table.nlargest(_MOST_BARS, "total")
     ax = style.axes(ax, "share of the variance of the prediction", grid="x")
     positions = style.rows(ax, [named(summary, name).label for name in table["input"]])
     height = min(0.6, 0.15 * len(table))
