@@ -1,8 +1,10 @@
 """The exceptions and the warning that simopt raises."""
 
+import inspect
 import os
 import re
 import shlex
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -24,6 +26,14 @@ class RunError(SimoptError, RuntimeError):
 
 class SimoptWarning(UserWarning):
     """A result was produced, but there is reason to doubt it. The message gives the reason."""
+
+
+def warn(message: str) -> None:
+    """A warning at the caller's own line, however deep within simopt the doubt arose."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("simopt."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SimoptWarning, stacklevel=level)
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

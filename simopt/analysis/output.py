@@ -1,7 +1,6 @@
 """Output analysis: the warm-up period, batch means, and the number of replications needed."""
 
 import math
-import warnings
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from simopt.analysis.intervals import t_interval
 from simopt.containers import refuse_masked
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError, warn
 from simopt.problem.variables import Array
 
 __all__ = ["BatchMeans", "batch_means", "mser", "replications_needed", "welch"]
@@ -50,7 +49,7 @@ def mser(series: ArrayLike, batch_size: int = 5) -> int:
     best = int(np.argmin(statistic[: count // 2 + 1]))
     # The last few batches always look steady, so the search for a later minimum stops short of them.
     if best == count // 2 or np.argmin(statistic[: 3 * count // 4]) > count // 2:
-        _warn(
+        warn(
             "The series has not settled in its first half, so this warm-up is too short. Simulate for longer."
         )
     return best * batch_size
@@ -94,7 +93,7 @@ def batch_means(series: ArrayLike, batches: int = 20, *, warm_up: int = 0, level
     squares = float(np.sum((means - means.mean()) ** 2)) if np.ptp(means) else 0.0
     correlation = 1 - float(np.sum(np.diff(means) ** 2)) / (2 * squares) if squares and batches > 2 else 0.0
     if correlation > ndtri(0.99) * math.sqrt((batches - 2) / (batches**2 - 1)):
-        _warn(
+        warn(
             f"Neighbouring batch means are correlated ({correlation:.2f}), so the interval is too narrow. "
             "Simulate for longer, use fewer batches, or discard a longer warm-up."
         )
@@ -164,7 +163,3 @@ def _one_row(series: ArrayLike, remedy: str) -> Array:
 def _whole(key: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{key} must be an integer of at least {least}, not {value!r}.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SimoptWarning, stacklevel=3)

@@ -1,6 +1,5 @@
 """Ask and tell, for a simulation that runs elsewhere."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from simopt.engine.records import Outcome, Replication
 from simopt.engine.replicate import ResultReader, storable
 from simopt.engine.streams import generator
 from simopt.engine.workers import one_thread
-from simopt.errors import InputError, SimoptWarning, unknown
+from simopt.errors import InputError, unknown, warn
 from simopt.methods.base import GOALS, Goal, Method
 from simopt.plugins.registry import registry
 from simopt.problem.definition import MAX_BUDGET, whole_number
@@ -131,11 +130,9 @@ class Optimizer:
     def _warn_if_outnumbered(self, wanted: int) -> None:
         if wanted > (concurrency := self._run.problem.concurrency) and not self._warned:
             self._warned = True
-            warnings.warn(
+            warn(
                 f"You asked to have {wanted} trials out at once, but this run plans for {concurrency}, so it "
-                f"gave fewer. Start a run with concurrency={wanted} to keep so many going.",
-                SimoptWarning,
-                stacklevel=3,
+                f"gave fewer. Start a run with concurrency={wanted} to keep so many going."
             )
 
     @property

@@ -1,6 +1,5 @@
 """The functions that run a study."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from simopt.api.keywords import planned
 from simopt.api.stopping import reported_stop
 from simopt.engine.signals import terminable
 from simopt.engine.workers.placement import DEFAULT_JOBS
-from simopt.errors import SimoptWarning
+from simopt.errors import warn
 from simopt.findings.answer import TOO_LITTLE_TIME
 from simopt.methods.base import SINGLE_RUNS, Goal, Method
 from simopt.problem.objectives import Formulas
@@ -301,8 +300,8 @@ def finalize(result: Result) -> Result:
             write_report(result)
     if result.summary["study"] in SINGLE_RUNS and (failures := sum(result.summary["failures"].values())):
         message = f"{failures} of the replications failed: see the result's warnings and history."
-        warnings.warn(message, SimoptWarning, stacklevel=3)
+        warn(message)
     if result.summary.get("stop_reason") == TOO_LITTLE_TIME:
         message = "time_limit is too short for a confirmed answer: see the result's warnings."
-        warnings.warn(message, SimoptWarning, stacklevel=3)
+        warn(message)
     return result

@@ -1,6 +1,5 @@
 """`Kriging`: the public class for every kind of kriging model."""
 
-import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError, warn
 from simopt.kriging import arrays, storage
 from simopt.kriging.arrays import Array
 from simopt.kriging.cross_validation import fit_best, residuals
@@ -110,11 +109,9 @@ class Kriging(Regressor):
         calibrated = settings.all_by_likelihood and covariance.definite
         self._fitted = FittedState(fit, sample.X, means, sample.counts, names, offset, unit, calibrated)
         if len(fit.inputs) > covariance.kernel.max_dimension:
-            warnings.warn(
+            warn(
                 f"The {self.kernel_} kernel is not positive definite for {len(fit.inputs)} input(s), so "
-                "predictions can swing widely and their variances are not reliable. Prefer 'matern52'.",
-                SimoptWarning,
-                stacklevel=2,
+                "predictions can swing widely and their variances are not reliable. Prefer 'matern52'."
             )
         return self
 

@@ -1,13 +1,12 @@
 """One run in its workspace: started or resumed, driven to its answer, and saved."""
 
-import warnings
 from contextlib import ExitStack
 
 from simopt.engine.drive import Progress, drive
 from simopt.engine.signals import terminable
 from simopt.engine.usage import Usage
 from simopt.engine.workers import one_thread
-from simopt.errors import RunError, SimoptWarning
+from simopt.errors import RunError, warn
 from simopt.findings.finding import Finding
 from simopt.methods.auto.method import searches_locally
 from simopt.problem.question import budget_warnings
@@ -68,7 +67,7 @@ class StoredRun:
     def warn(self, code: str, text: str) -> None:
         """Tell the user now, and again with the result."""
         self._warnings[Finding(code, "warning", text)] = None
-        warnings.warn(text, SimoptWarning, stacklevel=3)
+        warn(text)
 
     def save(self) -> Result:
         """The result, once the method has its answer."""

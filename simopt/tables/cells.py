@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.errors import InputError
-from simopt.tables.doubts import warn
+from simopt.errors import InputError, warn
 from simopt.tables.numbers import Number, is_missing, is_number, parse
 from simopt.tables.writing import unguard
 

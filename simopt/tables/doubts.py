@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,19 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import SimoptWarning
+from simopt.errors import SimoptWarning, warn
 from simopt.tables.columns import row_unit, source
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def warn(message: str) -> None:
-    """A warning at the caller's own line, however deep within simopt the doubt arose."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("simopt."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, SimoptWarning, stacklevel=level)
 
 
 def leave_out(table: pd.DataFrame, rows: Any, reason: str, remedy: str) -> pd.DataFrame:

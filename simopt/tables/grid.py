@@ -9,9 +9,8 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simopt.errors import InputError, unknown
+from simopt.errors import InputError, unknown, warn
 from simopt.tables.columns import folded
-from simopt.tables.doubts import warn
 from simopt.tables.numbers import Exact, is_missing, is_number
 from simopt.tables.text import CodePageError, decode
 from simopt.tables.workbook import read_sheets

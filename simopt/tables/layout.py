@@ -5,10 +5,10 @@ import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
-from simopt.errors import InputError
+from simopt.errors import InputError, warn
 from simopt.tables.choices import Expected
 from simopt.tables.columns import folded
-from simopt.tables.doubts import first_few, warn
+from simopt.tables.doubts import first_few
 from simopt.tables.grid import ALIGNED, BLANKS, FRAME_HEADER, SAMPLE_ROWS, Grid, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number
 from simopt.tables.remarks import Remarks, is_units

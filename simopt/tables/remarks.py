@@ -5,9 +5,10 @@ from collections import Counter
 
 import numpy as np
 
+from simopt.errors import warn
 from simopt.tables.choices import Expected, loosely
 from simopt.tables.columns import folded
-from simopt.tables.doubts import first_few, warn
+from simopt.tables.doubts import first_few
 from simopt.tables.grid import SAMPLE_ROWS, Row, usual_width
 from simopt.tables.numbers import is_missing, is_number, parse
 

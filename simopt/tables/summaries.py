@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simopt.errors import warn
 from simopt.tables.columns import locate
-from simopt.tables.doubts import warn
 
 if TYPE_CHECKING:
     import pandas as pd

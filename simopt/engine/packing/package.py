@@ -9,7 +9,6 @@ import os
 import pickle
 import sys
 import tempfile
-import warnings
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path, PurePath
@@ -20,7 +19,7 @@ from simopt.engine.packing.pickling import ModelPickler
 from simopt.engine.packing.reach import ALL_NAMES, Owner, Reach, can_be_set
 from simopt.engine.packing.surroundings import Surroundings
 from simopt.engine.packing.user_modules import Origin, OriginFinder, UserModules
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
 
 
 class _Package(NamedTuple):
@@ -101,11 +100,9 @@ class _Packer:
                 expected = identity(value)
                 self.live.stand_ins[key] = counterpart, (place, expected, label, needed, assigned)
                 if warn and used and not callable(value) and (assigned or expected[1] is None):
-                    warnings.warn(
+                    warn(
                         f"Each worker makes its own {label}, which cannot be copied. "
-                        "What you did to it after the import does not reach the workers.",
-                        SimoptWarning,
-                        stacklevel=1,
+                        "What you did to it after the import does not reach the workers."
                     )
             elif needed:
                 raise InputError(refusal(label))

@@ -1,6 +1,5 @@
 """Scenarios that the user lists, or gives as a file or a DataFrame."""
 
-import warnings
 from collections.abc import Iterator
 from hashlib import sha256
 from pathlib import Path
@@ -16,7 +15,7 @@ from simopt.designs.given import (
     variable_columns,
     without_flags,
 )
-from simopt.errors import InputError, SimoptWarning, located
+from simopt.errors import InputError, located, warn
 from simopt.problem.space import Point, Space
 from simopt.tables.columns import columns_called, folded, locate, source as source_of
 from simopt.tables.doubts import collected, leave_out
@@ -149,4 +148,4 @@ def _check_other_columns(others: "pd.DataFrame") -> None:
         remedy = "Make it one if the simulator should get it, or else call it 'notes' or remove it."
         if others[name].dtype.kind in "if":
             raise InputError(f"{cause}. {remedy}")
-        warnings.warn(f"{cause}, and was taken for a remark. {remedy}", SimoptWarning, stacklevel=2)
+        warn(f"{cause}, and was taken for a remark. {remedy}")

@@ -80,8 +80,7 @@ def write_result(folder: Path | None, about: Mapping[str, Any], result: Result) 
     if folder is not None:
         make_folder(folder / TABLES if result.tables else folder)
         for name, table in result.tables.items():
-            with atomic_write(folder / TABLES / f"{name}.csv") as stream:
-                write_csv(table, stream)
+            write_csv(table, folder / TABLES / f"{name}.csv")
         if result.model is not None:
             with atomic_write(folder / MODEL) as stream:
                 json.dump(result.model.to_dict(), stream)

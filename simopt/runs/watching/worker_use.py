@@ -1,12 +1,11 @@
 """Tells the user when workers will stand idle, and how busy they were."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from simopt.engine.usage import Usage
 from simopt.engine.workers.placement import MAX_JOBS
-from simopt.errors import SimoptWarning
+from simopt.errors import warn
 from simopt.problem.definition import MAX_CONCURRENCY
 from simopt.runs.plan import Plan
 
@@ -28,7 +27,7 @@ class IdleWarning:
     def __call__(self, usage: Usage) -> None:
         if usage.workers >= max(1, 2 * self._warned_of) and (message := self._message(usage)):
             self._warned_of = usage.workers
-            warnings.warn(message, SimoptWarning, stacklevel=2)
+            warn(message)
 
     def _message(self, usage: Usage) -> str | None:
         problem, method, workers = self._plan.problem, self._plan.method, usage.workers

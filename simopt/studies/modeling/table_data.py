@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import InputError
+from simopt.errors import InputError, warn
 from simopt.problem.compound import Compound, as_declared
 from simopt.problem.variables import Array
 from simopt.runs.keeping.folder import summary_beside
@@ -19,7 +19,7 @@ from simopt.studies.modeling.table_inputs import TableInputs, words_among_number
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.columns import folded, holds_numbers, input_columns, locate, source
 from simopt.tables.conditions import condition_for
-from simopt.tables.doubts import leave_out, warn
+from simopt.tables.doubts import leave_out
 from simopt.tables.reading import TableFile
 from simopt.tables.roles import MOST_LEVELS, Roles, assign_roles
 

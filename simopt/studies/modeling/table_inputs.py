@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import InputError, suggest
+from simopt.errors import InputError, suggest, warn
 from simopt.problem.expressions import INACTIVE
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical, Real, Value, Variable
 from simopt.tables import find_column, numeric_columns
 from simopt.tables.choices import loosely
 from simopt.tables.columns import holds_numbers, locate, source
-from simopt.tables.doubts import warn
 from simopt.tables.roles import MOST_LEVELS
 
 if TYPE_CHECKING:
