@@ -182,6 +182,7 @@ FURTHER_SEARCH_SHARE = 0.25  # Of what is left once a plan is met: for finding a
 
 # Confirming
 FIRST_LOOK, LOOK_GROWTH = 10, 1.7  # The fewest replications at a look, and the factor between two looks.
+EARLY_LOOK_PER_SKEWNESS, LATEST_FIRST_LOOK = 2, 40  # An early "met" needs 2 × skewness² values, or else 40.
 FIRST_PAIRS, LEFTOVER_PAIRS = 8, 50  # Of the baseline: the fewest; the most if the method confirms nothing.
 PAIRED_SHARE, MOST_FIRST_PAIRS = 0.04, 20  # A large budget affords it more, for the other outputs.
 POWER, LONG_SHOT_POWER = 0.7, 0.35  # The chance of being shown met that a plan needs; if another is met.

@@ -106,9 +106,9 @@ class Confirmer:
         evidence, sample = self._evidence, self._history.sample("confirm", plan)
         if not (evidence.limits and sample.count):
             return "undecided" if evidence.limits else "met"
-        is_under_way = plan in self._history.confirmations[-1].sizes
-        rate = evidence.rate(plan)
-        return evidence.verdict(sample, early_rate(rate, len(self._looks(plan))) if is_under_way else rate)
+        if plan in self._history.confirmations[-1].sizes:
+            return evidence.early_verdict(sample, len(self._looks(plan)))
+        return evidence.verdict(sample)
 
     def _missing_pairs(self) -> int:
         """How many more replications the baseline should have on the plans' seeds."""

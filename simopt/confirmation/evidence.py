@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simopt import tuning
 from simopt.analysis.estimates import Estimate, Variation, change, estimate_at
 from simopt.analysis.verdicts import Verdict, overall, verdict
 from simopt.confirmation.error_rates import FIRST, early_rate, error_rate
@@ -119,6 +120,18 @@ class Evidence:
         if before.point == after.point:
             return Estimate(0.0, 0.0, 0.0)
         return change(before, after, measure, self.variation(measure), 1 - 2 * rate)
+
+    def early_verdict(self, sample: Sample, looks: int) -> Verdict:
+        """At one of so many looks before the end, unless the replications are too few for their skewness.
+
+        A few values from a long tail may all be small and alike, more often than so strict a rate allows.
+        """
+        found = self.verdict(sample, early_rate(self.rate(sample.point), looks))
+        for limit in self.limits if found == "met" else ():
+            skewness = self.variation(limit.averaged).skewness(sample.output(limit.output))[limit.at_most]
+            if sample.count < min(tuning.EARLY_LOOK_PER_SKEWNESS * skewness**2, tuning.LATEST_FIRST_LOOK):
+                return "undecided"
+        return found
 
     def gain_rate(self, point: Point) -> float:
         """The error rate of the claim that `point` beats the baseline. Each further try has less."""

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from simopt.confirmation.error_rates import early_rate
 from simopt.confirmation.proposals import SETTLED
 from simopt.errors import InputError
 from simopt.inquiries.what_if.evidence import CellEvidence
@@ -94,8 +93,10 @@ def _evenly(evidence: CellEvidence, samples: list[Sample]) -> list[float]:
 def _until_decided(evidence: CellEvidence, samples: list[Sample]) -> list[float]:
     sizes: list[float] = []
     for sample in samples:
-        rate, is_under_way = evidence.rate(sample.point), evidence.history.is_current(sample)
-        verdict = evidence.verdict(sample, early_rate(rate, _SETTLING_LOOKS) if is_under_way else rate)
+        is_under_way = evidence.history.is_current(sample)
+        verdict = (
+            evidence.early_verdict(sample, _SETTLING_LOOKS) if is_under_way else evidence.verdict(sample)
+        )
         sizes.append(
             max(_SETTLING_GROWTH * sample.attempts, _FIRST) * bool(sample.count and verdict == "undecided")
         )
