@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         pareto as pareto,
         run as run,
         settle as settle,
+        stress as stress,
         what_if as what_if,
     )
     from simopt.api.stopping import result_so_far as result_so_far
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that the command line and each worker start quickly.
 _HOMES = {
     "api.ask_tell": ["Optimizer"],
-    "api.functions": ["emulate", "optimize", "pareto", "run", "settle", "what_if"],
+    "api.functions": ["emulate", "optimize", "pareto", "run", "settle", "stress", "what_if"],
     "api.stopping": ["result_so_far"],
     "errors": ["InputError", "RunError", "SimoptError", "SimoptWarning"],
     "kriging": ["Kriging"],

@@ -207,6 +207,42 @@ def what_if(
     return finalize(_start("what_if", locals()))
 
 
+def stress(
+    simulator: AnySimulator,
+    plan: Mapping[str, Any] | Result | str | Path,
+    ranges: Mapping[str, Any],
+    *,
+    output_constraints: Iterable[str] = (),
+    budget: int | None = None,
+    time_limit: float | str | None = None,
+    seed: int = 0,
+    deterministic: bool | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    vectorized: bool | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    common_random_numbers: bool | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    concurrency: int | None = None,
+    n_jobs: int = DEFAULT_JOBS,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    accept_changed_source: bool = False,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Find how far each parameter can move, with the others as usual, before `plan` breaks a limit.
+
+    plan    its settings; or the result or the folder of an optimisation, whose limits are then the default
+    ranges  by parameter of the simulator, a (low, high) pair, a `Real` or an `Integer`
+    budget  the most simulator calls; by default 200, and 200 more for each parameter
+
+    The other arguments are those of `optimize`.
+    """
+    return finalize(_start("stress", locals()))
+
+
 def settle(
     run: Result | str | Path,
     *,

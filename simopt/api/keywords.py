@@ -9,6 +9,7 @@ from simopt.methods.base import Goal
 from simopt.problem.objectives import StatedObjective, stated_objectives
 from simopt.runs.defining.arguments import RunArguments, as_simulator, make_method, shared_keywords
 from simopt.runs.defining.cells import what_if_plan
+from simopt.runs.defining.ranges import stress_plan
 from simopt.runs.plan import Plan
 
 _SINCE_PARETO = ("concurrency", "time_limit", "callback")
@@ -22,6 +23,9 @@ def planned(goal: Goal, keywords: Mapping[str, Any]) -> tuple[Plan, dict[str, An
     if goal == "what_if":
         cells = [given.pop(key) for key in ("plans", "conditions", "precision")]
         return what_if_plan(_arguments(given), *cells), given
+    if goal == "stress":
+        plan, ranges = given.pop("plan"), given.pop("ranges")
+        return stress_plan(_arguments(given), plan, ranges), given
     method, options = given.pop("method"), dict(given.pop("method_options"))
     if (target := given.pop("target_mse", None)) is not None:
         options["target_mse"] = target

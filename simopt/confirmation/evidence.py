@@ -52,6 +52,10 @@ class Evidence:
     def is_exact(self, measure: Measure) -> bool:
         return self.variation(measure).kind == "exact"
 
+    @staticmethod
+    def has_many_failures(sample: Sample) -> bool:
+        return sample.failures > _RARE_FAILURES * sample.attempts
+
     def fresh(self, point: Point) -> Sample:
         """The replications at `point` that played no part in choosing it. There may be none."""
         confirming = self.history.sample("confirm", point)

@@ -92,7 +92,7 @@ class Resources:
         from simopt.engine.packing.package import pack
 
         # On the command line, which isolates, nobody has had the chance to change the model after its import.
-        packed = pack(job, is_local(self.scheduler), run_files, warn=not self.isolate)
+        packed = pack(job, is_local(self.scheduler), run_files, warns=not self.isolate)
         if self.scheduler is None:
             from simopt.engine.workers.pool import Pool
 

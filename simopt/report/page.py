@@ -13,6 +13,7 @@ from simopt.report.model_page import fit_contents, models_contents, sensitivity_
 from simopt.report.page_file import PAGE, RUN_KINDS, TEMPLATES, write_page
 from simopt.report.reproduction_page import reproduction_contents
 from simopt.report.run_page import run_contents
+from simopt.report.stress_page import stress_contents
 from simopt.report.what_if_page import what_if_contents
 from simopt.runs.result import Result
 
@@ -21,6 +22,7 @@ _STUDIES: dict[str, tuple[str, Callable[[Result], Contents]]] = {
     "emulate": (RUN_KINDS["emulate"], run_contents),
     "pareto": (RUN_KINDS["pareto"], front_contents),
     "what_if": (RUN_KINDS["what_if"], what_if_contents),
+    "stress": (RUN_KINDS["stress"], stress_contents),
     "compare": ("Comparison of methods", comparison_contents),
     "fit": ("Model of a table", fit_contents),
     "models": ("Comparison of models", models_contents),

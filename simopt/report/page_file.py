@@ -15,6 +15,7 @@ RUN_KINDS = {
     "emulate": "Emulation",
     "pareto": "Trade-off",
     "what_if": "What-if study",
+    "stress": "Stress test",
 }
 
 

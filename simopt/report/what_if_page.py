@@ -32,18 +32,15 @@ def what_if_contents(result: Result) -> Contents:
     sections = [_verdicts(view)] if view.verdicts else []
     for number, (name, rows) in enumerate(outputs.groupby("output", sort=False), 1):
         sections.append(_output_section(view, measured(view.summary, name), rows, number))
-    method = {key: result.summary.get(key) for key in ("simulator", "common_random_numbers", "failures")}
-    sections += [
-        Section("The plans and conditions", tables=list(_definitions(view))),
-        Section(
-            "How it was run",
-            " ".join(said(result, "effort", "next")),
-            tables=[pairs("", method)],
-            opens_diagnostics=True,
-        ),
-    ]
+    sections += [Section("The plans and conditions", tables=list(_definitions(view))), how_it_was_run(result)]
     opening = [*said(result, "answer"), *said(result, "limits")]
     return Contents([], sections, ["outputs", "limits", "spread"], opening)
+
+
+def how_it_was_run(result: Result) -> Section:
+    method = {key: result.summary.get(key) for key in ("simulator", "common_random_numbers", "failures")}
+    effort = " ".join(said(result, "effort", "next"))
+    return Section("How it was run", effort, tables=[pairs("", method)], opens_diagnostics=True)
 
 
 def _verdicts(view: CellAssessment) -> Section:

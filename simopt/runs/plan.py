@@ -121,7 +121,7 @@ def problem_identity(simulator: Simulator | None, problem: Problem) -> dict[str,
         "maximize": problem.maximize,
         "deterministic": problem.deterministic,
         "common_random_numbers": problem.common_random_numbers,
-        **({"plans": describe(cases.cells), "conditions": describe(cases.parameters)} if cases.key else {}),
+        **({"plans": describe(cases.cells), "conditions": describe(cases.parameters)} if cases.cells else {}),
         "start": describe(problem.start),
         "warm_start": digest(problem.warm_start) if problem.warm_start else None,
     }

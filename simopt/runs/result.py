@@ -79,9 +79,9 @@ class Result:
         """One of "met", "undecided" or "broken", on all limits together; None without limits.
 
         Without an `x` it is that of `closest`, and never "met". For a trade-off it covers every plan,
-        and for a what-if study every cell.
+        for a what-if study every cell, and for a stress test the plan with the parameters as usual.
         """
-        if self._is_what_if:
+        if self._is_inquiry:
             return overall(self.limits["verdict"]) if len(self.limits) else None
         return Assessment(self.summary).verdict if self._has_answer else None
 
@@ -91,12 +91,13 @@ class Result:
 
         The verdict rests on the interval, which covers 95% or more. For a trade-off there are such rows for
         each `plan`, which is its row in `front`, and for a what-if study for each `plan` and `condition`.
+        A stress test has a row for each `parameter` and `limit`, with `breaks_at`, `low` and `high`.
         """
         import pandas as pd
 
         columns = ["limit", "estimate", "low", "high", "verdict", "replications"]
-        if self._is_what_if:
-            return self.tables.get("limits", pd.DataFrame(columns=["plan", "condition", *columns]))
+        if self._is_inquiry:
+            return self.tables.get("limits", pd.DataFrame(columns=columns))
         view = Assessment(self.summary)
         limits = view.problem.output_constraints if self._has_answer else ()
         rows = [
@@ -114,7 +115,9 @@ class Result:
         told = {each.text for each in found}
         found += [Finding("study", "warning", text) for text in self.warnings if text not in told]
         folder = shlex.quote(str(self.folder)) if self.folder else None
-        return found + (next_step(self.summary, folder) if self._has_answer or self._is_what_if else [])
+        return found + (
+            next_step(self.summary, folder) if self._has_answer or "to_settle" in self.summary else []
+        )
 
     @property
     def outputs(self) -> "pd.DataFrame":
@@ -125,7 +128,7 @@ class Result:
         """
         import pandas as pd
 
-        if self._is_what_if:
+        if self._is_inquiry:
             return self.tables.get("outputs", pd.DataFrame())
         table = pd.DataFrame(self.summary.get("outputs") or {"output": [], "mean": [], "low": [], "high": []})
         for name in table.columns.difference(["output", "statistic", "exact", "label", "unit"]):
@@ -178,7 +181,7 @@ class Result:
         return (self.summary.get("best") or {}).get(key)
 
     @property
-    def _is_what_if(self) -> bool:
+    def _is_inquiry(self) -> bool:
         return "cases" in self.summary
 
     @property

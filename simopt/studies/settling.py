@@ -66,7 +66,10 @@ def settle_run(
 
 def _finished(result: Any, store: Store) -> Result:
     if result and result.summary.get("study") not in ("optimize", "pareto", "what_if"):
-        raise InputError("Only an optimisation, a trade-off or a what-if study leaves questions to settle.")
+        raise InputError(
+            "Only an optimisation, a trade-off or a what-if study leaves questions to settle. "
+            "To carry another study further, run it again in its folder with a larger budget."
+        )
     is_whole = result and result.stop_reason not in UNFINISHED
     if store.meta("about") and not (is_whole and result.replications_used == store.count()):
         is_whole = result and store.meta("settled")  # It was only the settling that was cut short.

@@ -144,3 +144,8 @@ def words(name: object) -> str:
     """The words and numbers in a name, in lower case: RunOrder, run-order and [run order] are alike."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", str(name))
     return " ".join(re.findall(r"[^\W_]+", parted.casefold()))
+
+
+def rows_of(table: pd.DataFrame, **values: object) -> pd.DataFrame:
+    """Those with these values in these columns."""
+    return table[table[list(values)].eq(list(values.values())).all(axis=1)]

@@ -19,7 +19,7 @@ from simopt.engine.packing.pickling import ModelPickler
 from simopt.engine.packing.reach import ALL_NAMES, Owner, Reach, can_be_set
 from simopt.engine.packing.surroundings import Surroundings
 from simopt.engine.packing.user_modules import Origin, OriginFinder, UserModules
-from simopt.errors import InputError
+from simopt.errors import InputError, warn
 
 
 class _Package(NamedTuple):
@@ -32,13 +32,13 @@ class _Package(NamedTuple):
     process_id: int
 
 
-def pack(job: Any, same_machine: bool, run_files: bool = True, warn: bool = True) -> bytes:
+def pack(job: Any, same_machine: bool, run_files: bool = True, warns: bool = True) -> bytes:
     """With `run_files` false the user's modules are not imported again, but built from what is sent."""
     packer = _Packer(UserModules(run_files))
     # The first pass finds the live objects. Whether they are needed is known once it has seen all the code.
     pickler, pickles = packer.dump(job)
     if packer.live.found:
-        packer.settle_live_objects(pickler.reach, warn)
+        packer.settle_live_objects(pickler.reach, warns)
         pickler, pickles = packer.dump(job)
     names = pickler.reach.names
     submodules = [
@@ -88,7 +88,7 @@ class _Packer:
                 if len(self.live.found) == known:
                     raise InputError(refusal(f"something ({type(error).__name__}: {error})")) from None
 
-    def settle_live_objects(self, reach: Reach, warn: bool) -> None:
+    def settle_live_objects(self, reach: Reach, warns: bool) -> None:
         """Decide what takes the place of each live object, or refuse."""
         for key, (value, place) in self.live.found.items():
             label, names = f"{place} (a {type(value).__name__})", place.names
@@ -99,7 +99,7 @@ class _Packer:
             if self._is_imported(place.owner):
                 expected = identity(value)
                 self.live.stand_ins[key] = counterpart, (place, expected, label, needed, assigned)
-                if warn and used and not callable(value) and (assigned or expected[1] is None):
+                if warns and used and not callable(value) and (assigned or expected[1] is None):
                     warn(
                         f"Each worker makes its own {label}, which cannot be copied. "
                         "What you did to it after the import does not reach the workers."

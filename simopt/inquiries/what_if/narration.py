@@ -11,6 +11,7 @@ from simopt.findings.finding import Finding, note, warnings
 from simopt.findings.narration import every_limit, limits_on
 from simopt.findings.quantities import Summary, measured
 from simopt.findings.settings_text import listed, shortened
+from simopt.tables.columns import rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,8 @@ class CellAssessment:
         return f"{plan} in {condition}" if len(self.conditions) > 1 else plan
 
 
-def narrate_cells(view: CellAssessment) -> Iterator[Finding]:
+def narrate_cells(summary: Summary, tables: Mapping[str, "pd.DataFrame"]) -> Iterator[Finding]:
+    view = CellAssessment(summary, tables)
     start = "" if view.question.is_finished else "This is the study so far. "
     if view.verdicts:
         yield note("answer", start + _holding(view), _grid(view))
@@ -65,9 +67,10 @@ def narrate_cells(view: CellAssessment) -> Iterator[Finding]:
         yield note("answer", f"{start}The study ran {size}.")
     if "outputs" in view.tables:
         yield note("outputs", *_figures(view))
+    yield from _warnings(view)
 
 
-def cell_warnings(view: CellAssessment) -> Iterator[Finding]:
+def _warnings(view: CellAssessment) -> Iterator[Finding]:
     cells, spread = view.tables["cells"], view.tables.get("spread")
     if not view.question.is_finished:
         return
@@ -109,7 +112,7 @@ def _other_plans(view: CellAssessment) -> Iterator[Finding]:
     """Where each of the plans that do not hold everywhere breaks, or is in doubt."""
     others = [plan for plan in view.plans if plan not in view.summary["holding"]]
     for plan in others[:_MOST_PLANS_TOLD]:
-        rows = view.tables["limits"].query("plan == @plan")
+        rows = rows_of(view.tables["limits"], plan=plan)
         if (verdict := overall(rows["verdict"])) == "met":
             luck = f"among {len(view.plans)} plans, it may be luck"
             text = f'"{plan}" meets {every_limit(view.question)} so narrowly that, {luck}.'

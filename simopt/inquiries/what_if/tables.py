@@ -1,16 +1,16 @@
 """What the replications of a what-if study show, cell by cell."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall
 from simopt.findings.answer import UNFINISHED, Claims
 from simopt.findings.plans import Row, limit_rows
-from simopt.inquiries.what_if.evidence import CellEvidence
+from simopt.findings.quantities import Summary
+from simopt.inquiries.evidence import CellEvidence
 from simopt.inquiries.what_if.precision import wanted
 from simopt.problem.history import History, Sample
 from simopt.problem.measures import Measure
@@ -20,29 +20,26 @@ SINGLE_RUNS = (0.1, 0.9)
 """The quantiles between which the spread of single replications is shown."""
 
 
-def summarize_cells(history: History, answer: Answer, precision: Mapping[str, Any]) -> Claims:
+def summarize_cells(history: History, answer: Answer, setting: Summary) -> Claims:
+    precision = setting["precision"]
     evidence = CellEvidence(history, finished=answer.stop_reason not in (*UNFINISHED, "failed"))
     samples = [history[cell] for cell in history.problem.cases.cells]
     aims = list(wanted(precision, history)) if history.samples else []
-    outputs = map(Measure.of_output, (name for sample in samples for name in sample.output_names))
-    measures = list(
-        dict.fromkeys([*(each.measure for each in evidence.limits), *(m for m, _ in aims), *outputs])
-    )
+    asked = [*(each.measure for each in evidence.limits), *(measure for measure, _ in aims)]
+    measures = list(dict.fromkeys([*asked, *evidence.shown]))
     tables: dict[str, list[Row]] = {"outputs": [], "limits": [], "spread": [], "cells": []}
     to_settle: list[float] = []
     for sample in samples:
         cell = {"plan": sample.point[0], "condition": sample.point[1]}
-        found = {measure: evidence.estimate(sample, measure) for measure in measures}
-        tables["outputs"] += [cell | _output(evidence, sample, *each) for each in found.items()]
+        tables["outputs"] += [cell | {"output": m.text} | evidence.output_row(sample, m) for m in measures]
         tables["spread"] += [cell | row for row in _spread(sample, measures)]
         limits = list(_limits(evidence, sample))
         needed = max((row.pop("to_settle") for row in limits), default=0)
         tables["limits"] += [cell | row for row in limits]
         cell |= {"replications": sample.count, "failures": sample.failures}
         cell |= {"verdict": overall(row["verdict"] for row in limits)} if limits else {}
-        cell |= (
-            {"precise": all(each.excess(found[measure]) <= 1 for measure, each in aims)} if precision else {}
-        )
+        if precision:
+            cell["precise"] = all(each.excess(evidence.estimate(sample, m)) <= 1 for m, each in aims)
         tables["cells"].append(cell)
         to_settle += [needed] * (cell.get("verdict") == "undecided")
     summary = {
@@ -52,15 +49,6 @@ def summarize_cells(history: History, answer: Answer, precision: Mapping[str, An
         "to_settle": sum(filter(math.isfinite, to_settle)),
     }
     return Claims(summary, tables)
-
-
-def _output(evidence: CellEvidence, sample: Sample, measure: Measure, found: Estimate) -> Row:
-    first = evidence.today(sample)
-    moved = Estimate(math.nan, -math.inf, math.inf)
-    if sample.count and first.count:
-        moved = evidence.change(first, sample, measure)
-    changes = zip(("change", "change_low", "change_high"), moved, strict=True)
-    return {"output": measure.text, **found._asdict(), **dict(changes)}
 
 
 def _spread(sample: Sample, measures: list[Measure]) -> Iterator[Row]:

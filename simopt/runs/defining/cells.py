@@ -46,7 +46,7 @@ def what_if_plan(arguments: RunArguments, plans: Any, conditions: Any, precision
         raise InputError(
             f"precision must map outputs to half-widths, like {{'wait': 0.5}}, not {precision!r}."
         )
-    settings, varied = _variables(plans, simulator), _varied(conditions, simulator)
+    settings, varied = plan_variables(plans, simulator), _varied(conditions, simulator)
     if both := [name for each in conditions.values() for name in each if name in settings]:
         raise InputError(f"{both[0]!r} is set both by the plans and by a condition. Set it in one of them.")
     plan_key, key = unused_names(["plan", "condition"], [*settings, *varied])
@@ -89,7 +89,7 @@ def _named(kind: str, given: Any, example: str) -> Named:
     return named
 
 
-def _variables(plans: Named, simulator: Simulator) -> dict[str, Any]:
+def plan_variables(plans: Named, simulator: Simulator) -> dict[str, Any]:
     """A variable for each setting, which holds the values that the plans give it."""
     variables = {}
     for name in dict.fromkeys(name for x in plans.values() for name in x):
@@ -115,7 +115,7 @@ def _holding(values: list[Any]) -> Any:
             "It must be a single value in every plan, or a flat list of the same length in each."
         )
     entries = np.array(values).ravel()
-    if entries.dtype.kind not in "iuf":
+    if entries.dtype.kind not in "iuf" or not np.ptp(entries):
         return Vector(Categorical(dict.fromkeys(entries.tolist())), size=size[0])
     kind = Real if entries.dtype.kind == "f" else Integer
     return Vector(kind(entries.min().item(), entries.max().item()), size=size[0])

@@ -11,7 +11,7 @@ from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.findings.answer import UNFINISHED
 from simopt.findings.question import describe_question, stored_problem
-from simopt.inquiries.what_if.method import WhatIf
+from simopt.inquiries.base import Inquiry
 from simopt.methods.base import Method
 from simopt.plugins.fingerprint import describe, digest
 from simopt.problem.cases import Cases
@@ -171,13 +171,13 @@ def _setting(plan: Plan) -> dict[str, Any]:
         "variables": problem.space.describe(),
         "constraints": [getattr(constraint, "text", A_FUNCTION) for constraint in problem.space.constraints],
         **describe_question(problem),
-        **(_what_if(problem.cases, plan.method) if isinstance(plan.method, WhatIf) else {}),
+        **(_inquiry(problem.cases, plan.method) if isinstance(plan.method, Inquiry) else {}),
     }
 
 
-def _what_if(cases: Cases, method: WhatIf) -> dict[str, Any]:
+def _inquiry(cases: Cases, method: Inquiry) -> dict[str, Any]:
     parameters = {name: describe(dict(own)) for name, own in cases.parameters.items()}
-    return {"cases": vars(cases) | {"parameters": parameters}, "precision": method.precision}
+    return {"cases": vars(cases) | {"parameters": parameters}, **method.setting()}
 
 
 def _explain(store: Store, stored: dict[str, Any], identity: dict[str, Any], changed: list[str]) -> str:

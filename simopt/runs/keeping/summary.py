@@ -16,8 +16,7 @@ from simopt.findings.importance import importance
 from simopt.findings.nearby.compared import rest_on_own_seeds
 from simopt.findings.question import stored_problem
 from simopt.findings.story import narration, story
-from simopt.inquiries.what_if.narration import CellAssessment, cell_warnings, narrate_cells
-from simopt.inquiries.what_if.tables import summarize_cells
+from simopt.inquiries.kinds import KINDS
 from simopt.problem.history import History
 from simopt.problem.outputs import DOUBT
 from simopt.problem.requests import Answer
@@ -42,8 +41,8 @@ def run_result(
     setting = store.meta("setting")
     if setting["study"] == "pareto":
         claims, model = summarize_front(history, answer), answer.model
-    elif setting["study"] == "what_if":
-        claims, model = summarize_cells(history, answer, setting["precision"]), None
+    elif setting["study"] in KINDS:
+        claims, model = KINDS[setting["study"]].summarize(history, answer, setting), None
     else:
         effort = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason})
         claims = summarize_answer(history, answer) if setting["study"] == "optimize" else effort
@@ -101,9 +100,8 @@ def run_result(
     is_finished_search = setting["study"] == "optimize" and answer.stop_reason not in UNFINISHED
     if is_finished_search and (effects := path_effects(history, summary)):
         summary["importance"], tables["effects"] = effects.sentence, pd.DataFrame(effects.rows)
-    if setting["study"] == "what_if":
-        told = story(summary, narrate_cells(cells := CellAssessment(summary, tables)))
-        doubts += cell_warnings(cells)
+    if setting["study"] in KINDS:
+        told = story(summary, KINDS[setting["study"]].narrate(summary, tables))
     else:
         told = story(summary, narration(summary, model is not None, matters))
     sentences = {each.code: each.text for each in told}
@@ -139,7 +137,7 @@ def unfinished_result(
         remedy = "Settle it again to go on."
     elif store.path:
         remedy = "Run the same command again to resume it."
-    elif setting["study"] == "what_if":
+    elif setting["study"] in KINDS:
         remedy = "With out=FOLDER, a study can be resumed."
     elif setting["simulator"] is None:
         remedy = "Go on asking and telling to finish it."

@@ -39,7 +39,7 @@ def is_confirmed(history: History, answer: Answer) -> bool:
 
 def best_so_far(history: History, method: Method) -> Answer:
     """In place of the answer of a method that cannot give one."""
-    if method.goal in ("emulate", "what_if"):
+    if method.goal not in ("optimize", "pareto"):
         return Answer(None, "budget", history.model)
     if method.goal == "pareto":
         size = min(history.spent // tuning.FEWEST_FRONT_CONFIRMATIONS + 1, tuning.SHORT_FRONT)

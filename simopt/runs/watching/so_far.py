@@ -131,7 +131,7 @@ class SoFar:
         return signs * values[nondominated(values)]
 
     def answer(self, goal: str, stop_reason: str, live: History | None) -> Answer:
-        if goal in ("emulate", "what_if"):
+        if goal not in ("optimize", "pareto"):
             model, mse = (live.model, live.model_mse) if live and self._caught_up(live) else (None, None)
             return Answer(None, stop_reason, model, details={} if mse is None else {"estimated_mse": mse})
         if goal == "optimize":

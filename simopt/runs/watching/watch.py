@@ -148,8 +148,8 @@ class Watch:
         so_far, live = self._so_far, self._run.history
         with self._lock:
             problem, progress = so_far.history.problem, self.progress()
-            if cells := problem.cases.cells:
-                return f"Cells with results: {so_far.points:,} of {len(cells):,}"
+            if problem.cases.cells:
+                return f"Cases with results: {so_far.points:,}"
             if self.summary["study"] == "emulate":
                 return model_text(so_far.points, live.model_mse)
             if self.summary["study"] == "pareto":

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from contextlib import nullcontext
 from functools import reduce
+from typing import Literal
 
 from pydantic import Field
 
@@ -30,7 +31,7 @@ class Comparison(TaskStudy, ProblemKeys, FileTable):
 
     problems: dict[str, ProblemKeys] = Field(default_factory=dict)
     """A label for each problem, with the keys that differ from those at the top of the file."""
-    goal: Goal | None = None
+    goal: Literal["optimize", "emulate", "pareto"] | None = None
     """What the methods are to do. By default pareto for several objectives, emulate if one of them only
     emulates, and else optimize."""
     stop_at_tolerance: bool = False

@@ -1,4 +1,4 @@
-"""A what-if study as an experiment file."""
+"""What-if studies and stress tests as experiment files."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -12,22 +12,15 @@ from simopt.problem.options import ExistingPath
 from simopt.problem.space import Space
 from simopt.runs.defining.arguments import RunArguments
 from simopt.runs.defining.cells import what_if_plan
+from simopt.runs.defining.ranges import stress_plan
 from simopt.runs.plan import Plan
 from simopt.studies.schema import reading_for
 from simopt.studies.single import Optimization
 
 
-class WhatIfStudy(Optimization):
-    """Run given plans under given conditions."""
-
-    goal: ClassVar[Goal] = "what_if"
-
-    plans: dict[str, dict[str, Any]] | ExistingPath
-    """By name, the settings of each plan; or a table file with a row for each. Changes are from the first."""
-    conditions: dict[str, dict[str, Any]] | None = None
-    """By name, the parameters of the simulator that each condition sets."""
-    precision: dict[str, Any] = Field(default_factory=dict)
-    """By output or formula, the half-width that its intervals are to have, like 0.5 or "1%"."""
+class _Inquiry(Optimization):
+    def planned(self, arguments: RunArguments) -> Plan:
+        raise NotImplementedError
 
     def runs(self) -> list[Plan]:
         method, table = self.method, self.simulator
@@ -36,7 +29,7 @@ class WhatIfStudy(Optimization):
         }
         stray |= method.model_fields_set - {"budget", "time_limit", "concurrency", "common_random_numbers"}
         if stray:
-            raise InputError(f"A what-if study takes no {min(stray)}. Remove it.")
+            raise InputError(f"A {self.goal} study takes no {min(stray)}. Remove it.")
         arguments = RunArguments(
             table.build() if table else None,
             budget=method.budget,
@@ -50,16 +43,46 @@ class WhatIfStudy(Optimization):
             concurrency=method.concurrency,
             time_limit=method.time_limit,
         )
-        plan = what_if_plan(arguments, self.plans, self.conditions, self.precision)
+        plan = self.planned(arguments)
         simulator, problem = plan.simulator, plan.problem
         if not (simulator and isinstance(simulator.function, Program)):
             return [plan]
         settings = {
             name: each for name, each in problem.space.declared.items() if name not in problem.cases.further
         }
-        for name, parameters in problem.cases.parameters.items():
+        for name, parameters in (problem.cases.parameters or {"usual": {}}).items():
             with located(f"simulator, under the condition {name!r}"):
                 simulator.function.check(
                     Space(settings) if settings else None, {**simulator.parameters, **parameters}
                 )
         return [replace(plan, simulator=reading_for(simulator, problem))]
+
+
+class WhatIfStudy(_Inquiry):
+    """Run given plans under given conditions."""
+
+    goal: ClassVar[Goal] = "what_if"
+
+    plans: dict[str, dict[str, Any]] | ExistingPath
+    """By name, the settings of each plan; or a table file with a row for each. Changes are from the first."""
+    conditions: dict[str, dict[str, Any]] | None = None
+    """By name, the parameters of the simulator that each condition sets."""
+    precision: dict[str, Any] = Field(default_factory=dict)
+    """By output or formula, the half-width that its intervals are to have, like 0.5 or "1%"."""
+
+    def planned(self, arguments: RunArguments) -> Plan:
+        return what_if_plan(arguments, self.plans, self.conditions, self.precision)
+
+
+class StressStudy(_Inquiry):
+    """Find how far each parameter can move before a plan breaks a limit."""
+
+    goal: ClassVar[Goal] = "stress"
+
+    plan: dict[str, Any] | ExistingPath
+    """Its settings; or the folder of an optimisation, whose limits are then the default."""
+    ranges: dict[str, Any]
+    """By parameter of the simulator, [low, high], or a table like that of a variable."""
+
+    def planned(self, arguments: RunArguments) -> Plan:
+        return stress_plan(arguments, self.plan, self.ranges)

@@ -1,0 +1,25 @@
+"""How the replications of each kind of inquiry become its tables, and those its findings."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from simopt.findings.answer import Claims
+from simopt.findings.finding import Finding
+from simopt.findings.quantities import Summary
+from simopt.inquiries.stress.narration import narrate_stress
+from simopt.inquiries.stress.tables import summarize_stress
+from simopt.inquiries.what_if.narration import narrate_cells
+from simopt.inquiries.what_if.tables import summarize_cells
+from simopt.problem.history import History
+from simopt.problem.requests import Answer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Kind(NamedTuple):
+    summarize: Callable[[History, Answer, Summary], Claims]
+    narrate: Callable[[Summary, Mapping[str, "pd.DataFrame"]], Iterable[Finding]]
+
+
+KINDS = {"what_if": Kind(summarize_cells, narrate_cells), "stress": Kind(summarize_stress, narrate_stress)}
