@@ -120,9 +120,9 @@ class Confirmer:
         evidence, sample = self._evidence, self._history.sample("confirm", plan)
         if not (evidence.limits and sample.count):
             return "undecided" if evidence.limits else "met"
-        is_under_way = plan in self._history.confirmations[-1].sizes
-        rate = evidence.rate(plan)
-        return evidence.verdict(sample, early_rate(rate, len(self._looks(plan))) if is_under_way else rate)
+        if plan in self._history.confirmations[-1].sizes:
+            return evidence.early_verdict(sample, len(self._looks(plan)))
+        return evidence.verdict(sample)
 
     def _missing_pairs(self) -> int:
         """How many more replications the baseline should have on the plans' seeds."""
@@ -144,7 +144,8 @@ class Confirmer:
         if len(proposal.plans) > 1:
             return self._left * (proposal.least == math.inf)
         if not today.count or not ours.count:
-            return 0 if today.attempts >= tuning.FIRST_PAIRS else tuning.FIRST_PAIRS
+            affordable = min(int(tuning.PAIRED_SHARE * self._left), tuning.MOST_FIRST_PAIRS)
+            return 0 if today.attempts >= tuning.FIRST_PAIRS else max(affordable, tuning.FIRST_PAIRS)
         objective, rate = evidence.objective, early_rate(evidence.gain_rate(plan))
         low, high = sorted(
             objective.sign * end for end in evidence.change(today, ours, objective.measure, rate)[1:]

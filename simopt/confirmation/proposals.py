@@ -90,7 +90,9 @@ def _undefined(history: History, answer: Answer) -> list[str]:
 
 def with_proposals(steps: Steps[Answer], history: History) -> Steps[Answer]:
     """A method's `steps`, with its own requests to confirm as proposals, and what a baseline needs beside."""
-    baseline, deterministic, proposal = history.problem.baseline, history.problem.deterministic, None
+    problem, proposal = history.problem, None
+    # The first plan of a what-if study is its baseline, and is run like the others.
+    baseline, deterministic = None if problem.cases.cells else problem.baseline, problem.deterministic
     if baseline:
         yield from _todays_level(history, baseline)
     while True:

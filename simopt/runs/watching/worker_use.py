@@ -1,12 +1,11 @@
 """Tells the user when workers will stand idle, and how busy they were."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from simopt.engine.usage import Usage
 from simopt.engine.workers.placement import MAX_JOBS
-from simopt.errors import SimoptWarning
+from simopt.errors import warn
 from simopt.problem.definition import MAX_CONCURRENCY
 from simopt.runs.plan import Plan
 
@@ -28,7 +27,7 @@ class IdleWarning:
     def __call__(self, usage: Usage) -> None:
         if usage.workers >= max(1, 2 * self._warned_of) and (message := self._message(usage)):
             self._warned_of = usage.workers
-            warnings.warn(message, SimoptWarning, stacklevel=2)
+            warn(message)
 
     def _message(self, usage: Usage) -> str | None:
         problem, method, workers = self._plan.problem, self._plan.method, usage.workers
@@ -67,10 +66,8 @@ def worker_summary(earlier: Mapping[str, Any] | None, usage: Usage) -> dict[str,
     if usage.most_workers < 2 or not usage.worker_seconds:
         return dict(earlier) if earlier else None
     earlier = earlier or {"count": 0, "busy_seconds": 0.0, "worker_seconds": 0.0}
-    busy, there = (
-        earlier["busy_seconds"] + usage.busy_seconds,
-        earlier["worker_seconds"] + usage.worker_seconds,
-    )
+    busy = earlier["busy_seconds"] + usage.busy_seconds
+    there = earlier["worker_seconds"] + usage.worker_seconds
     count = max(earlier["count"], usage.most_workers)
     return {"count": count, "busy": min(busy / there, 1.0), "busy_seconds": busy, "worker_seconds": there}
 
