@@ -280,9 +280,11 @@ class History:
 
     @property
     def today(self) -> Sample:
-        """The replications of the baseline."""
+        """The fresh replications of the baseline, or else any."""
         baseline = self.problem.baseline or ()
-        return max(self.sample("baseline", baseline), self.sample("confirm", baseline), key=lambda s: s.count)
+        both = self.sample("baseline", baseline), self.sample("confirm", baseline)
+        fresh = max(both, key=lambda sample: (sample.count, sample.failures))
+        return fresh if fresh.attempts else self[baseline]
 
     @property
     def failed_points(self) -> list[Point]:
