@@ -19,9 +19,12 @@ from simopt.engine.seed_check import SeedCheck
 from simopt.engine.store import Leg, Store
 from simopt.engine.streams import Streams
 from simopt.engine.watchdog import Watchdog
+from simopt.engine.wide_outputs import SameEntries, packed, unpacked
 from simopt.errors import RunError
 from simopt.problem.definition import Problem
+from simopt.problem.entries import grouped
 from simopt.problem.history import History
+from simopt.problem.question import Question
 from simopt.problem.requests import Answer, Lagged, Pending, Purpose, Request, Steps
 from simopt.problem.space import Point
 
@@ -73,6 +76,7 @@ class Run:
         self._results: dict[int, tuple[Replication, Outcome]] = {}
         self._next_id, self._step, self._last_stored_id = 1, 0, 0
         self._watchdog = Watchdog(problem.space)
+        self._entries = SameEntries(self._earlier_entries)
         self.trusted_steps = math.inf
         """For how many steps the method is known to ask what it did in release 0.1.0."""
         self.anew = False
@@ -130,6 +134,7 @@ class Run:
 
     def tell(self, id_: int, outcome: Outcome, more: bool = False) -> None:
         """With `more`, another outcome follows at once, and the two can be stored together."""
+        outcome = self._entries.checked(outcome)
         replication = self._pending.pop(id_)
         if self._store:
             self._store.add(replication, outcome, more)
@@ -137,13 +142,18 @@ class Run:
             self.on_result(replication, outcome)
         self._receive(replication, outcome)
 
+    def _earlier_entries(self) -> dict[str, list[str]]:
+        warm = next((outputs for _, outputs in self.problem.warm_start if outputs), {})
+        stored = self._store.first_output_names() if self._store else []
+        return grouped(stored) | Question.of(self.problem).whole(warm)
+
     def retract(self, ids: Sequence[int]) -> None:
         """Take the latest failures out of the store, so that resuming runs them again. The run must stop."""
         if self._store:
             self._store.remove(ids)
 
     def _receive(self, replication: Replication, outcome: Outcome) -> None:
-        self._results[replication.id] = replication, outcome
+        self._results[replication.id] = replication, packed(outcome)
         if outcome.fault:
             self.faults[outcome.fault] += 1
         if not self._watchdog.satisfied:
@@ -315,7 +325,7 @@ class Run:
                 due = [each for each in due if each.id not in retries]
             records = [self._results.pop(each.id) for each in due]
             for each, outcome in records:
-                self.history.add(each.purpose, each.point, each.stream, outcome.outputs)
+                self.history.add(each.purpose, each.point, each.stream, unpacked(outcome.outputs))
             if self._check:
                 self._check.consider(records)
         self.history.pending = tuple(

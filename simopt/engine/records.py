@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from simopt.problem.entries import Listed
 from simopt.problem.outputs import Labels, Outputs
 from simopt.problem.requests import Purpose
 from simopt.problem.simulator import seed_from_entropy
@@ -34,3 +35,5 @@ class Outcome(NamedTuple):
     traceback: str | None = None
     labels: Labels | None = None
     """What the simulator returned beside its numbers. No method sees it."""
+    listed: dict[str, Listed] | None = None
+    """The outputs that came with several entries. This is not stored."""

@@ -17,6 +17,8 @@ from simopt.engine.workers import Failed
 from simopt.errors import InputError
 from simopt.problem.cases import Cases
 from simopt.problem.definition import Problem
+from simopt.problem.entries import Listed
+from simopt.problem.measures import refuse_clash
 from simopt.problem.outputs import read_labels, read_outputs, split_vectorized
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator, seed_from_entropy
@@ -51,16 +53,19 @@ class ResultReader:
         return self.question.lone_name
 
     def __call__(self, returned: Any, seconds: float = 0.0, point: Point | None = None) -> Outcome:
+        listed: dict[str, Listed] = {}
         try:
-            outputs = read_outputs(returned, self.space.names, self.output)
+            outputs = read_outputs(returned, self.space.names, self.output, listed)
             if labels := read_labels(returned):
                 self.question.require_numbers(outputs, labels)
-            fault = self.question.fault(outputs, point)
+            for measure in self.question.measures if listed else ():
+                refuse_clash(measure.formula, listed)
+            fault = self.question.given(outputs).fault(outputs, point)
         except InputError as error:
-            return Outcome(None, seconds, "bad result", str(error))
+            return Outcome(None, seconds, "bad result", str(error), listed=listed or None)
         if fault is not None:
-            return Outcome(None, seconds, "not finite", fault)
-        return Outcome(outputs, seconds, None, None, None, labels)
+            return Outcome(None, seconds, "not finite", fault, listed=listed or None)
+        return Outcome(outputs, seconds, None, None, None, labels, listed or None)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ _LEAST_CONFIRMATIONS = 5
 """Fewer confirming replications than this cannot spare one."""
 _MOST_REPEATS, _SPARE_CALLS_PER_REPEAT = 4, 20
 """Counts and shares may agree by chance, so an ample budget repeats several of those."""
+_MOST_COMPARED = 200
+"""So many outputs are enough to tell whether a result is rare."""
 
 
 class SeedCheck:
@@ -58,7 +60,10 @@ class SeedCheck:
         """Choose what to repeat unless that is done. Rare results come first: they seldom recur by chance."""
         if not self._due or self._originals:
             return
-        good = [(tuple(self._used(each[1]).values()), each) for each in results if each[1].outputs]
+        question, results = Question.of(self._history.problem), [each for each in results if each[1].outputs]
+        first = (results[0][1].outputs if results else None) or {}
+        needed = question.needed(first)[:_MOST_COMPARED] if first else []
+        good = [(tuple(o[n] for n in needed if n in o), each) for each in results if (o := each[1].outputs)]
         counts = Counter(values for values, _ in good)
         # Three decimals or fewer mark a count or a share of a few.
         coarse = len(counts) < len(good) or all(v == round(v, 3) for values in counts for v in values)

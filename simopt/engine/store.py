@@ -16,7 +16,7 @@ from simopt.errors import InputError
 
 FILE_NAME = "run.sqlite"
 
-_PAGE = 10_000
+_PAGE, _PAGE_CHARACTERS = 10_000, 4_000_000
 _LEAST_WORK_PER_COMMIT = 0.01
 _LONGEST_WAIT = 0.25
 _ALWAYS_COMMIT_FIRST = 16
@@ -193,7 +193,8 @@ class Store:
         """In order of id, a page at a time, so that a slow reader never blocks the writer for long."""
         self.flush()
         select = "SELECT * FROM replications WHERE id BETWEEN ? AND ? ORDER BY id LIMIT ?"
-        while rows := self._query(select, first_id, last_id, _PAGE):
+        page = self._page()
+        while rows := self._query(select, first_id, last_id, page):
             # One decoding for the page costs a fraction of one for each row.
             points = self._decode(f"[{','.join(row[4] for row in rows)}]")
             results = self._decode(f"[{','.join(row[7] or 'null' for row in rows)}]")
@@ -205,8 +206,20 @@ class Store:
                 labels = outputs and {name: v for name, v in outputs.items() if v is None or type(v) is str}
                 for name in labels or ():
                     del outputs[name]
-                yield replication, Outcome._make((outputs, *rest, labels or None))
+                yield replication, Outcome._make((outputs, *rest, labels or None, None))
             first_id = rows[-1][0] + 1
+
+    def _first_outputs(self) -> str:
+        rows = self._query("SELECT outputs FROM replications WHERE outputs IS NOT NULL ORDER BY id LIMIT 1")
+        return rows[0][0] if rows else "{}"
+
+    def _page(self) -> int:
+        """How many rows to read at once: fewer if their outputs have many entries."""
+        return min(_PAGE, _PAGE_CHARACTERS // len(self._first_outputs()) + 1)
+
+    def first_output_names(self) -> list[str]:
+        self.flush()
+        return list(self._decode(self._first_outputs()))
 
     def first_failure(self) -> tuple[Replication, Outcome] | None:
         self.flush()
@@ -225,8 +238,8 @@ class Store:
         names: dict[str, Any] = {}
         texts: set[str] = set()
         select = "SELECT group_concat(outputs) FROM replications WHERE id BETWEEN ? AND ?"
-        for first in range(1, self.last_id() + 1, _PAGE):
-            for outputs in self._decode(f"[{self._query(select, first, first + _PAGE - 1)[0][0] or ''}]"):
+        for first in range(1, self.last_id() + 1, page := self._page()):
+            for outputs in self._decode(f"[{self._query(select, first, first + page - 1)[0][0] or ''}]"):
                 names.update(outputs)
                 if str in map(type, outputs.values()):
                     texts.update(name for name, value in outputs.items() if type(value) is str)

@@ -13,6 +13,7 @@ import numpy as np
 
 from simopt.errors import InputError, located
 from simopt.problem import totals
+from simopt.problem.entries import checked_labels, entry_names
 from simopt.problem.variables import (
     WORDING,
     Array,
@@ -36,12 +37,14 @@ class Vector:
     """`size` values of one kind: `element` is a (low, high) pair, a `Real`, an `Integer` or a `Categorical`.
 
     With `total` they add up to that. The simulator gets a NumPy array, and results hold a list.
+    With `labels`, one for each entry, formulas, tables and pages name the entries by those.
     """
 
     element: Variable
     size: int
     _: KW_ONLY
     total: float | None = None
+    labels: tuple[str, ...] = ()
     when: str | None = None
     label: str = field(default="", compare=False, repr=False, metadata=WORDING)
     unit: str = field(default="", compare=False, repr=False, metadata=WORDING)
@@ -52,6 +55,7 @@ class Vector:
         size: int,
         *,
         total: float | None = None,
+        labels: Iterable[Any] = (),
         when: str | None = None,
         label: str = "",
         unit: str = "",
@@ -69,6 +73,10 @@ class Vector:
         vars(self).update(element=replace(element, when=None, label="", unit=""), size=int(size))
         vars(self).update(when=when or element.when, label=label or element.label, unit=unit or element.unit)
         vars(self).update(total=None if total is None else totals.reachable(element, self.size, total))
+        with located("labels"):
+            vars(self).update(labels=checked_labels(_as_list(labels, f"{self.size} labels")))
+            if len(self.labels) not in (0, self.size):
+                raise InputError(f"There are {len(self.labels)}, but size is {self.size}. Give one for each.")
 
     @property
     def count(self) -> float:
@@ -80,7 +88,7 @@ class Vector:
 
     def names(self, name: str) -> list[str]:
         """Of its numbers."""
-        return [f"{name}[{i}]" for i in range(self.size)]
+        return list(entry_names(name, self.labels or range(self.size)))
 
     def settled(self, unit: Array) -> Array:
         """The nearest values that have the total, for rows of the unit cube."""
@@ -235,8 +243,10 @@ def as_declared(given: Any) -> Declared:
         with located("order"):
             return Permutation(table.pop("order"), **table)
     if "size" in table:
-        size, total = table.pop("size"), table.pop("total", None)
-        return Vector(table, size, total=total)
+        size, total, labels = table.pop("size"), table.pop("total", None), table.pop("labels", ())
+        return Vector(table, size, total=total, labels=labels)
+    if "labels" in table:
+        raise InputError("labels name the entries of a vector. Give its size too, or for one name use label.")
     if "total" in table:
         raise InputError("total is the sum of a vector. Give its size too.")
     return as_variable(table)
@@ -251,4 +261,5 @@ def table_of(variable: Declared) -> dict[str, Any]:
     else:
         table = describe(variable.element) | {"size": variable.size}
         table |= {} if variable.total is None else {"total": variable.total}
+        table |= {"labels": list(variable.labels)} if variable.labels else {}
     return table | ({"when": variable.when} if variable.when else {})

@@ -9,6 +9,8 @@ from typing import Any
 from simopt.errors import InputError
 from simopt.problem.cases import Cases
 from simopt.problem.constraints import OutputConstraint
+from simopt.problem.entries import grouped
+from simopt.problem.expansion import Origins, limits_given, objective_given
 from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure, Objective
 from simopt.problem.outputs import Outputs
@@ -50,6 +52,8 @@ class Problem:
     baseline_results: tuple[Outputs | None, ...] = ()
     """Those of a warm start that are at the baseline, so that it need not be simulated again."""
     cases: Cases = field(default_factory=Cases)
+    origins: Origins = field(default_factory=dict)
+    """By text, each measure that comes from a limit on every entry: the text of the whole, and the label."""
 
     def __post_init__(self) -> None:
         text = self.output or ""
@@ -60,7 +64,7 @@ class Problem:
             measure = Measure.parse(text, self.scope) if text else Measure.of_output("")
             object.__setattr__(self, "objectives", (Objective(text, measure, self.maximize),))
 
-    @property
+    @cached_property
     def scope(self) -> Scope:
         """The names that a formula may use beside those of outputs."""
         # Without the constraints, which may be functions that cannot be sent to a worker.
@@ -75,10 +79,24 @@ class Problem:
         return {measure.text: measure for measure in found}
 
     def given(self, outputs: Collection[str]) -> "Problem":
-        """The problem in which each text that is the name of one of these outputs means that output."""
-        objectives = tuple(replace(each, measure=each.measure.given(outputs)) for each in self.objectives)
-        limits = tuple(limit.given(outputs) for limit in self.output_constraints)
-        return replace(self, objectives=objectives, output_constraints=limits)
+        """The problem in which each text that is the name of one of these outputs means that output.
+
+        A limit on an output with several entries becomes a limit on each, and they take its label and unit.
+        """
+        scope = replace(self.scope, entries=(groups := grouped(outputs)))
+        aims = tuple(replace(o, measure=objective_given(o.measure, outputs, scope)) for o in self.objectives)
+        limits, origins = limits_given(self.output_constraints, outputs, scope)
+        entries = [(whole, name) for whole, names in groups.items() for name in names]
+        labels = {name: self.labels[w] + name[len(w) :] for w, name in entries if w in self.labels}
+        units = {name: self.units[whole] for whole, name in entries if whole in self.units}
+        return replace(
+            self,
+            objectives=aims,
+            output_constraints=limits,
+            origins=self.origins | origins,
+            labels={**labels, **self.labels},
+            units={**units, **self.units},
+        )
 
     @property
     def sign(self) -> float:

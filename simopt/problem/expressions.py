@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from simopt.errors import InputError, located, suggest
 from simopt.problem.compound import Declared
 from simopt.problem.constants import plain_parameter, with_choices, with_parameters
+from simopt.problem.indexing import with_positions
 from simopt.problem.syntax import as_text, comparisons, is_condition, names_in, parse, requirements
 from simopt.problem.vectors import Entries, entries, entrywise, position, selected, vector
 
@@ -102,8 +103,9 @@ class Condition:
             named = [name for name in names if name in parameters and name not in declared]
             self.parameters = {name: plain_parameter(name, parameters[name]) for name in named}
             tree = with_parameters(tree, self.parameters)
-            _Judge(example).violation(tree)
-            self.text, self.tree = text, with_choices(tree, declared)
+            placed = with_positions(tree, declared, {})
+            _Judge(example).violation(placed)
+            self.text, self.tree = text, with_choices(placed, declared)
             self.resolved = as_text(tree) if named else text
             """The text with the values of the parameters written in."""
             self.requirements = list(requirements(self.tree))
@@ -271,7 +273,9 @@ def _value(node: ast.expr, columns: Columns) -> Any:
 def _listed(values: list[Any]) -> Any:
     if any(isinstance(value, Entries) for value in values):
         raise InputError("A list holds single values, not vectors or other lists.")
-    return entries(np.stack(np.broadcast_arrays(*values), axis=-1))
+    if len({value.shape for value in values}) > 1:
+        values = list(np.broadcast_arrays(*values))
+    return entries(np.moveaxis(np.array(values), 0, -1))
 
 
 def compute(node: ast.expr, columns: Columns) -> Any:

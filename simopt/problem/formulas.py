@@ -1,6 +1,7 @@
 """Formulas of variables, parameters and outputs, such as "55 * nurses + 3 * overtime"."""
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,10 +11,14 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.problem.constants import with_choices, with_parameters
+from simopt.problem.entries import split
 from simopt.problem.expressions import Columns, compute, trial
+from simopt.problem.indexing import Groups, reduces, with_entries, with_positions
 from simopt.problem.space import Space
-from simopt.problem.syntax import is_condition, names_in, parse
+from simopt.problem.syntax import is_condition, names_in, parse, rewritten
 from simopt.problem.vectors import Entries
+
+_QUOTED_OR_INDEXED = re.compile(r"`[^`]*`|[\w.]+\[[^][]+\]")
 
 
 @dataclass(frozen=True)
@@ -22,13 +27,42 @@ class Scope:
 
     space: Space | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    entries: Groups | None = None
+    """Those of the simulator's outputs; None until they are known."""
 
     @property
     def variables(self) -> tuple[str, ...]:
         return tuple(self.space.declared) if self.space else ()
 
+    @cached_property
+    def groups(self) -> Groups:
+        """The outputs with entries, but for any whose name means a variable or a parameter."""
+        taken = {*self.variables, *self.parameters}
+        return {name: names for name, names in (self.entries or {}).items() if name not in taken}
+
     def parse(self, text: str) -> ast.expr:
-        return parse(text, {*self.variables, *self.parameters})
+        """The tree, in which every entry of an output is a name of its own once the entries are known."""
+        if self._is_entry(text):
+            return ast.Name(text)
+        if self.groups:
+            text = _QUOTED_OR_INDEXED.sub(lambda m: f"`{m[0]}`" if self._is_entry(m[0]) else m[0], text)
+        tree = parse(text, {*self.variables, *self.parameters})
+        if "[" not in text and not self.groups:
+            return tree
+        tree = with_positions(tree, self.space.declared if self.space else {}, self.parameters)
+        return with_entries(rewritten(tree, self._label_as_text), self.groups, self.parameters)
+
+    def _is_entry(self, text: str) -> bool:
+        output, label = split(text)
+        return bool(label) and text in self.groups.get(output, ())
+
+    def _label_as_text(self, node: ast.expr) -> ast.expr:
+        """In load[triage], triage is no output."""
+        match node:
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Name(id=label)):
+                if {name, label}.isdisjoint([*self.variables, *self.parameters]):
+                    node.slice = ast.Constant(label)
+        return node
 
 
 class Formula:
@@ -43,7 +77,7 @@ class Formula:
         self.variables = tuple(name for name in names if scope.space and name in scope.space.declared)
         self.parameters = {name: scope.parameters[name] for name in names if name in scope.parameters}
         self.outputs = tuple(name for name in names if name not in (*self.variables, *self.parameters))
-        self._scope = Scope(scope.space, self.parameters)
+        self._scope = Scope(scope.space, self.parameters, scope.entries)
 
     def __call__(self, columns: Columns) -> Any:
         """The value for columns of its variables and outputs, which are broadcast against each other."""
@@ -60,6 +94,8 @@ class Formula:
         for name in self.parameters:
             if name in self.variables:
                 raise InputError(f"{name!r} is both a variable and a parameter. Rename one of them.")
+        if self.awaits_entries:
+            return
         settings = self._scope.space.example if self._scope.space else {}
         with trial():
             value = self({**settings, **dict.fromkeys(self.outputs, np.ones(2))})
@@ -67,6 +103,15 @@ class Formula:
             raise InputError(
                 f"It gives {value.shape[-1]} numbers, not one. Use sum, or an index like staff[0]."
             )
+
+    @cached_property
+    def awaits_entries(self) -> bool:
+        """Whether it may take an output for a vector, so that only a replication can tell if it is sound."""
+        if self._scope.entries is not None or not self.outputs:
+            return False
+        nodes = [node for node in ast.walk(self.tree) if reduces(node)]
+        wholes = [node.value if isinstance(node, ast.Subscript) else node for node in nodes]
+        return any(name in self.outputs for whole in wholes for name in names_in(whole))
 
     def part(self, tree: ast.expr) -> "Formula":
         """Another formula of the same names."""

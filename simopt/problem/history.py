@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt.problem.definition import Problem
+from simopt.problem.entries import grouped, split
 from simopt.problem.measures import Measure
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs, objective_name
 from simopt.problem.requests import Pending, Purpose
@@ -53,10 +54,11 @@ class Sample:
     def joined(self, fresh: "Sample") -> "Sample":
         """A new sample with the replications of both."""
         both = Sample(self.point, self._history)
-        for sample, offset in ((self, 0), (fresh, _FRESH_STREAMS)):
-            both.failures += sample.failures
-            for i, stream in enumerate(sample._streams):
-                both.add(stream + offset, {name: column[i] for name, column in sample._outputs.items()})
+        both.failures = self.failures + fresh.failures
+        both._streams = self._streams + array("q", [stream + _FRESH_STREAMS for stream in fresh._streams])
+        both.next_stream = max(both._streams, default=-1) + 1
+        for name in self._outputs | fresh._outputs:
+            both._outputs[name] = array("d", self._given(name).tobytes() + fresh._given(name).tobytes())
         return both
 
     def first(self, count: int, failures: int) -> "Sample":
@@ -172,6 +174,12 @@ def measured_together(samples: Sequence[Sample], measure: Measure) -> list[Array
     return found
 
 
+def _ends(sample: Sample, names: Sequence[str]) -> list[float]:
+    values = np.concatenate([sample._given(name) for name in names])
+    values = values[np.isfinite(values)]
+    return [float(values.min()), float(values.max())] if len(values) else []
+
+
 class Incumbent(NamedTuple):
     spent: int
     point: Point
@@ -202,7 +210,9 @@ class History:
         self.spent = 0
         self.pending: tuple[Pending, ...] = ()
         """What `Lagged` requests have left outstanding, oldest first. It counts as spent."""
+        self._most_outputs: tuple[str, ...] = ()
         self._knows_outputs = False
+        self._ranges: dict[str, tuple[float, float]] | None = None
         self.incumbents: list[Incumbent] = []
         # Whether the method recommends only plans that it believes to meet the limits.
         self.judges_limits = False
@@ -249,6 +259,20 @@ class History:
         """The samples with a result, whatever their purpose; a point may have one of each."""
         return [sample for samples in self._samples.values() for sample in samples.values() if sample.count]
 
+    @property
+    def entries(self) -> dict[str, list[str]]:
+        """For each output with entries, their names in order. A warm start may have only some."""
+        return grouped(self._most_outputs)
+
+    def range_of_entries(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value of this entry and its fellows; NaN if `name` is no entry."""
+        if self._ranges is None:
+            self._ranges, samples = {}, self.every_sample
+            for output, names in self.entries.items():
+                ends = [end for s in samples for end in _ends(s, names)] or [math.nan]
+                self._ranges[output] = min(ends), max(ends)
+        return self._ranges.get(split(name)[0], (math.nan, math.nan))
+
     def pooled(self, point: Point) -> Sample:
         """The search's replications at `point` with the confirming ones, whose streams are numbered apart."""
         fresh = self.sample("confirm", point)
@@ -283,7 +307,9 @@ class History:
         if not self._knows_outputs and outputs is not None:
             self._knows_outputs, self.output = True, objective_name(outputs, self.output)
             self.problem = replace(self.problem, output=self.output).given(outputs)
-        samples = self._samples[purpose]
+        if outputs and len(outputs) > len(self._most_outputs):
+            self._most_outputs = tuple(outputs)
+        samples, self._ranges = self._samples[purpose], None
         if point not in samples:
             samples[point] = Sample(point, self)
         samples[point].add(stream, outputs)

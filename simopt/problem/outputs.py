@@ -1,6 +1,7 @@
 """Turns what a simulator returned into named numbers."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from numbers import Number
@@ -9,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from simopt.containers import by_name, is_masked
-from simopt.errors import InputError, suggest
+from simopt.errors import InputError, located, suggest
+from simopt.problem.entries import (
+    Incidental,
+    Listed,
+    checked_labels,
+    entry_names,
+    grouped,
+    refuse_too_many,
+    split,
+)
 from simopt.problem.simulator import GRADIENT, UNNAMED_OUTPUT
 
 Outputs = dict[str, float]
@@ -29,18 +39,63 @@ class DoubtfulNumber(float):
     doubt: str
 
 
-def read_outputs(returned: Any, variables: Sequence[str], output: str | None) -> Outputs:
-    """A bare number takes the name `output`. A gradient becomes one output "gradient.NAME" per variable."""
+def read_outputs(
+    returned: Any, variables: Sequence[str], output: str | None, listed: dict[str, Listed] | None = None
+) -> Outputs:
+    """A bare number takes the name `output`. A gradient becomes one output "gradient.NAME" per variable.
+
+    An output with several entries becomes one output for each, and is noted in `listed`.
+    """
     if isinstance(returned, float) or (named := by_name(returned)) is None:
         return {output or UNNAMED_OUTPUT: _number(returned, "its result")}
-    outputs = {
-        str(name): value if type(value) is float else _number(value, f"the output {name!r}")
-        for name, value in named.items()
-        if name != GRADIENT and (type(value) is float or not _is_label(value))
-    }
+    outputs: Outputs = {}
+    listed = {} if listed is None else listed
+    for name, value in named.items():
+        if name == GRADIENT or (type(value) is not float and _is_label(value)):
+            continue
+        if type(value) is float:
+            outputs[str(name)] = value
+        elif _has_entries(value := _single(value)):
+            refuse_too_many(str(name), len(value) + sum(len(each.names) for each in listed.values()))
+            names, numbers = _read_entries(str(name), value)
+            if not named.keys().isdisjoint(names):
+                raise InputError(f"An entry of the output {name!r} is also an output by itself. Remove one.")
+            listed[str(name)] = Listed(names, isinstance(value, Incidental))
+            outputs.update(zip(names, numbers, strict=True))
+        else:
+            outputs[str(name)] = _number(value, f"the output {name!r}")
     if named.get(GRADIENT) is not None:
         outputs |= _read_gradient(named[GRADIENT], variables)
     return outputs
+
+
+def _has_entries(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size != 1
+    is_column = hasattr(value, "tolist") and hasattr(value, "__len__")
+    return is_column or hasattr(value, "iloc") or isinstance(value, list | tuple | range | deque | Mapping)
+
+
+def _read_entries(output: str, given: Any) -> tuple[Sequence[str], list[float]]:
+    """The names of the entries, and their numbers."""
+    labels: range | tuple[str, ...] = range(len(given))
+    if getattr(given, "ndim", 1) != 1:
+        raise InputError(
+            f"The output {output!r} has the shape {given.shape}, but its entries must lie in one row. "
+            "Return each row or column as an output of its own."
+        )
+    with located(f"The output {output!r}"):
+        if hasattr(given, "iloc"):
+            labels = checked_labels(given.index.tolist())
+        elif not isinstance(given, np.ndarray) and (named := by_name(given)) is not None:
+            labels, given = checked_labels(named), named.values()
+    names, values = entry_names(output, labels), given.tolist() if hasattr(given, "tolist") else list(given)
+    if {*map(type, values)} != {float}:
+        values = [
+            math.nan if value is None else _number(value, f"the entry {name}")
+            for name, value in zip(names, values, strict=True)
+        ]
+    return names, values
 
 
 def read_labels(returned: Any) -> Labels | None:
@@ -118,9 +173,8 @@ def _by_entry(name: str, slopes: Any, variables: Sequence[str]) -> list[tuple[st
     """The slopes of a vector, each under the name of its entry. What is inactive may have None."""
     if slopes is None:
         return []
-    if name in variables or f"{name}[0]" not in variables:
+    if name in variables or not (entries := [each for each in variables if split(each)[0] == name]):
         return [(name, slopes)]
-    entries = [each for each in variables if each.startswith(f"{name}[")]
     if np.shape(slopes) != (len(entries),):
         raise InputError(
             f"The gradient has the shape {np.shape(slopes)} for {name!r}, whose size is {len(entries)}. "
@@ -140,7 +194,9 @@ def split_vectorized(returned: Any, count: int) -> list[Any]:
         }
         return [{name: column[i] for name, column in columns.items()} for i in range(count)]
     if hasattr(returned, "iloc"):
-        returned = returned.to_numpy()
+        # The columns of a table are the labels of the entries.
+        is_table = returned.ndim == 2 and returned.shape[1] > 1
+        returned = returned.to_dict("records") if is_table else returned.to_numpy()
     listed = isinstance(returned, Sequence) and not isinstance(returned, str)
     shape = (len(returned),) if listed else getattr(returned, "shape", ())
     if not (listed or isinstance(returned, np.ndarray)) or shape[:1] != (count,):
@@ -156,9 +212,11 @@ def objective_name(outputs: Mapping[str, float], output: str | None) -> str:
     if output is not None:
         return output
     names = [name for name in outputs if not name.startswith(GRADIENT_PREFIX)]
+    groups = grouped(names)
+    names = [name for name in names if split(name)[0] not in groups] if names[1:] else names
     if len(names) != 1:
         raise InputError(
-            f"The simulator returns the outputs {names}, so say which one matters: "
+            f"The simulator returns the outputs {[*names, *groups]}, so say which one matters: "
             'output="NAME" in Python, or minimize = "NAME" under [objective] in a file.'
         )
     return names[0]

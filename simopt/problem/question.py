@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,9 @@ from simopt.errors import InputError
 from simopt.problem.constants import is_list
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
+from simopt.problem.entries import grouped, split
+from simopt.problem.expansion import is_open, limits_given, objective_given
+from simopt.problem.formulas import Scope
 from simopt.problem.measures import Measure
 from simopt.problem.outputs import Labels, Outputs, objective_name
 from simopt.problem.simulator import UNNAMED_OUTPUT, Simulator
@@ -32,10 +35,31 @@ class Question:
     objectives: tuple[Measure, ...]
     """Empty while the objective is left to the simulator's only output."""
     limits: tuple[OutputConstraint, ...]
+    scope: Scope = field(default_factory=Scope, compare=False, repr=False)
 
     @classmethod
     def of(cls, problem: Problem) -> "Question":
-        return cls(tuple(o.measure for o in problem.objectives if o.measure.text), problem.output_constraints)
+        objectives = tuple(each.measure for each in problem.objectives if each.measure.text)
+        # Only the parameters that it may name, since the others may be large.
+        texts = " ".join([*(each.text for each in objectives), *map(str, problem.output_constraints)])
+        named = {k: v for k, v in problem.parameters.items() if k in texts or not k.isascii()}
+        return cls(objectives, problem.output_constraints, replace(problem.scope, parameters=named))
+
+    def given(self, outputs: Collection[str]) -> "Question":
+        """As `Problem.given`. The latest answer is kept, since a worker asks for every replication."""
+        names, (before, found) = tuple(outputs), vars(self).get("_latest", (None, None))
+        if names != before:
+            scope = replace(self.scope, entries=grouped(names))
+            objectives = tuple(objective_given(each, outputs, scope) for each in self.objectives)
+            found = Question(objectives, limits_given(self.limits, outputs, scope)[0], scope)
+            vars(self)["_latest"] = names, found
+        return found
+
+    def whole(self, outputs: Collection[str]) -> dict[str, list[str]]:
+        """The outputs whose entries it picks from or goes through, each with all of them."""
+        scope = replace(self.scope, entries=(groups := grouped(outputs)))
+        used = {name for m in self.measures if is_open(m, outputs, scope) for name in m.formula.outputs}
+        return {name: entries for name, entries in groups.items() if name in used}
 
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
@@ -80,14 +104,26 @@ class Question:
                     + ("" if self.objectives else " If it is a label, name the objective.")
                 )
 
+    def _require(self, outputs: Collection[str]) -> None:
+        """Where a name is missing, the error suggests whole outputs, and not each of their entries."""
+        names = outputs
+        if (groups := self.scope.entries) and not all(name in outputs for name in self._named):
+            kept = [name for name in outputs if split(name)[0] not in groups or name in self._named]
+            names = [*kept, *groups]
+        for objective in self.objectives:
+            objective.require(names)
+        for limit in self.limits:
+            limit.require(names)
+
+    @cached_property
+    def _named(self) -> set[str]:
+        return {name for measure in self.measures for name in measure.formula.outputs}
+
     def fault(self, outputs: Outputs, point: Point | None) -> str | None:
         """What is not finite in a replication, if anything. Raises InputError if an output is missing."""
         if not self.objectives and not math.isfinite(outputs[name := objective_name(outputs, None)]):
             return f"The output {name!r} is {outputs[name]}."
-        for objective in self.objectives:
-            objective.require(outputs)
-        for limit in self.limits:
-            limit.require(outputs)
+        self._require(outputs)
         for measure in self.measures:
             is_output = measure.text in outputs
             for name in (measure.text,) if is_output else measure.formula.outputs:

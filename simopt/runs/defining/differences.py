@@ -10,6 +10,7 @@ import pandas as pd
 from simopt.findings.settings_text import joined, shortened
 from simopt.plugins.fingerprint import describe, digest
 from simopt.plugins.python_file import other_descriptions
+from simopt.problem.entries import grouped
 from simopt.problem.outputs import GRADIENT_PREFIX
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Space
@@ -83,6 +84,7 @@ def other_settings(table: pd.DataFrame, inputs: list[str], outputs: list[str]) -
         return []
     names, output = list(table.columns), outputs[0]
     ours = [name for name in names if name.lstrip("_") in BOOKKEEPING or name.startswith(GRADIENT_PREFIX)]
+    ours += [name for entries in grouped(names).values() for name in entries]
     extra = [
         name
         for name in names

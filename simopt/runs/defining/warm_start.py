@@ -21,6 +21,7 @@ from simopt.designs.given import (
 from simopt.errors import InputError, SimoptWarning
 from simopt.findings.settings_text import joined
 from simopt.problem.definition import Problem
+from simopt.problem.entries import grouped
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
 from simopt.problem.question import Question
 from simopt.problem.simulator import Simulator
@@ -82,7 +83,7 @@ def _rows(
     table: pd.DataFrame, problem: Problem, inputs: list[str], needed: dict[str, str]
 ) -> tuple[Rows, list[Outputs | None]]:
     """The point of each row within the space, with its outputs or None for a failure; and the baseline's."""
-    space, question = problem.space, Question.of(problem)
+    space, question = problem.space, Question.of(problem).given(needed)
     columns = needed | {name: name for each in space.names if (name := GRADIENT_PREFIX + each) in table}
     failed = failed_rows(table, inputs) | table[list(needed.values())].isin([inf, -inf]).any(axis=1)
     # The cells of a failed row may hold anything, such as a message.
@@ -139,7 +140,14 @@ def _needed(problem: Problem, table: pd.DataFrame) -> list[str]:
     variables = {folded(name) for name in problem.space.names if f"_{name}" not in table}
     headings = {folded(str(name)) for name in table.columns} - variables
     question = Question.of(problem)
-    return question.needed([each.text for each in question.measures if folded(each.text) in headings])
+    named = [each.text for each in question.measures if folded(each.text) in headings]
+    whole = question.whole([*(name for name in _entry_columns(table) if folded(name) in headings), *named])
+    needed = [entry for name in question.needed(named) for entry in whole.get(name, [name])]
+    return list(dict.fromkeys(needed))
+
+
+def _entry_columns(table: pd.DataFrame) -> list[str]:
+    return [name for names in grouped(map(str, table.columns)).values() for name in names]
 
 
 def _earlier_run(given: Any) -> dict[str, Any]:
@@ -193,6 +201,7 @@ def _only_output(table: pd.DataFrame, inputs: list[str]) -> str:
     slopes = [name for name in table.columns if name.startswith(GRADIENT_PREFIX)]
     others = input_columns(table, [*inputs, *BOOKKEEPING, *slopes])
     others = [name for name in others if not bookkeeping(table, name)] or others
+    others = sorted({*others} - {*_entry_columns(table)}, key=others.index) or others
     if len(others) != 1:
         raise InputError(f"The columns beside the variables are {others}. Name the output to use.")
     return others[0]
