@@ -17,7 +17,7 @@ def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome 
         return None
     probe, reading = next((pair for pair in read if pair[1].doubts), read[0])
     values = {
-        name: f"{name or Question.of(problem).lone_name or UNNAMED_OUTPUT} = {value}"
+        name: f"{name or Question.of(problem).lone_name or UNNAMED_OUTPUT} = {_brief(value)}"
         for name, value in reading.values.items()
     }
     width = max(map(len, values.values()), default=0)
@@ -27,3 +27,7 @@ def lines_read(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome 
     if reading.doubts:
         message += f" {' '.join(reading.doubts)} If that is wrong, name the objective or give patterns."
     return CheckOutcome("lines read", "warning" if reading.doubts else "ok", message, "\n".join(listing))
+
+
+def _brief(value: object) -> object:
+    return f"{len(value):,} entries" if isinstance(value, list | dict) and len(value) > 3 else value

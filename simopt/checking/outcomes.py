@@ -8,8 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simopt.checking.probe import ProbeResult
+from simopt.engine.wide_outputs import SameEntries
+from simopt.errors import InputError
 from simopt.findings.settings_text import settings_text
 from simopt.problem.definition import Problem
+from simopt.problem.entries import split
 from simopt.problem.question import Question, budget_warnings
 from simopt.problem.simulator import seed_from_entropy
 from simopt.problem.space import Point
@@ -60,7 +63,14 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome:
     seen = defaultdict(list)
     for probe in good:
         for name, kind in probe.types.items():
-            seen[name].append(kind)
+            entries = (probe.outcome.listed or {}).get(name)
+            seen[name].append(f"{kind} of {len(entries.names):,} entries" if entries else kind)
+    same = SameEntries()
+    try:
+        for probe in probes:
+            same.checked(probe.outcome._replace(outputs=dict(probe.outcome.outputs or {})))
+    except InputError as error:
+        return CheckOutcome("outputs", "failed", str(error))
     listed = ", ".join(f"{name} ({' or '.join(dict.fromkeys(kinds))})" for name, kinds in seen.items())
     message = f"{listed}. The objective is {problem.output or _needed(good[0], problem)[0]}."
     if len(problem.objectives) > 1:
@@ -80,7 +90,7 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
         return CheckOutcome("same seed", "ok", f"The outputs repeat{where}.")
     changed = list(dict.fromkeys([*within, *across]))
     if not set(changed) & set(needed):
-        return CheckOutcome("same seed", "warning", f"The objective repeats, but not {', '.join(changed)}.")
+        return CheckOutcome("same seed", "warning", f"The objective repeats, but not {_named(changed)}.")
     kept = "keeps something between calls, such as a generator or a list made outside the function"
     unseeded = "draws from an unseeded generator, such as default_rng() or Random(), or reads the clock"
     if not set(within) & set(needed):
@@ -92,7 +102,7 @@ def same_seed(repeats: Sequence[Pair], across_processes: Pair | None, problem: P
     return CheckOutcome(
         "same seed",
         "failed",
-        f"The same seed gave different values of {', '.join(changed)}, so no run could be repeated. "
+        f"The same seed gave different values of {_named(changed)}, so no run could be repeated. "
         f"It seems that the simulator {cause}. {seeding_remedy()} "
         "A program must use the seed that it is given.",
     )
@@ -151,7 +161,7 @@ def common_random_numbers(
     """The gain is (var A + var B) / var(A - B), for A and B on the same seeds."""
     name = _needed(here[0], problem)[0]
     pairs = [(a.outcome.outputs, b.outcome.outputs) for a, b in zip(here, near, strict=False)]
-    values = np.array([(a[name], b[name]) for a, b in pairs if a and b])
+    values = np.array([(a[name], b[name]) for a, b in pairs if a and b and name in a and name in b])
     if len(values) < 3 or not np.ptp(values, axis=0).any():
         return None
     apart, paired = values.var(axis=0).sum(), np.var(values[:, 0] - values[:, 1])
@@ -195,7 +205,11 @@ def limits(problem: Problem) -> CheckOutcome | None:
 def _needed(probe: ProbeResult, problem: Problem) -> list[str]:
     """The outputs that the objective uses, then those of the limits. If they use none, every output."""
     outputs = probe.outcome.outputs or {}
-    return Question.of(problem).needed(outputs) or list(outputs)
+    return Question.of(problem).given(outputs).needed(outputs) or list(outputs)
+
+
+def _named(outputs: list[str]) -> str:
+    return ", ".join(dict.fromkeys(split(name)[0] for name in outputs))
 
 
 def _differing(first: ProbeResult, second: ProbeResult, tolerance: float = 0.0) -> list[str]:

@@ -40,7 +40,7 @@ class ProgramKeys(Options):
     columns: dict[str, str] = Field(default_factory=dict)
     """Outputs to take from a table: a name = the heading of its column. By default headings are the names."""
     rows: Rows | dict[str, Rows] | None = None
-    """How a column of several rows gives one value, for all outputs or for each by its name."""
+    """How a column of several rows gives one value, for all outputs or by name. "all" keeps every row."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark in the program's output. Without it, a number like 1,234 is refused."""
 

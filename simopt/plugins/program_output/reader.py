@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from simopt.errors import InputError
+from simopt.plugins.program_output.lists import read_lists
 from simopt.plugins.program_output.named import read_named
 from simopt.plugins.program_output.patterns import read_patterns
 from simopt.plugins.program_output.reading import Reading, UnreadableError, Wanted
 from simopt.plugins.program_output.table import NoColumnError, Rows, read_columns
 from simopt.plugins.program_output.transcript import Transcript
 from simopt.plugins.program_output.unnamed import read_unnamed
+from simopt.problem.simulator import UNNAMED_OUTPUT
 from simopt.tables.text import decode, read_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -78,7 +80,11 @@ class OutputReader:
             return self._choose(self._transcript(text, inputs))
         others = [name for name in self.wanted.names if name not in self.patterns]
         # With patterns in use, a lone number is as likely a stray one, so every output needs its name.
-        reading = read_named(self._transcript(text, inputs), others, None) if others else Reading()
+        reading = Reading()
+        if others:
+            lists = read_lists(transcript := self._transcript(text, inputs), others)
+            reading = read_named(transcript, [name for name in others if name not in lists.values], None)
+            reading.update(lists)
         reading.update(read_patterns(text, self.patterns, self.wanted, self.decimal))
         return reading
 
@@ -93,9 +99,23 @@ class OutputReader:
         return Transcript(text, self.wanted.names, inputs, self.decimal)
 
     def _choose(self, transcript: Transcript) -> Reading:
+        lists = read_lists(transcript, self.wanted.names)
+        singles = [name for name in self.wanted.names if name not in lists.values]
         if self.wanted.objective is None:
-            return read_unnamed(transcript)
-        return read_named(transcript, self.wanted.names, self.wanted.objective)
+            reading = read_unnamed(transcript)
+        elif singles:
+            reading = read_named(transcript, singles, self.wanted.objective)
+        else:
+            reading = Reading()
+            for last in [each for each in transcript.statements if each.standard][-1:]:
+                reading = transcript.companions(last)
+        if None in reading.values:  # A lone number needs a name only to stand beside lists that are used.
+            if singles == self.wanted.names:
+                return reading
+            name = self.wanted.objective or UNNAMED_OUTPUT
+            reading.add(name, reading.values.pop(None), reading.origins.pop(None))
+        reading.update(lists)
+        return reading
 
     def _table(self, path: Path, text: str, inputs: Mapping[str, Any]) -> Reading:
         reading = read_columns(path, text, self.columns, self.rows, self.wanted, self.decimal)

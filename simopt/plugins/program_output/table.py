@@ -20,7 +20,7 @@ from simopt.tables import find_column, read_table
 if TYPE_CHECKING:
     import pandas as pd
 
-Rows = Literal["first", "last", "mean", "sum", "min", "max"]
+Rows = Literal["first", "last", "mean", "sum", "min", "max", "all"]
 
 _SUMMARIES: dict[str, Callable[[Any], Any]] = {"mean": np.mean, "sum": np.sum, "min": np.min, "max": np.max}
 
@@ -81,13 +81,14 @@ def _table(path: Path, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
     return table, doubts
 
 
-def _value(column: pd.Series, rule: Rows | None, lines: list[str]) -> tuple[float, str]:
+def _value(column: pd.Series, rule: Rows | None, lines: list[str]) -> tuple[float | list[float], str]:
     if rule is None and len(column) > 1:
         raise UnreadableError(
             f"The column {column.name!r} has {len(column)} rows. Say which value is the result, with "
-            'rows = "last" under [simulator]; or "first", "mean", "sum", "min" or "max".'
+            'rows = "last" under [simulator]; or "first", "mean", "sum", "min" or "max". '
+            'With "all", each row is an entry of the output.'
         )
-    cells = column if rule in _SUMMARIES else column.iloc[[0 if rule == "first" else -1]]
+    cells = column if rule in (*_SUMMARIES, "all") else column.iloc[[0 if rule == "first" else -1]]
     for number, cell in () if cells.dtype.kind in "iu" else cells.items():
         if not _is_number(cell):
             what = f"{cell!r}, which is not a number" if isinstance(cell, str) else "no number"
@@ -95,6 +96,9 @@ def _value(column: pd.Series, rule: Rows | None, lines: list[str]) -> tuple[floa
                 f"The column {column.name!r} has {what}, on {_line(number, lines)}. "
                 "Make the program write one there."
             )
+    if rule == "all":
+        place = f"lines {cells.index[0]} to {cells.index[-1]}"
+        return cells.to_numpy(float).tolist(), f"column {column.name!r}, {place}"
     if rule in _SUMMARIES:
         place = f"the {rule} of lines {cells.index[0]} to {cells.index[-1]}"
         return float(_SUMMARIES[rule](cells.to_numpy(float))), f"column {column.name!r}, {place}"

@@ -45,6 +45,10 @@ class Transcript:
         text = self._as_printed[line.number - 1]
         return len(text) - len(text.lstrip())
 
+    def is_input(self, name: str) -> bool:
+        """Whether the program was given a value of this name."""
+        return folded(name) in self._inputs
+
     def is_echo(self, statement: Statement) -> bool:
         """Whether the program only repeats the seed, a variable or a parameter that it was given."""
         name = folded(statement.name)
