@@ -5,6 +5,7 @@ from simopt.report.diagnostics import effects, leave_one_out, residuals, sensiti
 from simopt.report.fronts import front, true_fronts
 from simopt.report.models import error_by_replications, held_out, ranking, slopes
 from simopt.report.plans import plan
+from simopt.report.profiles import profile
 from simopt.report.runs import progress, scenarios
 from simopt.report.surfaces import cross_section, surface, uncertainty
 from simopt.report.targets import target
@@ -20,6 +21,7 @@ __all__ = [
     "leave_one_out",
     "plan",
     "predictions",
+    "profile",
     "progress",
     "ranking",
     "residuals",

@@ -63,7 +63,8 @@ def _plan_rows(space: Space, point: Point, baseline: Point | None) -> list[dict[
         found: dict[str, Any] = {}
         for (name, value), span in zip(space.as_dict(plan).items(), space.spans.values(), strict=True):
             if name in space.vectors or name in space.permutations:
-                found |= {f"{name}[{i}]": value and value[i] for i in range(len(span))}
+                labels = getattr(space.declared[name], "labels", ()) or range(len(span))
+                found |= {f"{name}[{label}]": value and value[i] for i, label in enumerate(labels)}
             else:
                 found[name] = value
         return found

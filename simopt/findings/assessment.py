@@ -1,7 +1,7 @@
 """The answer of an optimisation as types, read from its summary, whichever release stored it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -34,6 +34,15 @@ class Target:
 
     quantity: Quantity
     limits: list[OutputConstraint]
+    whole: Quantity | None = None
+    """If it is one entry of a limit on every entry, what that limit is on."""
+    entry: str = ""
+    """The label of that entry."""
+
+    @property
+    def family(self) -> str:
+        """Equal for the entries of one limit."""
+        return f"{self.whole.key} {self.demand}" if self.whole else self.quantity.key
 
     def __str__(self) -> str:
         return f"{self.quantity.label} {self.demand}"
@@ -60,10 +69,8 @@ class Target:
 
 def limit_row(limit: OutputConstraint, plan: Summary | None) -> dict[str, Any]:
     """A row of `Result.limits`, and the replications that would settle it."""
-    checks = (plan or {}).get("output_constraints", ())
-    check: Summary = next(
-        (each for each in checks if each["constraint"] == str(limit) and each["mean"] is not None), {}
-    )
+    checks, text = (plan or {}).get("output_constraints", ()), str(limit)
+    check: Summary = next((c for c in checks if c["constraint"] == text and c["mean"] is not None), {})
     found = Estimate(check.get("mean", math.nan), *ends(check.get("interval")))
     # Release 0.1.0 stored no verdict, and judged by the whole interval.
     verdict = check.get("verdict") or verdict_of(limit, found)
@@ -177,6 +184,22 @@ class Assessment:
         """The targets that `plan` was tried against."""
         return [(target, found) for target in self.targets if (found := target.standing(self.plan))]
 
+    @cached_property
+    def tightest(self) -> list[Target]:
+        """The targets, with each limit on every entry cut down to the entry where `plan` does worst."""
+        return self.tightest_at(self.plan)
+
+    def tightest_at(self, plan: Summary | None) -> list[Target]:
+        def doubt(target: Target) -> tuple[int, float]:
+            if not (found := target.standing(plan)):
+                return -1, 0
+            return ("met", "undecided", "broken").index(found.verdict), target.miss(found.estimate.mean)
+
+        families: dict[str, list[Target]] = {}
+        for target in self.targets:
+            families.setdefault(target.family, []).append(target)
+        return [max(own, key=doubt) for own in families.values()]
+
     @property
     def missed(self) -> list[tuple[Target, Standing]]:
         """Those that its estimates miss, for certain or not."""
@@ -198,19 +221,32 @@ class Assessment:
         limits: dict[str, list[OutputConstraint]] = {}
         for limit in self.problem.output_constraints:
             limits.setdefault(limit.measure.text, []).append(limit)
-        return [Target(measured(self.summary, text), own) for text, own in limits.items()]
+        origins = self.problem.origins
+        wholes = {text: measured(self.summary, text) for text in {text for text, _ in origins.values()}}
+        targets = []
+        for text, own in limits.items():
+            if text in origins:
+                whole, entry = wholes[origins[text][0]], origins[text][1]
+                quantity = replace(whole, key=text, label=f"{whole.label} at {entry}")
+                targets.append(Target(quantity, own, whole, entry))
+            else:
+                targets.append(Target(measured(self.summary, text), own))
+        return targets
 
     def target(self, output: str | None) -> Target:
-        """The one on this output or formula, by default the first."""
+        """The one on this output or formula, by default the first. Of several entries it is the worst."""
         if not self.targets:
             raise InputError("This figure needs a run with output_constraints.")
+        for target in self.tightest:
+            if output is None or (target.whole and output == target.whole.key):
+                return target
         for target in self.targets:
-            if output in (None, target.quantity.key, target.quantity.label, *map(str, target.limits)):
+            if output in (target.quantity.key, target.quantity.label, *map(str, target.limits)):
                 return target
         raise unknown("limited output", output, [target.quantity.key for target in self.targets])
 
     def verdicts(self, plan: Summary | None) -> list[str]:
-        return [found.verdict for target in self.targets if (found := target.standing(plan))]
+        return [found.verdict for target in self.tightest_at(plan) if (found := target.standing(plan))]
 
 
 def objective_at(plan: Summary | None) -> Estimate | None:

@@ -11,6 +11,7 @@ from simopt.findings.nearby.steps import CONTINUOUS_STEP
 from simopt.findings.settings_text import joined, listed, setting_text, shortened, wording_of
 from simopt.findings.wording import limit_text, number, with_unit
 from simopt.magnitudes import deviation
+from simopt.problem.definition import Problem
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Real
 
@@ -59,7 +60,8 @@ def remedies(
     missed = [check for check in closest["output_constraints"] if check["miss"] > 0]
     if not missed or around is None:
         return []
-    found = [f"To accept it, loosen {listed(shortened(list(map(_loosened, missed)), _MOST_LOOSENED))}."]
+    loosened = list(map(_loosened, _by_limit(missed, evidence.problem)))
+    found = [f"To accept it, loosen {listed(shortened(loosened, _MOST_LOOSENED))}."]
     problem, tables = evidence.problem, evidence.problem.space.describe(flat=True)
     summary = {"labels": problem.labels, "variables": problem.space.describe()}
     widen = []
@@ -77,6 +79,17 @@ def remedies(
     if all(check["verdict"] != "broken" for check in missed):
         found.append("It is not shown to break a limit, so a larger budget may be enough.")
     return found
+
+
+def _by_limit(missed: list[dict[str, Any]], problem: Problem) -> list[dict[str, Any]]:
+    """For a limit on every entry, only the entry that needs it loosened most, under the name of the whole."""
+    limits: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for check in missed:
+        if origin := problem.origins.get(check["measure"]):
+            check = check | {key: check[key].replace(f"[{origin[1]}]", "") for key in ("constraint", "label")}
+            check["measure"] = origin[0]
+        limits.setdefault((check["measure"], check["upper"], check["bound"]), []).append(check)
+    return [max(own, key=lambda c: abs(c["interval"][c["upper"]] - c["bound"])) for own in limits.values()]
 
 
 def _loosened(check: dict[str, Any]) -> str:

@@ -137,7 +137,8 @@ def path_effects(history: History, summary: Mapping[str, Any]) -> Effects | None
             | {"verdict": str(verdicts[j])}
             for j in order
         ]
-        parts.append(_of_measure(measure, history, labels[order[: own.named.sum()]].tolist()))
+        if measure.text not in problem.origins:  # A sentence for each hour of the day would not be read.
+            parts.append(_of_measure(measure, history, labels[order[: own.named.sum()]].tolist()))
     return Effects(" ".join([*parts, *_of_the_rest(verdicts, bound, labels, space)]), rows)
 
 

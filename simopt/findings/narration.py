@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from simopt.findings.assessment import Assessment, Standing, Target, objective_at
+from simopt.findings.assessment import Assessment, Target, objective_at
+from simopt.findings.entries import at_labels
 from simopt.findings.finding import Finding, note
 from simopt.findings.quantities import (
     NO_INTERVAL,
@@ -36,7 +37,7 @@ def narrate(view: Assessment) -> Iterator[Finding]:
             "limits",
             "note" if view.verdict == "met" else "warning",
             _limits(view),
-            _limits_table(view.standings),
+            _limits_table(view),
         )
     yield note("improvement", _against_today(view))
     yield note("alternative", _alternative(view))
@@ -54,25 +55,30 @@ def _no_plan(view: Assessment) -> Iterator[Finding]:
     if len(view.missed) == 1:
         ((target, (found, *_)),) = view.missed
         miss = target.quantity.difference(target.miss(found.mean), found.interval)
-        text = f"It misses {limits_on([target])} by {miss}."
+        text = f"It misses {limits_on(view, [target])} by {miss}."
     elif view.missed:
-        text = f"It misses {limits_on([target for target, _ in view.missed])}."
+        text = f"It misses {limits_on(view, [target for target, _ in view.missed])}."
     else:
         text = f"It is not shown to meet {every_limit(view)}."
-    yield Finding("limits", "warning", text, _limits_table(view.standings))
+    yield Finding("limits", "warning", text, _limits_table(view))
     yield note("remedies", " ".join(view.plan.get("remedies", ())))
 
 
 def every_limit(view: Assessment) -> str:
-    count = len(view.targets)
+    count = len({target.family for target in view.targets})
     return {0: "the constraints", 1: "the limit", 2: "both limits"}.get(count, f"all {count} limits")
 
 
-def limits_on(targets: list[Target]) -> str:
-    labels = [each.quantity.label for each in targets]
+def limits_on(view: Assessment, targets: list[Target]) -> str:
+    """The entries of one limit are named together, like "the limit on queue at 16 to 19"."""
+    labels = []
+    for whole in dict.fromkeys(each.whole or each.quantity for each in targets):
+        order = [each.entry for each in view.targets if each.whole == whole]
+        labels.append(whole.label + at_labels((t.entry for t in targets if t.whole == whole), order))
+    count = len(labels)
     if len(labels) > _MOST_LIMITS_NAMED + 1:
         labels[_MOST_LIMITS_NAMED:] = [f"{len(labels) - _MOST_LIMITS_NAMED} more"]
-    return f"the limit{'s' * (len(targets) > 1)} on {listed(labels)}"
+    return f"the limit{'s' * (count > 1)} on {listed(labels)}"
 
 
 def in_brackets(quantity: Quantity, interval: Interval) -> str:
@@ -101,28 +107,30 @@ def _limits(view: Assessment) -> str:
         return "The plan has not been simulated, so it is not known to meet any limit."
     if view.verdict == "met":
         return f"The plan meets {every_limit(view)}."
-    if view.missed:
-        missed = limits_on([target for target, _ in view.missed])
-        return f"The plan seems to miss {missed}, but that is not certain."
     doubtful = [target for target, found in view.standings if found.verdict != "met"]
+    if view.missed:
+        missed = [target for target, _ in view.missed]
+        others = [target for target in doubtful if target.whole and target not in missed]
+        also = f" Nor is it certain that it meets {limits_on(view, others)}." * bool(others)
+        return f"The plan seems to miss {limits_on(view, missed)}, but that is not certain.{also}"
+    unsure = f"It is not certain that the plan meets {limits_on(view, doubtful)}."
     if failures := view.failures:
-        return (
-            f"It is not certain that the plan meets {limits_on(doubtful)}. {failures:,} of its replications "
-            "failed, and those may have been the worst."
-        )
+        return f"{unsure} {failures:,} of its replications failed, and those may have been the worst."
     if zero := [
         target for target, (found, *_) in view.standings if found.mean == 0 and found.high == math.inf
     ]:
         return (
-            f"It is not certain that the plan meets {limits_on(doubtful)}. An output that was always 0 may "
-            f"yet be of any size. If it is a yes or a no, limit P({zero[0].quantity.key} > 0) instead."
+            f"{unsure} An output that was always 0 may yet be of any size. "
+            f"If it is a yes or a no, limit P({zero[0].quantity.key} > 0) instead."
         )
-    which = f" for {limits_on(doubtful)}" * (len(doubtful) < len(view.targets))
+    which = f" for {limits_on(view, doubtful)}" * (len(doubtful) < len(view.targets))
+    which = which.replace("the limit on ", "", 1) if len(view.tightest) == 1 else which
     return f"The plan seems to meet {every_limit(view)}, but that is not certain{which}."
 
 
-def _limits_table(standings: list[tuple[Target, Standing]]) -> list[list[str]]:
-    """Of many, those in doubt come first, and the rest are counted."""
+def _limits_table(view: Assessment) -> list[list[str]]:
+    """Of many, those in doubt come first, and the rest are counted. The worst entry stands for its limit."""
+    standings = [(target, found) for target in view.tightest if (found := target.standing(view.plan))]
     if len(standings) > _MOST_LIMITS_SHOWN:
         standings = sorted(standings, key=lambda pair: ("broken", "undecided", "met").index(pair[1].verdict))
     rows = [["limit", "estimate", "low", "high", "verdict"]] * bool(standings)
@@ -130,7 +138,8 @@ def _limits_table(standings: list[tuple[Target, Standing]]) -> list[list[str]]:
         figures = [
             target.quantity.digits(each, found.interval) if math.isfinite(each) else "" for each in found
         ]
-        rows.append([str(target), *figures, verdict])
+        name = f"{target.whole.label} {target.demand} (worst at {target.entry})" if target.whole else target
+        rows.append([str(name), *figures, verdict])
     if rest := [found.verdict for _, found in standings[_MOST_LIMITS_SHOWN:]]:
         tally = ", ".join(f"{rest.count(each)} {each}" for each in dict.fromkeys(rest))
         rows.append([f"{len(rest)} more", "", "", "", tally])
@@ -139,7 +148,7 @@ def _limits_table(standings: list[tuple[Target, Standing]]) -> list[list[str]]:
 
 def today_breaks(view: Assessment) -> str:
     broken = view.at_baseline("broken")
-    return f"Today's plan breaks {limits_on(broken)}." if broken else ""
+    return f"Today's plan breaks {limits_on(view, broken)}." if broken else ""
 
 
 def _against_today(view: Assessment) -> str:
@@ -158,10 +167,10 @@ def _against_today(view: Assessment) -> str:
     if (change.mean > 0) == view.summary["maximize"]:
         return f"That is {amount} {side} than today{extent}. {breaks}".strip()
     if breaks:
-        them = "them" if len(view.at_baseline("broken")) > 1 else "it"
+        them = "them" if len({each.family for each in view.at_baseline("broken")}) > 1 else "it"
         return f"{breaks} The price of meeting {them} is {amount} {side} than today{extent}."
     if doubtful := view.at_baseline("undecided"):
-        doubt = f"today's plan is not shown to meet {limits_on(doubtful)}"
+        doubt = f"today's plan is not shown to meet {limits_on(view, doubtful)}"
         return f"That is {amount} {side} than today{extent}, but {doubt}."
     also = f", and today's plan meets {every_limit(view)}" * bool(view.at_baseline("met"))
     return f"Today's plan is better: this is {amount} {side}{extent}{also}."

@@ -20,6 +20,7 @@ def describe_question(problem: Problem) -> dict[str, Any]:
     formulas = [each.formula for each in problem.measures.values()]
     formulas += [each.bound_formula for each in problem.output_constraints if each.bound_formula]
     named = {name for formula in formulas for name in formula.parameters}
+    named |= {name for name in problem.parameters if f"[{name}]" in texts}
     used = {k: v for k, v in problem.parameters.items() if k in texts and isinstance(v, str | int | float)}
     used |= {k: plain_parameter(k, v) for k, v in problem.parameters.items() if k in named and is_list(v)}
     return {
@@ -50,4 +51,6 @@ def stored_problem(setting: Mapping[str, Any]) -> Problem:
     ]:
         problem = replace(problem, objectives=parse_objectives(stated, problem.scope, problem.space))
     limits = [limit for text in setting["output_constraints"] for limit in parse_limits(text, problem.scope)]
-    return replace(problem, output_constraints=tuple(limits))
+    problem = replace(problem, output_constraints=tuple(limits))
+    entries = [name for names in setting.get("entries", {}).values() for name in names]
+    return problem.given(dict.fromkeys(entries)) if entries else problem

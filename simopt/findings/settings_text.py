@@ -22,13 +22,14 @@ class Wording(NamedTuple):
 
 
 def wording_of(name: str, summary: Summary | None) -> Wording:
-    """An entry such as staff[3] takes after its vector, unless it has a label or unit of its own."""
+    """An entry such as staff[3] takes after its vector or output, unless it has its own label or unit."""
     labels, units, variables = ((summary or {}).get(key, {}) for key in ("labels", "units", "variables"))
     vector, bracket, index = name.rpartition("[")
-    if name in variables or "size" not in variables.get(vector, ()):
+    is_entry = "size" in variables.get(vector, ()) or vector in (summary or {}).get("entries", ())
+    if name in variables or not is_entry:
         return Wording(labels.get(name, name), units.get(name, ""), variables.get(name))
     label = labels.get(name, labels.get(vector, vector) + bracket + index)
-    return Wording(label, units.get(name, units.get(vector, "")), variables[vector])
+    return Wording(label, units.get(name, units.get(vector, "")), variables.get(vector))
 
 
 def setting_text(value: Any, variable: Mapping[str, Any] | None = None, whole: bool = False) -> str:
@@ -105,7 +106,8 @@ def changes(
             continue
         places = [i for i, (was, now) in enumerate(zip(old, new, strict=True)) if was != now]
         if "order" not in summary["variables"][name]:
-            parts += [phrase(f"{name}[{i}]", new[i], summary) for i in places]
+            labels = summary["variables"][name].get("labels", range(len(new)))
+            parts += [phrase(f"{name}[{labels[i]}]", new[i], summary) for i in places]
         elif places == [places[0], places[0] + 1]:
             parts.append(f"{new[places[0]]} before {new[places[1]]} in {wording_of(name, summary).label}")
         else:

@@ -11,6 +11,7 @@ from simopt.report import targets, tradeoffs
 from simopt.report.answer_tables import neighbors_table, plans_table, telling_steps
 from simopt.report.blocks import Cell, Picture, Section, Table
 from simopt.report.plan_page import plan_pictures, value_tables
+from simopt.report.profiles import profile_section
 from simopt.runs.result import Result
 
 MOST_TARGETS_DRAWN = 6
@@ -35,7 +36,8 @@ def answer_sections(result: Result, view: Assessment) -> list[Section]:
         title = f"Today and the {view.plan_name}" if view.baseline else f"The {view.plan_name}"
         shown = ({"Today": view.baseline} if view.baseline else {}) | {view.plan_name.capitalize(): view.plan}
         tables = [plans_table(view), *value_tables(view.summary, shown)]
-        sections += [Section(title, "", plan_pictures(result), tables), _targets_section(result, view)]
+        sections.append(Section(title, "", plan_pictures(result), tables))
+        sections += [profile_section(result, view), _targets_section(result, view)]
     title = "What the limits cost" if len(view.targets) > 1 else "What the limit costs"
     front = _FRONT * (view.problem.space.dimension <= MOST_NUMBERS)
     about = f"The shaded side misses the limit. {front}{_PLANS}"
@@ -74,9 +76,10 @@ def explained(title: str, text: str, pictures: list[Picture]) -> Section:
 def _targets_section(result: Result, view: Assessment) -> Section:
     judged = view.standings
     # Where they are too many to draw, those in doubt come first.
-    drawn = judged
-    if len(judged) > MOST_TARGETS_DRAWN:
-        drawn = sorted(judged, key=lambda pair: pair[1].verdict == "met")[:MOST_TARGETS_DRAWN]
+    drawn = [pair for pair in judged if not pair[0].whole]  # A profile shows a limit on every entry.
+    has_entries = len(drawn) < len(judged)
+    if len(drawn) > MOST_TARGETS_DRAWN:
+        drawn = sorted(drawn, key=lambda pair: pair[1].verdict == "met")[:MOST_TARGETS_DRAWN]
     pictures = [
         Picture(
             f"target-{number}",
@@ -93,10 +96,13 @@ def _targets_section(result: Result, view: Assessment) -> Section:
         for target, found in judged
     ]
     table = Table("", ["Limit", view.plan_name.capitalize(), "Verdict"], rows, [False, True, False])
+    table = replace(table, title="The verdict on each entry", folded=True) if has_entries else table
     has_noise = any(found.estimate.low < found.estimate.high for _, found in judged)
-    title = "The limits" if len(judged) > 1 else "The limit"
+    title = "The limits" if len(view.tightest) > 1 else "The limit"
     return replace(
-        explained(title, _VERDICTS * has_noise, pictures), tables=[table] * (len(drawn) < len(judged))
+        explained(title, _VERDICTS * has_noise, pictures),
+        tables=[table] * (len(drawn) < len(judged)),
+        lead=said(result, "limits") * has_entries,
     )
 
 
@@ -115,7 +121,7 @@ def _caption(view: Assessment, target: Target, found: Standing) -> str:
 
 
 def _tradeoff_pictures(result: Result, view: Assessment) -> Iterator[Picture]:
-    others = [target for target in view.targets if target.quantity.key != view.objective.key]
+    others = [each for each in view.targets if each.quantity.key != view.objective.key and not each.whole]
     for number, target in enumerate(others[:MOST_TARGETS_DRAWN], 1):
         title = f"{view.objective.title} against {target.quantity.label}"
         draw = partial(tradeoffs.tradeoff, result, target.quantity.key)

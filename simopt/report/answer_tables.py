@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simopt.analysis.estimates import Estimate
 from simopt.analysis.verdicts import overall
 from simopt.findings.assessment import Assessment, Standing, Target, objective_at
 from simopt.findings.nearby.neighbors import BLOCKED
@@ -31,6 +32,7 @@ from simopt.report.plan_page import brief, has_many_settings
 Row = Sequence[str | Cell]
 
 _UNKNOWN = Cell("–")
+_ELSEWHERE = 'Outputs with several entries are under "Entry by entry".'
 _NEIGHBORS_OF_MANY, _MOST_SETTINGS = 12, 20
 _NEGLIGIBLE = 0.01
 """An interval narrower than this share of the change says nothing."""
@@ -53,11 +55,10 @@ def change_cell(quantity: Quantity, value: Any, interval: Interval, tone: str = 
 
 
 def standing_cell(target: Target, found: Standing | None, tone: str = "") -> Cell:
-    return (
-        estimate_cell(target.quantity, found.estimate.mean, found.estimate.interval, tone)
-        if found
-        else _UNKNOWN
-    )
+    if not found:
+        return _UNKNOWN
+    cell = estimate_cell(target.quantity, found.estimate.mean, found.estimate.interval, tone)
+    return replace(cell, text=f"{cell.text} at {target.entry}") if target.whole and cell.text != "–" else cell
 
 
 def plans_table(view: Assessment) -> Table:
@@ -72,7 +73,15 @@ def plans_table(view: Assessment) -> Table:
         notes.append("The small figures are 95% intervals.")
     if notes and view.summary["common_random_numbers"] and (view.baseline or {}).get("replications"):
         notes.append("Both plans faced the same random events, so a change can be surer than either figure.")
+    notes += [_ELSEWHERE] * bool(view.summary.get("entries"))
     return Table("", header, rows, [False] + [True] * (len(header) - 1), " ".join(notes))
+
+
+def _shown_elsewhere(view: Assessment) -> set[str]:
+    """The entries of outputs and the limits on each, but for the objective and those limited alone."""
+    entries = {name for names in view.summary.get("entries", {}).values() for name in names}
+    alone = {target.quantity.key for target in view.targets if not target.whole}
+    return {*entries, *view.problem.origins} - {view.objective.key, *alone}
 
 
 def _setting_rows(view: Assessment) -> Iterator[Row]:
@@ -123,8 +132,8 @@ def _result_rows(view: Assessment) -> Iterator[Row]:
     aims = {target.quantity.key: f"limit: {target.demand}" for target in view.targets}
     formula = f"{view.objective.key}, " * (view.objective.label == UNNAMED)
     aims[view.objective.key] = f"{formula}as {'high' if view.summary['maximize'] else 'low'} as possible"
-    seen = set()
-    for row in _outputs(view):
+    seen, elsewhere = set(), _shown_elsewhere(view)
+    for row in (row for row in _outputs(view) if row["output"] not in elsewhere):
         quantity = measured(view.summary, row["output"])
         # A model may return the very cost that the objective's formula computes.
         if (likeness := (quantity.title, quantity.digits(row["mean"] or 0))) in seen:
@@ -164,8 +173,8 @@ def _tone(view: Assessment, change: Interval) -> str:
 def neighbors_table(view: Assessment, neighbors: pd.DataFrame) -> Table:
     """The plan itself, and then each step from it."""
     assert view.plan
-    targets = [target for target in view.targets if target.quantity.key != view.objective.key]
-    header = ["Step", view.objective.heading, "Change", *(target.quantity.heading for target in targets)]
+    targets = [each for each in view.tightest if each.whole or each.quantity.key != view.objective.key]
+    header = ["Step", view.objective.heading, "Change", *((t.whole or t.quantity).heading for t in targets)]
     header += ["Limits"] * bool(view.targets) + ["Basis"]
     own = [Cell(view.plan_name.capitalize(), tone="strong")]
     own += [estimate_cell(view.objective, view.plan["mean"], view.plan["interval"], "strong"), Cell("")]
@@ -181,6 +190,8 @@ def neighbors_table(view: Assessment, neighbors: pd.DataFrame) -> Table:
         note += " Where a constraint forbids a step alone, a second setting moves with it."
     if any("total" in table for table in view.summary["variables"].values()):
         note += " A fixed total is kept by moving a second entry."
+    if any(target.whole for target in targets):
+        note += " Of several entries, each plan's worst is shown."
     if "predicted" in set(shown.iloc[:, -2]):
         note += " A predicted figure comes from a model of the other plans."
     if len(rows) < len(neighbors):
@@ -218,13 +229,17 @@ def _neighbor_row(view: Assessment, targets: list[Target], row: dict[str, Any]) 
     )
     changed = changes_phrase(view.summary, view.plan["x"], space.as_dict(point))
 
-    def cell(quantity: Quantity, tone: str = "") -> Cell:
-        return estimate_cell(
-            quantity, row[quantity.key], (row[f"{quantity.key}.low"], row[f"{quantity.key}.high"]), tone
-        )
+    def figures(quantity: Quantity) -> Estimate:
+        return Estimate(*(row[quantity.key + end] for end in ("", ".low", ".high")))
 
     def verdicts(target: Target) -> list[str]:
         return [row[str(limit)] for limit in target.limits if isinstance(row[str(limit)], str)]
+
+    def worst(target: Target) -> Cell:
+        family = [each for each in view.targets if each.family == target.family]
+        target = max(family, key=lambda t: ("broken" in verdicts(t), t.miss(figures(t.quantity).mean)))
+        tone = "worse" if "broken" in verdicts(target) else ""
+        return standing_cell(target, Standing(figures(target.quantity), "", 0), tone)
 
     key = view.objective.key
     column, sign = "_gain" if "_gain" in row else "gain", 1 if view.summary["maximize"] else -1
@@ -242,8 +257,9 @@ def _neighbor_row(view: Assessment, targets: list[Target], row: dict[str, Any]) 
         change = change_cell(view.objective, gain, extent)
     else:
         change = _UNKNOWN if pd.isna(gain) else Cell(view.objective.digits(gain, precision, signed=True))
-    cells = [Cell(changed, _former_entries(view, space.as_dict(point))), cell(view.objective), change]
-    cells += [cell(target.quantity, "worse" if "broken" in verdicts(target) else "") for target in targets]
+    mean, *interval = figures(view.objective)
+    cells = [Cell(changed, _former_entries(view, space.as_dict(point)))]
+    cells += [estimate_cell(view.objective, mean, interval), change, *map(worst, targets)]
     cells += [verdict_cell([each for target in view.targets for each in verdicts(target)])] * bool(
         view.targets
     )
@@ -281,6 +297,8 @@ def _basis(source: str, replications: int) -> Cell:
 
 def scenarios_table(view: Assessment, scenarios: pd.DataFrame) -> Table:
     """The table of `select` or `evaluate`, with labels, and each interval under its estimate."""
+    if elsewhere := "output" in scenarios and _shown_elsewhere(view):
+        scenarios = scenarios[~scenarios["output"].isin(elsewhere)]
     frame = scenarios.drop(
         columns=["low", "high", "variance"] + ["failures"] * (not scenarios["failures"].any())
     )
@@ -295,7 +313,7 @@ def scenarios_table(view: Assessment, scenarios: pd.DataFrame) -> Table:
     headings = {f"x.{name}": named(view.summary, name).heading for name in view.problem.space.names}
     headings["mean"] = "Estimate" if "output" in frame else view.objective.heading
     note = "The small figures are 95% intervals. The file tables/scenarios.csv has more."
-    table = Table.of("", frame, note)
+    table = Table.of("", frame, note + f" {_ELSEWHERE}" * bool(elsewhere))
     rows = []
     for cells, quantity, row in zip(table.rows, measures, scenarios.to_dict("records"), strict=False):
         own: dict[str, str | Cell] = dict(zip(table.header, cells, strict=True))

@@ -14,6 +14,7 @@ from simopt.report.answer_tables import Row, change_cell, estimate_cell, standin
 from simopt.report.blocks import Cell, Contents, Picture, Section, Table
 from simopt.report.plan_page import has_many_settings, plan_pictures, value_tables
 from simopt.report.plans import lists_of
+from simopt.report.profiles import profile_section
 from simopt.report.run_page import diagnostics_section
 from simopt.runs.result import Result
 
@@ -54,9 +55,10 @@ def front_contents(result: Result) -> Contents:
         *(reversed(overview) if pictures[1:] else overview),
         Section("Against today", tables=list(_changes_table(view))),
         Section("The limits", tables=list(_targets_table(view, answer))),
+        profile_section(result, answer),
         diagnostics_section(result),
     ]
-    return Contents([], sections, ["front", "limits", "changes"], opening(result))
+    return Contents([], sections, ["front", "limits", "changes", "profiles"], opening(result))
 
 
 def _named_plans(view: FrontAssessment) -> Iterator[tuple[Cell, Summary]]:
@@ -84,7 +86,8 @@ def _plans_tables(view: FrontAssessment, answer: Assessment) -> Iterator[Table]:
         rows.append([name, *(setting(summary, key, plan["x"][key]) for key in few), *cells])
     sides = {each["label"]: "high" if each["maximize"] else "low" for each in summary["objectives"]}
     note = f"The aim is to keep {listed([f'{o.label} {sides[key]}' for key, o in view.objectives.items()])}"
-    note += f", with {listed(list(map(str, answer.targets)))}." if answer.targets else "."
+    demands = [f"{(each.whole or each.quantity).label} {each.demand}" for each in answer.tightest]
+    note += f", with {listed(demands)}." if demands else "."
     if any(Cell.of(cell).note for row in rows for cell in row[1:]):
         note += " The small figures are 95% intervals."
     yield _numbers(header, rows, note)
@@ -114,14 +117,20 @@ def _tone(change: Summary) -> str:
 def _targets_table(view: FrontAssessment, answer: Assessment) -> Iterator[Table]:
     """The limited outputs that are not objectives too."""
     shown = {each.key for each in view.objectives.values()}
-    if not (targets := [target for target in answer.targets if target.quantity.key not in shown]):
+    if not (
+        targets := [target for target in answer.tightest if target.whole or target.quantity.key not in shown]
+    ):
         return
     rows: list[Row] = []
     for name, plan in _named_plans(view):
         cells = [name]
-        for target in targets:
+        worst = {target.family: target for target in answer.tightest_at(plan)}
+        for target in (worst[each.family] for each in targets):
             found = target.standing(plan)
             cells += [standing_cell(target, found), verdict_cell([found.verdict] if found else [])]
         rows.append(cells)
-    header = [words for target in targets for words in (target.quantity.heading, target.demand)]
-    yield _numbers(["Plan", *header], rows, _CONFIRMING)
+    header = [
+        words for target in targets for words in ((target.whole or target.quantity).heading, target.demand)
+    ]
+    note = " Of several entries, each plan's worst is shown." * any(target.whole for target in targets)
+    yield _numbers(["Plan", *header], rows, _CONFIRMING + note)

@@ -7,7 +7,7 @@ from typing import Any
 from simopt.findings.quantities import Summary, named, setting
 from simopt.findings.settings_text import INACTIVE, MOST_NAMED
 from simopt.report import plans
-from simopt.report.blocks import Picture, Table
+from simopt.report.blocks import Cell, Picture, Table
 from simopt.runs.result import Result
 
 _MOST_DRAWN = 8
@@ -50,11 +50,11 @@ def value_tables(summary: Summary, shown: Mapping[str, Summary]) -> Iterator[Tab
         if (size := table.get("size") or len(table["order"])) > _MOST_SHOWN_WHOLE or summary.get("front"):
             lists = [plan["x"][name] for plan in shown.values()]
             rows = [
-                [str(i), *(setting(summary, name, each[i]) if each else INACTIVE for each in lists)]
-                for i in range(size)
+                [str(label), *(setting(summary, name, each[i]) if each else INACTIVE for each in lists)]
+                for i, label in enumerate(table.get("labels", range(size)))
             ]
             first = "Place" if "order" in table else "Entry"
-            yield _folded(f"{named(summary, name).heading}: all {size:,} values", [first, *shown], rows)
+            yield folded_table(f"{named(summary, name).heading}: all {size:,} values", [first, *shown], rows)
     if has_many_settings(summary):
         rows = [
             [
@@ -63,10 +63,10 @@ def value_tables(summary: Summary, shown: Mapping[str, Summary]) -> Iterator[Tab
             ]
             for name in summary["variables"]
         ]
-        yield _folded(f"All {len(rows):,} settings", ["Setting", *shown], rows)
+        yield folded_table(f"All {len(rows):,} settings", ["Setting", *shown], rows)
 
 
-def _folded(title: str, header: list[str], rows: Sequence[Sequence[str]]) -> Table:
+def folded_table(title: str, header: list[str], rows: Sequence[Sequence[str | Cell]]) -> Table:
     kept = rows[: _MOST_CELLS // len(header)]
     note = f"The first {len(kept):,}. The folder tables has them all." * (len(kept) < len(rows))
     return Table(title, header, kept, [False] + [True] * (len(header) - 1), note, folded=True)

@@ -1,5 +1,7 @@
 """Figures of a vector or an order: the new plan beside today's, or the plans of a trade-off."""
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +19,8 @@ Plans = dict[str, list[Any]]
 
 _MOST_BARS = 12
 _MOST_ITEMS_NAMED = 30
-_WIDE_FROM = 49
+WIDE_FROM = 49
+_LETTERS_ACROSS = 60
 _DAY = 24
 _TODAY = "today"
 
@@ -55,7 +58,7 @@ def size_of(summary: Summary, name: str) -> tuple[float, float]:
         count = len(table["order"])
         height = 0.8 + 0.2 * count if count <= _MOST_ITEMS_NAMED else style.SIZE[1]
         return style.WIDE if rows > 4 else style.SIZE[0], max(height, 1.8)
-    width = style.WIDE if table["size"] >= _WIDE_FROM else style.SIZE[0]
+    width = style.WIDE if table["size"] >= WIDE_FROM else style.SIZE[0]
     return width, max(1.0 + 0.26 * rows, 1.8) if summary.get("front") or "choices" in table else 2.9
 
 
@@ -83,13 +86,21 @@ def _profile(ax: Axes, plans: Plans, table: Summary) -> Axes:
             mark = ax.stairs(values, np.arange(len(places) + 1) - 0.5, **look)
         entries.append((label, mark))
     style.whole_ticks_if_whole(ax.yaxis, list(plans.values()))
-    _number_entries(ax, len(places))
+    name_entries(ax, len(places), table.get("labels", ()))
     return style.with_legend(ax, entries)
 
 
-def _number_entries(ax: Axes, size: int) -> None:
+def name_entries(ax: Axes, size: int, labels: Sequence[str] = ()) -> None:
+    """Ticks along the entries, which have their `labels` or else count from 0."""
     ax.set_xlim(-0.5, size - 0.5)
-    if size <= _MOST_BARS:
+    if labels and list(labels) != [*map(str, range(size))]:
+        is_series = all(label[0].isdigit() for label in labels)
+        step = math.ceil(size / (_MOST_BARS if is_series else _MOST_ITEMS_NAMED))
+        texts = [style.literal(label, 18) for label in labels[::step]]
+        is_crowded = len(texts) * (max(map(len, texts)) + 1) > _LETTERS_ACROSS
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(range(0, size, step), texts, **(slant if is_crowded else {}))
+    elif size <= _MOST_BARS:
         ax.set_xticks(range(size))
     elif size % _DAY == 0 and size <= 14 * _DAY:  # Most likely hours, so the ticks fall on the days.
         ax.set_xticks(range(0, size, _DAY if size > 2 * _DAY else size // 8))
@@ -122,7 +133,7 @@ def _shades(ax: Axes, plans: Plans, quantity: Quantity, table: Summary) -> Axes:
         style.whole_ticks_if_whole(bar.ax.yaxis, list(plans.values()))
     ax.hlines(np.arange(1, len(plans)) - 0.5, -0.5, table["size"] - 0.5, color="white", linewidth=2)
     style.rows(ax, list(plans))
-    _number_entries(ax, table["size"])
+    name_entries(ax, table["size"], table.get("labels", ()))
     return ax
 
 

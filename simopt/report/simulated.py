@@ -29,7 +29,8 @@ class SimulatedPlans:
         self, result: Result, problem: Problem, purposes: Collection[str] = ("search", "confirm")
     ) -> None:
         self._problem, self._names = problem, list(problem.space.names)
-        most = min(_MOST_REPLICATIONS_READ, _MOST_CELLS_READ // len(self._names))
+        width = len(self._names) + sum(map(len, result.summary.get("entries", {}).values()))
+        most = min(_MOST_REPLICATIONS_READ, _MOST_CELLS_READ // width)
         rows = result.history if result.replications_used <= most else pd.DataFrame()
         if rows.empty:
             rows = pd.DataFrame(columns=column_names(self._names, []))

@@ -1,0 +1,108 @@
+"""What is said of outputs with several entries: which entries are meant, and whether a run has warmed up."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from simopt.analysis.output import mser
+from simopt.errors import SimoptWarning
+from simopt.findings.finding import Finding, note
+from simopt.findings.settings_text import Summary, listed, shortened, wording_of
+from simopt.problem.entries import grouped, split
+from simopt.problem.variables import Array
+
+_MOST_RANGES = 6
+
+_SHORTEST_RUN = 50
+"""MSER needs ten batches of five. A day by the hour or the half hour has fewer entries."""
+_PARTS = 20
+_BEYOND_NOISE = 6
+"""The start lies so many standard deviations from the end, or it may be chance."""
+_TURNING_BACK = 0.2
+"""A profile that gives back this share of its rise has a peak or a cycle."""
+_MATERIAL = 0.03
+"""A smaller share of the level, or of the rise, is not worth a word."""
+
+
+def entries_phrase(names: Iterable[str], summary: Summary | None = None) -> str:
+    """Like "queue at 16 to 19 and 22". With a `summary`, in the user's labels. Other names stay whole."""
+    labels: dict[str, list[str]] = {}
+    for output, label in map(split, names):
+        labels.setdefault(output, []).append(label)
+    known = (summary or {}).get("entries", {})
+    return listed(
+        [
+            wording_of(output, summary).label + at_labels(own, [split(e)[1] for e in known.get(output, ())])
+            for output, own in labels.items()
+        ]
+    )
+
+
+def at_labels(labels: Iterable[str], order: Sequence[str] = ()) -> str:
+    """Like " at 16 to 19 and 22". Numbers and times make ranges, but "triage to x-ray" would mislead."""
+    places = {label: place for place, label in enumerate(order)}
+    own = list(filter(None, dict.fromkeys(labels)))
+    if not places.keys() >= {*own}:
+        places = {label: int(label) for label in own if label.isdecimal()}
+    runs: list[list[str]] = []
+    for label in sorted(own, key=lambda each: places.get(each, -1)):
+        if runs and label[0].isdigit() and places.get(runs[-1][-1], -2) + 1 == places.get(label):
+            runs[-1].append(label)
+        else:
+            runs.append([label])
+    parts = [part for run in runs for part in ([f"{run[0]} to {run[-1]}"] if run[2:] else run)]
+    return f" at {listed(shortened(parts, _MOST_RANGES))}" * bool(parts)
+
+
+def warm_up_findings(means: Mapping[str, float | None], summary: Summary | None = None) -> list[Finding]:
+    """For each long profile in one plan's `means` that moves one way from its start, as after an empty one.
+
+    Only the user knows whether the long run is meant, so the sentences ask that first.
+    """
+    found = []
+    for output, names in grouped(means).items():
+        values, labels = np.array([means[name] for name in names], float), [split(n)[1] for n in names]
+        is_in_time = all(label[0].isdigit() for label in labels)
+        if len(names) < _SHORTEST_RUN or not is_in_time or not np.isfinite(values).all():
+            continue
+        if (start := _warm_up(values)) == 0:
+            continue
+        subject = f"If {wording_of(output, summary).label} is meant to show the long run,"
+        if start is None:
+            trend = "rising" if values[-1] > values[0] else "falling"
+            text = (
+                f"{subject} the model has not warmed up: it is still {trend} in the second half of the run. "
+                "Simulate for longer. If it never levels off, the system may be overloaded."
+            )
+            found.append(Finding("warm_up", "warning", text))
+        else:
+            text = (
+                f"{subject} the model has not warmed up before {names[start]}, by the MSER rule. "
+                f"Leave the first {start:,} of its {len(names):,} periods out of any average."
+            )
+            found.append(note("warm_up", text))
+    return found
+
+
+def _warm_up(values: Array) -> int | None:
+    """How many entries to leave out; 0 if no warm-up shows, and None if it has not ended."""
+    late = values[len(values) // 2 :]
+    times = np.linspace(-1, 1, len(late))
+    slope, level = np.polyfit(times, late, 1)
+    noise, rise = np.std(late - level - slope * times), level - values[0]
+    if abs(rise) <= max(_BEYOND_NOISE * noise, _MATERIAL * abs(level)):
+        return 0
+    parts = np.array([part.mean() for part in np.array_split(values, _PARTS)]) * np.sign(rise)
+    if (np.maximum.accumulate(parts) - parts).max() > _TURNING_BACK * abs(rise):
+        return 0
+    # A shift that begins late, or gathers speed, is part of the day.
+    if (parts[_PARTS // 4 - 1] - values[0] * np.sign(rise)) < _TURNING_BACK * abs(rise):
+        return 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SimoptWarning)
+        start = mser(values)
+    if start >= len(values) // 4 and 2 * slope * np.sign(rise) > max(_MATERIAL * abs(rise), 4 * noise):
+        return None
+    kept = values[start:].mean()
+    return start if abs(values.mean() - kept) > _MATERIAL * max(abs(kept), abs(rise)) else 0
