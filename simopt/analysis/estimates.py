@@ -82,7 +82,9 @@ class Variation:
         if _is_share(measure, columns):
             return cls("share")
         if not (reach := max((float(np.ptp(column)) for column in columns if len(column)), default=0)):
-            return cls("noisy")
+            # A queue that was always empty at night is taken to grow no longer then than it has by day.
+            least, most = history.range_of_entries(measure.text)
+            return cls("noisy", most - least, least, most) if least < most else cls("noisy")
         known = measure.exact([sample.point for sample in samples])
         rest = np.concatenate([column - part for column, part in zip(columns, known, strict=True)])
         searched = [sample for sample in _most_replicated(history.samples, _MOST_SAMPLES) if sample.count > 1]

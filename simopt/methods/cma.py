@@ -1,6 +1,7 @@
 """CMA-ES on common random numbers, through the library `cmaes`: the yardstick for many variables."""
 
 import math
+from functools import cached_property
 from itertools import compress
 from statistics import NormalDist
 from typing import Any
@@ -177,14 +178,21 @@ class _Generations:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.history, self.space = evaluator, evaluator.history, evaluator.space
-        self.lagrangian = _Lagrangian(self.history.problem, evaluator.replications)
-        self.limits = self.history.problem.output_constraints
         self.centres: list[Array] = []
         self.leaders: list[Point] = []
         self.safest: list[Point] = []
         """Of each generation, the point that is furthest inside the limits."""
         known = [*self.history.samples, *(self.history[point] for point in self.history.failed_points)]
         self._stream = max((sample.next_stream for sample in known), default=0)
+
+    @property
+    def limits(self) -> tuple[OutputConstraint, ...]:
+        """Only the first result tells how many entries a limit has."""
+        return self.history.problem.output_constraints
+
+    @cached_property
+    def lagrangian(self) -> _Lagrangian:
+        return _Lagrangian(self.history.problem, self.evaluator.replications)
 
     def evolve(self, strategy: Any) -> Steps[None]:
         """Until the budget is spent, or the generations have shrunk to one point or bring nothing new."""

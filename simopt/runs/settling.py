@@ -18,7 +18,17 @@ from simopt.problem.requests import Answer, Steps
 from simopt.problem.space import Point
 from simopt.runs.result import Result
 
-_MADE_ANEW = ("outputs", "neighbors", "plan", "effects", "front", "limits", "changes", "simulated")
+_MADE_ANEW = (
+    "outputs",
+    "neighbors",
+    "plan",
+    "effects",
+    "front",
+    "limits",
+    "changes",
+    "simulated",
+    "profiles",
+)
 """The tables that come from the replications, and not from the method."""
 
 

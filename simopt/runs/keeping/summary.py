@@ -14,6 +14,7 @@ from simopt.findings.finding import Finding, warnings
 from simopt.findings.front import summarize_front
 from simopt.findings.importance import importance
 from simopt.findings.nearby.compared import rest_on_own_seeds
+from simopt.findings.profiles import add_profiles
 from simopt.findings.question import stored_problem
 from simopt.findings.story import story
 from simopt.problem.history import History
@@ -44,6 +45,7 @@ def run_result(
         effort = Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason})
         claims = summarize_answer(history, answer) if setting["study"] == "optimize" else effort
         model = answer.model or default_model(history)
+    add_profiles(claims, history, setting)
     summary = setting | claims.summary
     summary |= {
         "output": history.output,
@@ -148,6 +150,8 @@ def _unused_wording(history: History) -> list[str]:
         *problem.space.declared,
         *problem.space.names,
         *sorted(names),
+        *history.entries,
+        *(whole for whole, _ in problem.origins.values()),
         *problem.measures,
         *(each.label for each in problem.objectives),
     ]
