@@ -9,7 +9,6 @@ import os
 import pickle
 import sys
 import tempfile
-import warnings
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path, PurePath
@@ -20,7 +19,7 @@ from simopt.engine.packing.pickling import ModelPickler
 from simopt.engine.packing.reach import ALL_NAMES, Owner, Reach, can_be_set
 from simopt.engine.packing.surroundings import Surroundings
 from simopt.engine.packing.user_modules import Origin, OriginFinder, UserModules
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError
 
 
 class _Package(NamedTuple):
@@ -92,25 +91,20 @@ class _Packer:
     def settle_live_objects(self, reach: Reach, warn: bool) -> None:
         """Decide what takes the place of each live object, or refuse."""
         for key, (value, place) in self.live.found.items():
-            label = f"{place} (a {type(value).__name__})"
-            names = [step for step in place.steps if isinstance(step, str) and not step.startswith("__")]
+            label, names = f"{place} (a {type(value).__name__})", place.names
             # The first steps from the job lead through simopt's own objects, whatever the model uses.
             used = reach.names.issuperset(names if place.owner else names[-1:]) or callable(value)
             assigned = bool(names) and names[-1] in reach.assigned
+            needed = used and not assigned
             if self._is_imported(place.owner):
                 expected = identity(value)
-                self.live.stand_ins[key] = (
-                    counterpart,
-                    (place, expected, label, used and not assigned, assigned),
-                )
+                self.live.stand_ins[key] = counterpart, (place, expected, label, needed, assigned)
                 if warn and used and not callable(value) and (assigned or expected[1] is None):
-                    warnings.warn(
+                    warn(
                         f"Each worker makes its own {label}, which cannot be copied. "
-                        "What you did to it after the import does not reach the workers.",
-                        SimoptWarning,
-                        stacklevel=1,
+                        "What you did to it after the import does not reach the workers."
                     )
-            elif used and not assigned:
+            elif needed:
                 raise InputError(refusal(label))
             else:
                 self.live.stand_ins[key] = Missing, (label,)
