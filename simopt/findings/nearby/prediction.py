@@ -1,7 +1,8 @@
 """Predicts the measures of a run near its answer, where they were not simulated."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from simopt.errors import InputError
 from simopt.findings.nearby.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
 from simopt.kriging import Kriging
 from simopt.magnitudes import unit_of
-from simopt.problem.history import Sample
+from simopt.problem.history import History, Sample
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
 from simopt.problem.space import Point
@@ -47,6 +48,7 @@ def predict(
     found: dict[Measure, Prediction] = {}
     missing = [measure for measure in evidence.measures if not measure.known and measure.text not in given]
     paired = _paired(evidence, center, points, missing) if steps else {}
+    nearest = cache(partial(_nearest, evidence.history, center))  # Once for all the entries of a limit.
     for measure in evidence.measures:
         if measure.known:
             found[measure] = measure.exact(points), np.zeros(len(points))
@@ -54,7 +56,7 @@ def predict(
             found[measure] = given[measure.text]
         elif measure in paired:
             found[measure] = paired[measure]
-        elif kriged := _kriged(evidence, center, points, measure):
+        elif kriged := _kriged(evidence, center, points, measure, nearest):
             found[measure] = kriged
     return found
 
@@ -93,20 +95,30 @@ def _paired(
     return found
 
 
-def _kriged(
-    evidence: Evidence, center: Point, points: Sequence[Point], measure: Measure
-) -> Prediction | None:
-    space, history = evidence.problem.space, evidence.history
-    if space.dimension > MOST_NUMBERS or (not evidence.is_exact(measure) and rest_on_own_seeds(history)):
-        return None
-    penalized = penalized_points(SeedBlocks(history))
+def _nearest(history: History, center: Point) -> list[Sample]:
+    """The samples to krige; none if they are too few."""
+    space, penalized = history.problem.space, penalized_points(SeedBlocks(history))
     usable = [sample.point for sample in history.samples if sample.point not in penalized]
     # The centre may have confirming replications only.
     samples = [sample for sample in map(history.pooled, dict.fromkeys([center, *usable])) if sample.count]
     if len(samples) < max(4, space.dimension // 2):
-        return None
+        return []
     distances = np.linalg.norm(space.to_unit([s.point for s in samples]) - space.to_unit([center]), axis=1)
-    samples = [samples[i] for i in np.argsort(distances, kind="stable")[:MOST_POINTS]]
+    return [samples[i] for i in np.argsort(distances, kind="stable")[:MOST_POINTS]]
+
+
+def _kriged(
+    evidence: Evidence,
+    center: Point,
+    points: Sequence[Point],
+    measure: Measure,
+    nearest: Callable[[], list[Sample]],
+) -> Prediction | None:
+    space, history = evidence.problem.space, evidence.history
+    if space.dimension > MOST_NUMBERS or (not evidence.is_exact(measure) and rest_on_own_seeds(history)):
+        return None
+    if not (samples := nearest()):
+        return None
     simulated = [sample.point for sample in samples]
     columns = [s.measure(measure) - part for s, part in zip(samples, measure.exact(simulated), strict=True)]
     exact, is_share = evidence.is_exact(measure), evidence.variation(measure).kind == "share"
