@@ -37,7 +37,8 @@ class Target:
     whole: Quantity | None = None
     """If it is one entry of a limit on every entry, what that limit is on."""
     entry: str = ""
-    """The label of that entry."""
+    place: int = 0
+    """The label of that entry, and its position among the output's entries."""
 
     @property
     def family(self) -> str:
@@ -222,13 +223,13 @@ class Assessment:
         for limit in self.problem.output_constraints:
             limits.setdefault(limit.measure.text, []).append(limit)
         origins = self.problem.origins
-        wholes = {text: measured(self.summary, text) for text in {text for text, _ in origins.values()}}
+        wholes = {text: measured(self.summary, text) for text in {text for text, *_ in origins.values()}}
         targets = []
         for text, own in limits.items():
             if text in origins:
-                whole, entry = wholes[origins[text][0]], origins[text][1]
-                quantity = replace(whole, key=text, label=f"{whole.label} at {entry}")
-                targets.append(Target(quantity, own, whole, entry))
+                whole, entry, place = origins[text]
+                quantity = replace(wholes[whole], key=text, label=f"{wholes[whole].label} at {entry}")
+                targets.append(Target(quantity, own, wholes[whole], entry, place))
             else:
                 targets.append(Target(measured(self.summary, text), own))
         return targets

@@ -1,21 +1,21 @@
 """What is said of outputs with several entries: which entries are meant, and whether a run has warmed up."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from simopt.analysis.output import mser
 from simopt.errors import SimoptWarning
 from simopt.findings.finding import Finding, note
-from simopt.findings.settings_text import Summary, listed, shortened, wording_of
+from simopt.findings.settings_text import Summary, listed, wording_of
 from simopt.problem.entries import grouped, split
 from simopt.problem.variables import Array
 
 _MOST_RANGES = 6
 
-_SHORTEST_RUN = 50
-"""MSER needs ten batches of five. A day by the hour or the half hour has fewer entries."""
+_BATCH, _SHORTEST_RUN = 5, 50
+"""MSER needs ten batches. A day by the hour or the half hour has fewer entries."""
 _PARTS = 20
 _BEYOND_NOISE = 6
 """The start lies so many standard deviations from the end, or it may be chance."""
@@ -27,36 +27,32 @@ _MATERIAL = 0.03
 
 def entries_phrase(names: Iterable[str], summary: Summary | None = None) -> str:
     """Like "queue at 16 to 19 and 22". With a `summary`, in the user's labels. Other names stay whole."""
-    labels: dict[str, list[str]] = {}
-    for output, label in map(split, names):
-        labels.setdefault(output, []).append(label)
     known = (summary or {}).get("entries", {})
-    return listed(
-        [
-            wording_of(output, summary).label + at_labels(own, [split(e)[1] for e in known.get(output, ())])
-            for output, own in labels.items()
-        ]
-    )
+    places = {name: place for own in known.values() for place, name in enumerate(own)}
+    found: dict[str, dict[str, int]] = {}
+    for name in names:
+        output, label = split(name)
+        own = found.setdefault(output, {})
+        own |= {label: places.get(name, int(label) if label.isdecimal() else 0)} if label else {}
+    return listed([wording_of(output, summary).label + at_labels(own) for output, own in found.items()])
 
 
-def at_labels(labels: Iterable[str], order: Sequence[str] = ()) -> str:
-    """Like " at 16 to 19 and 22". Numbers and times make ranges, but "triage to x-ray" would mislead."""
-    places = {label: place for place, label in enumerate(order)}
-    own = list(filter(None, dict.fromkeys(labels)))
-    if not places.keys() >= {*own}:
-        places = {label: int(label) for label in own if label.isdecimal()}
+def at_labels(places: Mapping[str, int]) -> str:
+    """Like " at 16 to 19 and 22", from each label's position. Only numbers and times make ranges."""
     runs: list[list[str]] = []
-    for label in sorted(own, key=lambda each: places.get(each, -1)):
-        if runs and label[0].isdigit() and places.get(runs[-1][-1], -2) + 1 == places.get(label):
+    for label in sorted(places, key=places.__getitem__):
+        if runs and label[0].isdigit() and places[runs[-1][-1]] + 1 == places[label]:
             runs[-1].append(label)
         else:
             runs.append([label])
-    parts = [part for run in runs for part in ([f"{run[0]} to {run[-1]}"] if run[2:] else run)]
-    return f" at {listed(shortened(parts, _MOST_RANGES))}" * bool(parts)
+    parts = [part for run in runs[:_MOST_RANGES] for part in ([f"{run[0]} to {run[-1]}"] if run[2:] else run)]
+    if rest := sum(map(len, runs[_MOST_RANGES:])):
+        parts.append(f"{rest:,} more")
+    return f" at {listed(parts)}" * bool(parts)
 
 
 def warm_up_findings(means: Mapping[str, float | None], summary: Summary | None = None) -> list[Finding]:
-    """For each long profile in one plan's `means` that moves one way from its start, as after an empty one.
+    """For each long profile among one plan's `means` that only rises, or only falls, from its start.
 
     Only the user knows whether the long run is meant, so the sentences ask that first.
     """
@@ -101,8 +97,10 @@ def _warm_up(values: Array) -> int | None:
         return 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SimoptWarning)
-        start = mser(values)
-    if start >= len(values) // 4 and 2 * slope * np.sign(rise) > max(_MATERIAL * abs(rise), 4 * noise):
+        start = mser(values, _BATCH)
+    # MSER looks no further than half way. Where there is little noise, any trace of a drift sends it there.
+    drift, is_half_way = 2 * slope * np.sign(rise), start > len(values) / 2 - _BATCH
+    if drift > max(_MATERIAL * abs(rise), 0 if is_half_way else _BEYOND_NOISE * noise):
         return None
     kept = values[start:].mean()
     return start if abs(values.mean() - kept) > _MATERIAL * max(abs(kept), abs(rise)) else 0

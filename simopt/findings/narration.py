@@ -55,9 +55,9 @@ def _no_plan(view: Assessment) -> Iterator[Finding]:
     if len(view.missed) == 1:
         ((target, (found, *_)),) = view.missed
         miss = target.quantity.difference(target.miss(found.mean), found.interval)
-        text = f"It misses {limits_on(view, [target])} by {miss}."
+        text = f"It misses {limits_on([target])} by {miss}."
     elif view.missed:
-        text = f"It misses {limits_on(view, [target for target, _ in view.missed])}."
+        text = f"It misses {limits_on([target for target, _ in view.missed])}."
     else:
         text = f"It is not shown to meet {every_limit(view)}."
     yield Finding("limits", "warning", text, _limits_table(view))
@@ -69,12 +69,11 @@ def every_limit(view: Assessment) -> str:
     return {0: "the constraints", 1: "the limit", 2: "both limits"}.get(count, f"all {count} limits")
 
 
-def limits_on(view: Assessment, targets: list[Target]) -> str:
+def limits_on(targets: list[Target]) -> str:
     """The entries of one limit are named together, like "the limit on queue at 16 to 19"."""
     labels = []
     for whole in dict.fromkeys(each.whole or each.quantity for each in targets):
-        order = [each.entry for each in view.targets if each.whole == whole]
-        labels.append(whole.label + at_labels((t.entry for t in targets if t.whole == whole), order))
+        labels.append(whole.label + at_labels({t.entry: t.place for t in targets if t.whole == whole}))
     count = len(labels)
     if len(labels) > _MOST_LIMITS_NAMED + 1:
         labels[_MOST_LIMITS_NAMED:] = [f"{len(labels) - _MOST_LIMITS_NAMED} more"]
@@ -115,9 +114,9 @@ def _limits(view: Assessment) -> str:
     if view.missed:
         missed = [target for target, _ in view.missed]
         others = [target for target in doubtful if target.whole and target not in missed]
-        also = f" Nor is it certain that it meets {limits_on(view, others)}." * bool(others)
-        return f"The plan seems to miss {limits_on(view, missed)}, but that is not certain.{also}"
-    unsure = f"It is not certain that the plan meets {limits_on(view, doubtful)}."
+        also = f" Nor is it certain that it meets {limits_on(others)}." * bool(others)
+        return f"The plan seems to miss {limits_on(missed)}, but that is not certain.{also}"
+    unsure = f"It is not certain that the plan meets {limits_on(doubtful)}."
     if failures := view.failures:
         return f"{unsure} {failures:,} of its replications failed, and those may have been the worst."
     if zero := [
@@ -127,14 +126,14 @@ def _limits(view: Assessment) -> str:
             f"{unsure} An output that was always 0 may yet be of any size. "
             f"If it is a yes or a no, limit P({zero[0].quantity.key} > 0) instead."
         )
-    which = f" for {limits_on(view, doubtful)}" * (len(doubtful) < len(view.targets))
+    which = f" for {limits_on(doubtful)}" * (len(doubtful) < len(view.targets))
     which = which.replace("the limit on ", "", 1) if len(view.tightest) == 1 else which
     return f"The plan seems to meet {every_limit(view)}, but that is not certain{which}."
 
 
 def _limits_table(view: Assessment) -> list[list[str]]:
     """Of many, those in doubt come first, and the rest are counted. The worst entry stands for its limit."""
-    standings = [(target, found) for target in view.tightest if (found := target.standing(view.plan))]
+    standings = [(target, own) for target in view.tightest if (own := target.standing(view.plan))]
     if len(standings) > _MOST_LIMITS_SHOWN:
         standings = sorted(standings, key=lambda pair: ("broken", "undecided", "met").index(pair[1].verdict))
     rows = [["limit", "estimate", "low", "high", "verdict"]] * bool(standings)
@@ -152,7 +151,7 @@ def _limits_table(view: Assessment) -> list[list[str]]:
 
 def today_breaks(view: Assessment) -> str:
     broken = view.at_baseline("broken")
-    return f"Today's plan breaks {limits_on(view, broken)}." if broken else ""
+    return f"Today's plan breaks {limits_on(broken)}." if broken else ""
 
 
 def _against_today(view: Assessment) -> str:
@@ -176,7 +175,7 @@ def _against_today(view: Assessment) -> str:
         them = "them" if len({each.family for each in view.at_baseline("broken")}) > 1 else "it"
         return f"{breaks} The price of meeting {them} is {amount} {side} than today{extent}."
     if doubtful := view.at_baseline("undecided"):
-        doubt = f"today's plan is not shown to meet {limits_on(view, doubtful)}"
+        doubt = f"today's plan is not shown to meet {limits_on(doubtful)}"
         return f"{subject} is {amount} {side} than today{extent}, but {doubt}."
     also = f", and today's plan meets {every_limit(view)}" * bool(view.at_baseline("met"))
     return f"Today's plan is better: here {objective.phrase} is {amount} {side}{extent}{also}."

@@ -53,7 +53,7 @@ class Problem:
     """Those of a warm start that are at the baseline, so that it need not be simulated again."""
     cases: Cases = field(default_factory=Cases)
     origins: Origins = field(default_factory=dict)
-    """By text, each measure that comes from a limit on every entry: the text of the whole, and the label."""
+    """Where the measures come from that `given` has made of a limit on every entry."""
 
     def __post_init__(self) -> None:
         text = self.output or ""

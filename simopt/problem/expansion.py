@@ -13,8 +13,8 @@ from simopt.problem.indexing import entries_in, reduces
 from simopt.problem.measures import Measure
 from simopt.problem.syntax import as_text, parse
 
-Origins = dict[str, tuple[str, str]]
-"""By the text of a measure that is one entry of a limit: the text of the whole, and the entry's label."""
+Origins = dict[str, tuple[str, str, int]]
+"""By the text of a measure that is one entry of a limit: that of the whole, and the label and position."""
 
 _PLAIN_IN_A_FORMULA = re.compile(r"[^\W\d][\w.]*\[[\w .:/-]+\]")
 _PLAIN_AS_A_SIDE = re.compile(r"""[^<>=!'"`()]+""")
@@ -59,10 +59,11 @@ def limits_given(
             found += parse_limits(str(limit), own)
             continue
         (whole,) = parse_limits(template.at(""), replace(own, entries=None))
-        for label in (split(name)[1] for name in template.lists[0]):
-            (one,) = parse_limits(template.at(label), own)
+        places = {name: i for i, name in enumerate(own.groups[split(template.lists[0][0])[0]])}
+        for name in template.lists[0]:
+            (one,) = parse_limits(template.at(label := split(name)[1]), own)
             found.append(one)
-            origins[one.measure.text] = whole.measure.text, label
+            origins[one.measure.text] = whole.measure.text, label, places[name]
     return tuple(dict.fromkeys(found) if origins else found), origins
 
 

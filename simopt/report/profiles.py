@@ -25,7 +25,7 @@ from simopt.runs.result import Result
 Plans = Mapping[str, pd.DataFrame]
 """By the name of each plan, a table with the columns output, mean, low and high."""
 
-_MOST_PROFILES, _MOST_PLANS, _MOST_SIDE_BY_SIDE = 12, 8, 30
+_MOST_PROFILES, _MOST_PLANS, _MOST_BANDS, _MOST_SIDE_BY_SIDE = 12, 8, 4, 30
 _TODAY = "today"
 _FIGURES = ["mean", "low", "high"]
 _ABOUT = (
@@ -40,7 +40,7 @@ def profile(result: Result, output: str | None = None, *, ax: Axes | None = None
     The answer stands beside the baseline. A trade-off has a profile for each plan.
     """
     view = Assessment.of(result)
-    if not (groups := _groups(plans := _plans_of(result, view))):
+    if not (groups := _groups(view.summary, plans := _plans_of(result, view))):
         raise InputError("This figure needs a run whose simulator returns a list among its outputs.")
     if (output := output or next(iter(groups))) not in groups:
         raise unknown("output with entries", output, groups)
@@ -50,9 +50,10 @@ def profile(result: Result, output: str | None = None, *, ax: Axes | None = None
 def profile_section(result: Result, view: Assessment) -> Section:
     """Empty for a run without such outputs."""
     plans = _plans_of(result, view)
+    is_cut = len(_groups(view.summary, plans)) > _MOST_PROFILES
     return Section(
         "Entry by entry",
-        _ABOUT + f" The first {_MOST_PROFILES} outputs are drawn." * (len(_groups(plans)) > _MOST_PROFILES),
+        _ABOUT + f" The first {_MOST_PROFILES} outputs are drawn." * is_cut,
         profile_pictures(view.summary, plans, view.problem.output_constraints),
         profile_tables(view.summary, plans),
         lead=[each.text for each in result.findings if (each.code, each.level) == ("warm_up", "note")],
@@ -65,7 +66,8 @@ def profile_pictures(
     """One for each output with entries. Those of `limits` that are on the mean of an entry are drawn too."""
     pictures = []
     caption = f"These are {_MOST_PLANS} of the {len(plans):,} plans." * (len(plans) > _MOST_PLANS)
-    for number, (output, names) in enumerate(list(_groups(plans).items())[:_MOST_PROFILES], 1):
+    caption = f"{caption} The tables below have every interval.".strip() * (len(plans) > _MOST_BANDS)
+    for number, (output, names) in enumerate(list(_groups(summary, plans).items())[:_MOST_PROFILES], 1):
         quantity = named(summary, output)
         draw = partial(_draw, quantity, names, plans, limits)
         pictures.append(Picture(f"profile-{number}", quantity.title, caption, draw, _size(names)))
@@ -75,7 +77,7 @@ def profile_pictures(
 def profile_tables(summary: Summary, plans: Plans) -> list[Table]:
     """A folded table for each output with entries, with any columns change, change_low and change_high."""
     tables = []
-    for output, names in _groups(plans).items():
+    for output, names in _groups(summary, plans).items():
         quantity = named(summary, output)
         columns = dict(each for plan, frame in plans.items() for each in _cells(quantity, names, plan, frame))
         rows = [[split(name)[1], *cells] for name, *cells in zip(names, *columns.values(), strict=True)]
@@ -99,15 +101,15 @@ def _rows(frame: pd.DataFrame, names: list[str], columns: list[str]) -> Any:
     return frame.drop_duplicates("output").set_index("output").reindex(names)[columns].to_numpy(float)
 
 
-def _groups(plans: Plans) -> dict[str, list[str]]:
-    """A formula such as 2 * queue[17] only looks like an entry, and so does a limit on queue['x']."""
-    groups = grouped(name for frame in plans.values() for name in frame["output"])
-    own = {output: [n for n in names if n[len(output) + 1] not in "'\""] for output, names in groups.items()}
-    return {output: names for output, names in own.items() if names[1:]}
+def _groups(summary: Summary, plans: Plans) -> dict[str, list[str]]:
+    """The summary's entries are in their own order, and have no formula among them that looks like one."""
+    shown = dict.fromkeys(name for frame in plans.values() for name in frame["output"])
+    groups = summary.get("entries") or grouped(shown)
+    return {output: names for output, names in groups.items() if not shown.keys().isdisjoint(names)}
 
 
 def _plans_of(result: Result, view: Assessment) -> Plans:
-    if not (entries := view.summary.get("entries")):
+    if "entries" not in view.summary:
         return {}
     plans: dict[str, pd.DataFrame] = {}
     if (table := result.tables.get("profiles")) is not None:
@@ -115,14 +117,12 @@ def _plans_of(result: Result, view: Assessment) -> Plans:
         names = [_TODAY if pd.isna(row) else letters[int(row)] for row in table["plan"]]
         plans = dict(list(table.groupby(np.array(names), sort=False)))
     elif "output" in (table := result.tables.get("scenarios", pd.DataFrame())):
-        plans = {str(name): rows for name, rows in table.groupby("scenario", sort=False)}
+        plans = {f"scenario {name}": rows for name, rows in table.groupby("scenario", sort=False)}
     elif not (table := result.outputs.reset_index(drop=True)).empty:
         if "baseline" in table and not view.keeps_baseline:
             plans[_TODAY] = table.filter(regex="^output|^baseline").set_axis(["output", *_FIGURES], axis=1)
         plans[view.plan_name] = table
-    # Limited entries come first in the tables of a run, and a profile needs them in their own order.
-    order = pd.DataFrame({"output": [name for names in entries.values() for name in names]})
-    return {name: order.merge(frame, how="left") for name, frame in plans.items()}
+    return plans
 
 
 def _size(names: list[str]) -> tuple[float, float]:
@@ -143,7 +143,9 @@ def _draw(
         look = style.line_style(number - (_TODAY in shown[:number]))
         look = {"color": style.GREY, "linestyle": "--"} if plan == _TODAY else look
         if is_series:
-            style.band(ax, places, low, high, look["color"], rasterized=len(names) > style.MOST_VECTOR_MARKS)
+            if len(shown) <= _MOST_BANDS:
+                as_image = len(names) > style.MOST_VECTOR_MARKS
+                style.band(ax, places, low, high, look["color"], rasterized=as_image)
             legend.append((plan, ax.plot(places, mean, **look)[0]))
         else:
             at = places + (number - (len(shown) - 1) / 2) * min(0.15, 0.7 / len(shown))

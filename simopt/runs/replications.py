@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 BOOKKEEPING = ("id", "step", "purpose", "replication", "seed", "error")
 
-_CHUNK_ROWS, _CHUNK_CELLS = 50_000, 2_000_000
+_CHUNK_ROWS, _CHUNK_CELLS = 50_000, 500_000
 
 
 def column_names(variables: Sequence[str], outputs: Sequence[str]) -> list[str]:
@@ -83,7 +83,8 @@ def replication_chunks(store: Store, space: Space) -> Iterator["pd.DataFrame"]:
     size = min(_CHUNK_ROWS, _CHUNK_CELLS // len(columns) + 1)
     chunk = list(islice(rows, size))
     while True:
-        table = pd.DataFrame(chunk, columns=columns).astype(types)
+        # Without a copy, a column of text keeps every number of the chunk alive as a Python object.
+        table = pd.DataFrame(chunk, columns=columns).astype(types).copy()
         yield _without_inactive(table, space) if space.conditional and chunk else table
         if not (chunk := list(islice(rows, size))):
             return

@@ -140,6 +140,21 @@ def test_a_program_prints_entries(text, wanted, expected):
     )
 
 
+def test_a_file_gives_a_vector_its_labels(write):
+    write("model.py", "def cost(x, rng):\n    return float(sum((x['v'] - [1, 2]) ** 2))\n")
+    experiment = """
+        [simulator]
+        python = "model.py:cost"
+        deterministic = true
+        [variables]
+        v = { low = 0, high = 2, type = "integer", size = 2, labels = ["am", "pm"] }
+        [method]
+        name = "evaluate"
+    """
+    plan = simopt.run(write("study.toml", experiment), n_jobs=1).tables["plan"]
+    assert plan.to_numpy().tolist() == [["v[am]", 1], ["v[pm]", 2]]
+
+
 def test_a_program_writes_a_row_for_each_entry(write):
     path = write("out.csv", "hour,queue\n0,1.5\n1,2\n")
     assert OutputReader(Wanted("queue"), rows={"queue": "all"}).read(path, {}).result() == {"queue": [1.5, 2]}

@@ -161,7 +161,7 @@ def _unused_wording(history: History) -> list[str]:
         *problem.space.names,
         *sorted(names),
         *history.entries,
-        *(whole for whole, _ in problem.origins.values()),
+        *(whole for whole, *_ in problem.origins.values()),
         *problem.measures,
         *(each.label for each in problem.objectives),
     ]
