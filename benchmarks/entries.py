@@ -21,6 +21,7 @@ import simopt
 
 SIZES = [(1000, 1000), (100, 10_000), (1000, 10_000)]
 ARRIVALS = 6 + 5 * np.exp(-(((np.arange(24) - 17) / 3) ** 2))
+DAYS = np.random.default_rng(0).poisson(ARRIVALS, (10_000, 24))
 
 
 def long_run(x, rng, entries=24):
@@ -68,9 +69,22 @@ def searched(seed: int) -> str:
     space = {"day": (2.0, 8.0), "late": (0.0, 5.0)}
     question = {"minimize": "24 * day + 7 * late", "output_constraints": ["queue <= 3"]}
     result = simopt.optimize(day, space, budget=600, seed=seed, n_jobs=1, **question)
-    seconds, rng = time.process_time() - started, np.random.default_rng(seed)
-    worst = np.mean([day(result.x, rng)["queue"] for _ in range(10_000)], axis=0).max()
+    seconds, worst = time.process_time() - started, worst_hour(**result.x)
     return f"| {seed} | {seconds:.1f} | {result.mean:.1f} | {result.verdict} | {worst:.2f} |"
+
+
+def worst_hour(day: float, late: float) -> float:
+    """The greatest mean queue, over 10,000 days."""
+    waiting, means = np.zeros(len(DAYS)), []
+    for hour, arrived in enumerate(DAYS.T):
+        waiting = np.maximum(waiting + arrived - 2 * (day + late * (14 <= hour < 21)), 0)
+        means.append(waiting.mean())
+    return max(means)
+
+
+def least_cost() -> float:
+    plans = [(day, late) for day in np.arange(3, 4.5, 0.05) for late in np.arange(1, 3, 0.05)]
+    return min(24 * day + 7 * late for day, late in plans if worst_hour(day, late) <= 3)
 
 
 def refused() -> str:
@@ -96,7 +110,7 @@ def main() -> None:
     print("|---" * 5 + "|")
     for seed in range(1 if share > 1 else 3):
         print(searched(seed), flush=True)
-    print(f"\n{refused()}")
+    print(f"\nThe least cost on a grid is {least_cost():.1f}.\n{refused()}")
 
 
 if __name__ == "__main__":
