@@ -30,6 +30,8 @@ _FEW_EVENTS = 2
 """So few values that differ from the usual one say next to nothing of how far they can differ."""
 _EVENTS_THAT_SHOW_A_SIZE = 10
 _FEW_FOR_A_SHAPE = 8
+_SHAPE_SHOWS_FROM = 50
+"""Beyond so many replications, the allowance for their skewness takes over from that for a log scale."""
 _MANY_TIES = 1 / 3
 
 
@@ -219,9 +221,8 @@ def estimate_at(
         return found
     if variation.least == 0 and found.mean > known:
         # The error of an amount grows with it. This is the next term of an interval on the log scale.
-        found = found._replace(
-            high=found.high + (up := found.high - found.mean) * (up / (found.mean - known)) / 2
-        )
+        up, weight = found.high - found.mean, min(_SHAPE_SHOWS_FROM / len(values), 1)
+        found = found._replace(high=found.high + weight * up * (up / (found.mean - known)) / 2)
     if has_rare_amount(composite, parts, _FEW_EVENTS):
         unseen = _with_unseen(found.mean, len(values), level, variation, known)
         found = Estimate(found.mean, min(found.low, unseen.low), max(found.high, unseen.high))

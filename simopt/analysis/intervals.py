@@ -12,6 +12,7 @@ from simopt.magnitudes import deviation
 
 _SKEWNESS_ERRORS = 3
 """How many of its standard errors `cautious_interval` adds to the skewness."""
+_SHORT_SIDE_FROM, _SHORT_SIDE_SHARE = 50, 0.5
 
 
 def t_interval(values: ArrayLike, level: float = 0.95) -> tuple[float, float]:
@@ -50,6 +51,7 @@ def cautious_interval(
     A sample that has missed the tail understates the mean, the spread and the skewness g all at once. So the
     end on the side of the tail is at least the `skewed_quantile` for a g that is larger by three times the
     lesser of itself and its standard error √(6/n). `feared` is the least g for each end, from other data.
+    Where those data show the tail too, a large sample's other end is drawn in by part of the same term.
     """
     sample = _checked(values, level)
     scale = float(np.ptp(sample)) or 1.0  # Powers of tiny or huge outputs would leave the range of floats.
@@ -64,6 +66,10 @@ def cautious_interval(
             for side, least in zip((-1, 1), feared, strict=True)
         )
         low, high = min(low, -down), max(high, up)
+        if n >= _SHORT_SIDE_FROM and not feared[skewness < 0]:
+            sure = _SHORT_SIDE_SHARE * min(abs(skewness), feared[skewness > 0], math.sqrt(n) / 2)
+            short = skewed_quantile(n, level, -sure) * spread / math.sqrt(n)
+            low, high = (-short, high) if skewness > 0 else (low, short)
     return mean + scale * low, mean + scale * high
 
 
