@@ -10,6 +10,7 @@ from simopt import tuning
 from simopt.acquisition.hypervolume import best_subset, reference_point
 from simopt.confirmation.proposals import Proposal
 from simopt.methods.base import EVERY_NEED, Goal, Method
+from simopt.methods.pareto.ties import worthwhile
 from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.requests import Steps
@@ -72,9 +73,16 @@ def losses(problem: Problem, sample: Sample) -> Array:
     return np.array([o.sign * o.measure.estimate(sample.measure(o.measure)) for o in problem.objectives])
 
 
+def searched_losses(history: History) -> Array:
+    """A row of `losses` for each of `history.samples`."""
+    return np.array([losses(history.problem, sample) for sample in history.samples])
+
+
 def sample_front(history: History, size: int, without: Collection[Point] = ()) -> list[Point]:
     """The undominated points by their own replications. With noise, some are there by luck."""
-    if not (samples := [s for s in history.samples if s.excess == 0 and s.point not in without]):
+    samples = history.samples
+    if not (usable := [i for i, s in enumerate(samples) if s.excess == 0 and s.point not in without]):
         return []
-    values = np.array([losses(history.problem, sample) for sample in samples])
-    return [samples[i].point for i in best_subset(values, size, reference_point(values))]
+    seen = searched_losses(history)
+    chosen = np.array(usable)[best_subset(seen[usable], size, reference_point(seen[usable]))]
+    return [samples[i].point for i in chosen[worthwhile(seen[chosen], seen)]]

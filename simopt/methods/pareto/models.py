@@ -10,6 +10,7 @@ from simopt import tuning
 from simopt.acquisition.candidates import CandidateSearch
 from simopt.acquisition.front_regret import predicted_losses
 from simopt.acquisition.hypervolume import best_subset, nondominated, reference_point
+from simopt.acquisition.regret import Contrasts
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.failures import FailureModel
@@ -73,6 +74,16 @@ class FrontModels:
                 column.clip(min(objective.sign, 0), max(objective.sign, 0)) if is_share else column
             )
         return np.hstack(columns)
+
+    def noise(self, rows: Array) -> Array:
+        """For each pair of rows and each objective, the half-width of the predicted difference."""
+        found = np.zeros((len(rows), len(rows), self.count))
+        for k, model in enumerate(self.models[: self.count]):
+            if model.kriged:
+                stds = [Contrasts(model, rows, np.full(len(rows), base)).std for base in range(len(rows))]
+                slopes = model.warp.slope(model.warp.inverse(model.mean(rows)))
+                found[..., k] = tuning.FRONT_INTERVAL * np.array(stds) / np.maximum(slopes[:, None], slopes)
+        return found
 
     def margin(self, rows: Array) -> Array:
         """By how many standard deviations the tightest limit holds."""

@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from simopt import tuning
 from simopt.acquisition.front_regret import FrontRegretReduction, LogHypervolumeImprovement
 from simopt.acquisition.hypervolume import nondominated
+from simopt.methods.pareto.base import searched_losses
 from simopt.methods.pareto.models import FrontModels, PredictedFront
+from simopt.methods.pareto.ties import worthwhile
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
@@ -86,7 +88,7 @@ class NoisyFrontSearch:
         return front.thinned(self.plans, tuning.SWAP_ROUNDS)
 
     def reviewed(self, points: Sequence[Point]) -> dict[Point, Sequence[tuple[float, float, float]] | None]:
-        """The plans that stay feasible and undominated once the models have the confirmations too."""
+        """The plans that stay feasible and worthwhile once the models have the confirmations too."""
         history, models = self.blocks.history, self.models
         fresh = [history.sample("confirm", point) for point in points]
         unusable = {*models.penalized, *(sample.point for sample in fresh if sample.failures > sample.count)}
@@ -102,6 +104,9 @@ class NoisyFrontSearch:
         signs = np.array([objective.sign for objective in history.problem.objectives])
         figures = np.dstack([signs * values, np.sort(np.dstack([signs * each for each in bounds]))])
         kept = feasible[nondominated(values[feasible])]
+        kept = kept[
+            worthwhile(values[kept], searched_losses(history), models.noise(rows)[np.ix_(kept, kept)])
+        ]
         return {points[i]: [(mean, low, high) for mean, low, high in figures[i].tolist()] for i in kept}
 
     def _floors(self, points: Sequence[Point]) -> Array:
