@@ -17,13 +17,13 @@ def test_difference_variances_match_the_definition():
 
 def test_a_scenario_goes_once_it_trails_by_more_than_the_slack():
     # The slack is 8 * 5 / (2 * 1 * 10) - 1/2 = 1.5.
-    variances = 5 * (1 - np.eye(3))
-    stay = selection.kim_nelson_survivors(np.array([0, 1.4, 1.6]), variances, 10, h2=8, indifference=1)
+    widths = 8 * 5 * (1 - np.eye(3))
+    stay = selection.kim_nelson_survivors(np.array([0, 1.4, 1.6]), widths, 10, indifference=1)
     assert stay.tolist() == [True, True, False]
 
 
 def test_identical_scenarios_do_not_tie_for_ever():
-    stay = selection.kim_nelson_survivors(np.zeros(3), np.zeros((3, 3)), 10, h2=8, indifference=1)
+    stay = selection.kim_nelson_survivors(np.zeros(3), np.zeros((3, 3)), 10, indifference=1)
     assert stay.tolist() == [True, False, False]
 
 
@@ -41,9 +41,16 @@ def test_ties_and_constant_scenarios_still_get_an_allocation(means, variances):
     assert (more >= 0).all()
 
 
-def test_the_approximate_probability_is_exact_for_two_scenarios():
-    found = selection.approximate_pcs(np.array([1.0, 0.0]), np.array([8.0, 5.0]), np.array([16, 10]))
-    assert found == pytest.approx(stats.norm.cdf(1))
+def test_the_approximate_probability_is_students_for_two_scenarios():
+    means, variances, counts = np.array([1.0, 0.0]), np.array([8.0, 5.0]), np.array([16, 10])
+    assert selection.approximate_pcs(means, variances, counts, counts - 1) == pytest.approx(stats.t.cdf(1, 9))
+
+
+def test_only_rows_with_many_ties_are_given_an_unseen_event():
+    quiet, rare, plain = np.zeros(10), np.r_[np.zeros(19), 4], np.arange(10.0)
+    assert selection.unseen_variances([quiet, rare, plain]) == pytest.approx([16 / 10, 16 / 20, 0])
+    assert selection.unseen_variances([quiet, plain]) == pytest.approx([81 / 10, 0])
+    assert selection.unseen_variances([quiet, quiet], reach=1) == pytest.approx([0.1, 0.1])
 
 
 def test_the_welch_interval_matches_scipy():

@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from simopt.analysis.estimates import Variation, change, estimate_at
-from simopt.analysis.intervals import t_interval
-from simopt.analysis.selection import welch_interval
+from simopt.analysis.intervals import cautious_interval, t_interval
+from simopt.analysis.selection import is_often_tied, welch_interval
+from simopt.analysis.tails import Tail, feared_skewness
+from simopt.magnitudes import deviation
 from simopt.methods.base import EVERY_NEED, confirm, top_up
 from simopt.methods.selection.feasibility import verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
@@ -18,10 +20,13 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Answer, Steps
+from simopt.problem.variables import Array
 
 _DEFAULT_REPLICATIONS = 10
 _ALL_PAIRS_UP_TO = 20
 _FEWEST_TO_PAIR = 4
+_HINT_OF_A_TAIL, _PROOF_OF_A_TAIL = 0.6, 1.3
+"""L-skewness times √n, which has a standard deviation of 0.5 for normal values."""
 
 
 class Evaluate(OverScenarios):
@@ -133,18 +138,35 @@ def _difference(
     ours, theirs = ours[np.isfinite(ours)], theirs[np.isfinite(theirs)]
     if not len(ours) or not len(theirs):
         return {}
-    mean, interval, paired = float(ours.mean() - theirs.mean()), (math.nan, math.nan), False
-    if problem.deterministic:
-        interval = mean, mean
-    elif min(len(ours), len(theirs)) > 1:
-        streams, here, there = np.intersect1d(our_streams, their_streams, return_indices=True)
-        paired = problem.common_random_numbers and bool(len(streams) > 1 and streams[0] >= 0)
-        if paired:
-            differences = ours[here] - theirs[there]
-            mean, interval = float(differences.mean()), t_interval(differences)
-        else:
-            interval = welch_interval(ours, theirs)
-        if measure.level or variation.kind == "share" or interval[0] == interval[1]:
-            found = change(versus, sample, measure, variation)
-            mean, interval, paired = found.mean, found.interval, paired and not measure.level
-    return {"mean": mean, "low": interval[0], "high": interval[1], "paired": paired}
+    mean = float(ours.mean() - theirs.mean())
+    if problem.deterministic or (count := min(len(ours), len(theirs))) < 2:
+        end = mean if problem.deterministic else math.nan
+        return {"mean": mean, "low": end, "high": end, "paired": False}
+    streams, here, there = np.intersect1d(our_streams, their_streams, return_indices=True)
+    paired = problem.common_random_numbers and bool(len(streams) > 1 and streams[0] >= 0)
+    differences = ours[here] - theirs[there] if paired else ours[:count] - theirs[:count]
+    if measure.level or variation.kind != "noisy":
+        mean, low, high = change(versus, sample, measure, variation)
+    elif not _is_plain(ours, theirs, differences):
+        mean, low, high = change(versus, sample, measure, variation)
+        # The differences may look less skewed than they are, as one plan's values do.
+        feared = feared_skewness(-differences, Tail()), feared_skewness(differences, Tail())
+        lower, higher = cautious_interval(differences, feared=feared)
+        low, high = min(low, lower), max(high, higher)
+    elif paired:
+        mean, (low, high) = float(differences.mean()), t_interval(differences)
+    else:
+        low, high = welch_interval(ours, theirs)
+    return {"mean": mean, "low": low, "high": high, "paired": paired and not measure.level}
+
+
+def _is_plain(ours: Array, theirs: Array, differences: Array) -> bool:
+    """Whether a t interval will do: few values are tied, and the differences show no long tail."""
+    if any(map(is_often_tied, (ours, theirs, differences))):
+        return False
+    # An amount that is never negative, yet varies by half of its size, is seldom symmetric.
+    is_suspect = any(each.min() >= 0 and deviation(each) > each.mean() / 2 for each in (ours, theirs))
+    tail = Tail.of(differences)
+    return abs(tail.l_skewness) * math.sqrt(tail.weight) < (
+        _HINT_OF_A_TAIL if is_suspect else _PROOF_OF_A_TAIL
+    )

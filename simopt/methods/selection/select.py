@@ -1,6 +1,7 @@
 """Choose the best of given scenarios."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,27 @@ from simopt.problem.definition import Problem
 from simopt.problem.history import History, Sample
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Answer, Lagged, Request, Steps
+from simopt.problem.variables import Array
 
 _MOST_SCREENED = 2_000
 """Kim and Nelson's procedure holds a variance for every pair of scenarios."""
+_FEWEST_EVENTS = 5
+"""Fewer values that differ from the usual one say next to nothing of how far they can differ."""
+_LONGEST_WAIT = 100
+"""The replications of each scenario after which Kim and Nelson's procedure stops waiting for any noise."""
+_UNFINISHED = (
+    "The run ended with {} scenarios still in contention, so the answer is the best mean so far and carries "
+    "no guarantee. Raise budget to continue, or raise indifference."
+)
+_QUIET = (
+    "The best scenarios gave the same result in nearly every replication, which says nothing of a rare "
+    "event, so the choice carries no guarantee. Raise replications, or set deterministic to true if there is "
+    "no noise."
+)
+_FAILING = (
+    "{} replications of the selected scenario failed. They may have been its worst, so the choice carries no "
+    "guarantee."
+)
 
 
 class Select(Confirming, OverScenarios):
@@ -107,32 +126,51 @@ class Select(Confirming, OverScenarios):
         self, history: History, samples: list[Sample], indifference: float, reserve: int
     ) -> Steps[Answer]:
         """Stage r looks at the first r replications only, so a continued run retraces its stages for free."""
-        sign, stage = history.problem.sign, self.replications
-        h2 = selection.kim_nelson_h2(len(samples), stage, self.confidence)
-        left, variances, unit = samples, None, unit_of(indifference)
+        sign, stage, k = history.problem.sign, self.replications, len(samples)
+        h2, unit = selection.kim_nelson_h2(k, stage - 1, self.confidence), unit_of(indifference)
+        left, first, is_blind = samples, None, False
         while len(left) > 1 and (yield from _reach(history, left, stage, reserve)):
-            losses = sign * np.array([sample.values[:stage] for sample in left]) / unit
-            if variances is None:
-                variances = selection.difference_variances(losses)
-            stay = selection.kim_nelson_survivors(
-                losses.mean(axis=1), variances, stage, h2, indifference / unit
+            rows = [sample.values[:stage] for sample in left]
+            losses, reach = sign * np.array(rows) / unit, _least_event(history, rows) / unit
+            first = h2 * selection.difference_variances(losses) if first is None else first
+            survivors = partial(
+                selection.kim_nelson_survivors,
+                losses.mean(axis=1),
+                replications=stage,
+                indifference=indifference / unit,
             )
-            left, variances = [left[i] for i in np.flatnonzero(stay)], variances[np.ix_(stay, stay)]
+            if not survivors(first).all():
+                events = math.inf if reach else sum(map(selection.count_unusual, rows))
+                if events >= _FEWEST_EVENTS or (is_blind := not events and stage >= _LONGEST_WAIT):
+                    # A first stage that missed a tail or a rare event understates the variances.
+                    later = selection.cautious_widths(losses, k, self.confidence, reach)
+                    stay = survivors(np.maximum(first, later))
+                    left, first = [left[i] for i in np.flatnonzero(stay)], first[np.ix_(stay, stay)]
             _leader(history, left)
             # Looking less often never weakens the guarantee, and keeps long runs linear in time.
             stage += max(1, stage // 50)
         yield from Pace(history).wait()
-        details = {"procedure": "kim-nelson", "scenarios_left": len(left)}
-        answer = Answer(_leader(history, left).point, "selected", details=details)
-        if len(left) == 1:
-            answer.details["probability_correct"] = self.confidence
-        else:
-            answer.stop_reason = "budget"
-            answer.warnings.append(
-                f"The run ended with {len(left)} scenarios still in contention, so the answer is the "
-                "best mean so far and carries no guarantee. Raise budget to continue, or raise indifference."
-            )
-        return answer
+        details, leader = {"procedure": "kim-nelson", "scenarios_left": len(left)}, _leader(history, left)
+        if len(left) > 1:
+            return Answer(leader.point, "budget", details=details, warnings=[_UNFINISHED.format(len(left))])
+        return _claimed(Answer(leader.point, "selected", details=details), leader, self.confidence, is_blind)
+
+
+def _least_event(history: History, rows: list[Array]) -> float:
+    """1 if the objective is a share, whose events have that size even while none has been seen; else 0."""
+    objective = history.problem.objectives[0].measure
+    return float(Variation.of_values(objective, np.concatenate(rows)).kind == "share")
+
+
+def _claimed(answer: Answer, winner: Sample, probability: float, is_blind: bool) -> Answer:
+    """`answer` with the probability that it is right, or with the reason why none can be given."""
+    if winner.failures:
+        answer.warnings.append(_FAILING.format(winner.failures))
+    elif is_blind:
+        answer.warnings.append(_QUIET)
+    else:
+        answer.details["probability_correct"] = probability
+    return answer
 
 
 def _reach(history: History, samples: list[Sample], count: int, reserve: int) -> Steps[bool]:
@@ -172,15 +210,19 @@ def _ocba(history: History, samples: list[Sample], reserve: int) -> Steps[Answer
         unit = unit_of([sample.loss for sample in samples])
         means = np.array([sample.loss for sample in samples]) / unit
         counts = np.array([sample.count for sample in samples])
-        variances = np.array([np.var(s.values / unit, ddof=1) if s.count > 1 else np.nan for s in samples])
+        values = [sample.values for sample in samples]
+        rows, reach = [each / unit for each in values], _least_event(history, values) / unit
+        variances = np.array([np.var(row, ddof=1) if len(row) > 1 else np.nan for row in rows])
         # A scenario left with one successful replication is taken to be as noisy as the noisiest.
         variances[counts < 2] = variances[counts > 1].max(initial=0)
+        variances += selection.unseen_variances(rows, reach)
         leader = _leader(history, samples)
         if spare <= 0:
-            belief = selection.approximate_pcs(means, variances, counts)
-            return Answer(
-                leader.point, "budget", details={"procedure": "ocba", "probability_correct": belief}
-            )
+            degrees = selection.variance_degrees(counts, selection.feared_skewnesses(rows))
+            belief = selection.approximate_pcs(means, variances, counts, degrees)
+            is_blind = not reach and sum(map(selection.count_unusual, rows)) < _FEWEST_EVENTS
+            answer = Answer(leader.point, "budget", details={"procedure": "ocba"})
+            return _claimed(answer, leader, belief, is_blind)
         extra, pending = min(spare, max(5, int(counts.sum()) // 20, pace.batch)), pace.pending
         counts += [pending[sample.point] for sample in samples]
         more = selection.allocate(selection.ocba_shares(means, variances), counts, extra)

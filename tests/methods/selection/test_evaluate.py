@@ -37,6 +37,28 @@ def test_differences_match_scipys_paired_or_independent_test(run, common):
     assert (row.low, row.high) == pytest.approx(tuple(test.confidence_interval()))
 
 
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda rng: rng.lognormal(-0.5, 1),
+        lambda rng: rng.exponential(5) * (rng.random() < 0.2),
+        lambda rng: 10.0 * (rng.random() < 0.1),
+    ],
+    ids=["lognormal", "mostly zero", "a rare fine"],
+)
+def test_a_difference_seldom_misses_the_truth_on_outputs_far_from_normal(run, noise):
+    def model(x, rng):
+        return x["servers"] * noise(rng)
+
+    rows = [
+        run("evaluate", model, SPACE, seed=seed, scenarios=TWO, replications=20).answer.tables["differences"][
+            0
+        ]
+        for seed in range(150)
+    ]
+    assert np.mean([row["low"] <= 1 <= row["high"] for row in rows]) >= 0.92
+
+
 def test_a_failure_does_not_shift_the_pairs(run):
     def fragile(x, rng):
         noise = rng.normal()

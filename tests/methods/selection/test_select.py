@@ -65,3 +65,57 @@ def test_a_scenario_that_always_fails_is_left_out_by_name(run):
 def test_confidence_alone_is_not_silently_ignored(run):
     with pytest.raises(InputError, match="needs indifference"):
         run("select", slippage, FIVE, 500, confidence=0.99)
+
+
+TWO = {"i": Integer(0, 1)}
+AWKWARD = {
+    "probability": (lambda i, rng: rng.exponential((10, 6)[i]), 0.05, {"output": "P(y > 25)"}),
+    "share": (lambda i, rng: rng.random() < (0.07, 0.02)[i], 0.05, {"common_random_numbers": False}),
+    "mostly zero": (lambda i, rng: (rng.random() < (0.2, 0.05)[i]) * rng.exponential(10), 1.5, {}),
+    "alike at first": (lambda i, rng: 10 if i else 9 + 40 * (rng.random() < 0.05), 1, {}),
+    "alike on most days": (lambda i, rng: rng.normal() + (0 if i else 10 * (rng.random() < 0.2) - 1), 1, {}),
+    "skewed": (lambda i, rng: rng.normal(1, 0.2) if i else 1.5 * rng.lognormal(-0.5, 1), 0.5, {}),
+    "maximised": (lambda i, rng: rng.random() < (0.02, 0.07)[i], 0.05, {"maximize": True}),
+}
+"""Scenario 1 leads by the number given, or more."""
+
+
+def wrong_claims(answers):
+    return sum(each.point != (1,) and each.details.get("probability_correct", 0) >= 0.95 for each in answers)
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+@pytest.mark.parametrize("procedure", ["kim-nelson", "ocba"])
+def test_95_percent_is_seldom_claimed_for_the_wrong_scenario(run, kind, procedure):
+    draw, lead, options = AWKWARD[kind]
+    options = options | (
+        {"budget": 4000, "indifference": lead} if procedure == "kim-nelson" else {"budget": 40}
+    )
+
+    def model(x, rng):
+        return {"y": float(draw(x["i"], rng))}
+
+    answers = [run("select", model, TWO, seed=s, confirmations=2, **options).answer for s in range(20)]
+    assert wrong_claims(answers) <= 3
+    if procedure == "kim-nelson":
+        assert sum("probability_correct" in each.details for each in answers) >= 18
+
+
+@pytest.mark.parametrize("options", [{"indifference": 0.5}, {}], ids=["kim-nelson", "ocba"])
+def test_a_winner_that_fails_on_its_bad_days_carries_no_guarantee(run, options):
+    def model(x, rng):
+        wait = rng.exponential(1.5)
+        return 1.0 if x["i"] else wait if wait < 1.2 else np.nan
+
+    answer = run("select", model, TWO, 200, **options).answer
+    assert answer.point == (0,)
+    assert "probability_correct" not in answer.details
+    assert "may have been its worst" in answer.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{"indifference": 0.5}, {}], ids=["kim-nelson", "ocba"])
+def test_results_that_never_varied_carry_no_guarantee(run, options):
+    answer = run("select", lambda x, rng: 5.0 - x["i"], TWO, 300, **options).answer
+    assert answer.point == (1,)
+    assert "probability_correct" not in answer.details
+    assert "set deterministic" in answer.warnings[0]
