@@ -10,8 +10,9 @@ from scipy.spatial.distance import cdist
 from simopt.acquisition.hypervolume import best_subset, reference_point
 from simopt.analysis.estimates import Estimate
 from simopt.analysis.intervals import tolerance_interval
+from simopt.analysis.verdicts import verdict_of
 from simopt.confirmation.error_rates import FIRST
-from simopt.confirmation.evidence import Evidence
+from simopt.confirmation.evidence import Evidence, moved_to
 from simopt.findings.answer import (
     NO_FEASIBLE_POINT,
     Claims,
@@ -100,6 +101,7 @@ def _plan(
 ) -> Row:
     sample, objectives = evidence.sample(point), evidence.problem.objectives
     confirmations, figures = evidence.history.sample("confirm", point).count, {}
+    plan = _described(evidence, sample)
     for k, objective in enumerate(objectives):
         found = evidence.estimate(sample, objective.measure, 0.95)
         if not (evidence.is_exact(objective.measure) and math.isfinite(found.mean)):
@@ -110,8 +112,12 @@ def _plan(
                 if modeled
                 else found
             )
+        for limit, row in zip(evidence.limits, plan["output_constraints"], strict=False):
+            if limit.measure == objective.measure and verdict_of(limit, found) != row["verdict"]:
+                # The plan has one interval for this measure, and the verdict must follow from it.
+                found = moved_to(evidence.estimate(sample, limit.measure), found.mean)
         figures[objective.label] = _figure(found)
-    plan: Row = _described(evidence, sample) | {"confirmations": confirmations, "objectives": figures}
+    plan |= {"confirmations": confirmations, "objectives": figures}
     for row in plan["output_constraints"]:
         if same := [figures[each.label] for each in objectives if each.measure.text == row["measure"]]:
             row |= same[0]

@@ -90,3 +90,13 @@ def test_where_no_plan_beats_the_baseline_one_is_seldom_said_to():
         said += (changes.verdict == "better").any()
         by_itself += (changes.high < 0).any()
     assert said <= 4 < by_itself
+
+
+def test_a_limit_on_an_objective_shows_an_interval_from_which_its_verdict_follows():
+    def desk(x, rng):
+        return {"wait": 12 / x["staff"] * rng.gamma(16, 1 / 16)}
+
+    question = {"minimize": ["staff", "wait"], "output_constraints": ["wait <= 2.5"], "method": "design"}
+    limits = simopt.pareto(desk, {"staff": simopt.Integer(1, 12)}, budget=100, **question).limits
+    assert set(limits.verdict) == {"met", "undecided"}
+    assert ((limits.verdict == "met") == (limits.high <= 2.5)).all()
