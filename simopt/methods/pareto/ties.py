@@ -3,6 +3,7 @@
 Such a plan ties with another in some objectives and is worse in the rest, yet a tie never comes out exact.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,7 +49,7 @@ def worthwhile(values: Array, seen: Array, noise: Array | None = None) -> NDArra
 def sampled_noise(samples: Sequence[Sample], measure: Measure) -> Array:
     """The half-width of each pair's 95% t interval: on common seeds, or else on the first few of each."""
     columns, found = [sample.measure(measure) for sample in samples], np.zeros((len(samples),) * 2)
-    for i, j in zip(*np.triu_indices(len(samples), 1), strict=True):
+    for i, j in itertools.combinations(range(len(samples)), 2):
         common, here, there = np.intersect1d(samples[i].streams, samples[j].streams, return_indices=True)
         if len(common) < 2:
             here = there = np.arange(min(samples[i].count, samples[j].count))
