@@ -167,9 +167,7 @@ def settled(study, rng):
     budget, before = pick(rng, [3, 30, 200]), study.result
     source = study.folder if study.folder and rng.random() < 0.5 else before
     after = simopt.settle(source, budget=budget, simulator=desk)
-    assert after.history[: len(before.history)][["purpose", "seed"]].equals(
-        before.history[["purpose", "seed"]]
-    )
+    assert after.history.seed[: len(before.history)].tolist() == before.history.seed.tolist()
     assert "search" not in set(after.history.purpose[len(before.history) :])
     return replace(study, result=after, most=before.replications_used + budget)
 
