@@ -41,7 +41,8 @@ class Confirmer:
 
     @property
     def _left(self) -> int:
-        return int(min(self._history.remaining, self._until - self._history.spent))
+        # Retries may have taken more than was asked for.
+        return int(max(min(self._history.remaining, self._until - self._history.spent), 0))
 
     def run(self) -> Steps[None]:
         proposal, history = self._proposal, self._history

@@ -173,3 +173,21 @@ def test_a_method_that_calls_confirm_gets_every_call_that_it_gave():
         "check": 1,
     }
     assert (result.verdict, result.improvement.mean) == ("met", 2)
+
+
+def test_retries_that_overspend_a_confirmation_end_it():
+    class Brief(simopt.Method):
+        name = "brief"
+        handles = EVERY_NEED
+
+        def run(self, problem, history, rng):
+            yield [simopt.Request((9,), 2)]
+            yield from confirm(history, (7,), 8)
+            return simopt.Answer((7,), "budget")
+
+    def fragile(x, rng):
+        return np.nan if x["k"] == 7 and rng.random() < 0.5 else x["k"] + rng.normal()
+
+    with pytest.warns(simopt.SimoptWarning, match="failed"):
+        result = simopt.optimize(fragile, SPACE, method=Brief, budget=60, baseline={"k": 9}, retries=1)
+    assert (result.x, result.stop_reason) == ({"k": 7}, "budget")
