@@ -43,9 +43,11 @@ class Watchdog:
 
     def _verdict(self) -> RunError:
         replication, outcome = self._failures[0]
+        is_one_seed = len(self._failures) > 1 and len({each.seed for each, _ in self._failures}) == 1
+        luck = "They shared their random numbers, so if it fails only now and then, try another seed. "
         return RunError(
             f"The first {len(self._failures)} replications all failed, so the run stopped. Mend the "
             "simulator and run again. If it works in only a part of the space, give a point there as start. "
-            f"The first was at {self._space.as_dict(replication.point)} with seed "
+            f"{luck * is_one_seed}The first was at {self._space.as_dict(replication.point)} with seed "
             f"{replication.seed}:\n{(outcome.traceback or outcome.error or '').rstrip()}"
         )
