@@ -186,6 +186,14 @@ class Assessment:
         return [(target, found) for target in self.targets if (found := target.standing(self.plan))]
 
     @cached_property
+    def entries(self) -> set[str]:
+        """The outputs and measures that are one entry of several."""
+        return {
+            *self.problem.origins,
+            *(name for own in self.summary.get("entries", {}).values() for name in own),
+        }
+
+    @cached_property
     def tightest(self) -> list[Target]:
         """The targets, with each limit on every entry cut down to the entry where `plan` does worst."""
         return self.tightest_at(self.plan)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from simopt.findings.assessment import Assessment
 from simopt.findings.finding import Finding, note
 from simopt.findings.front_assessment import FrontAssessment, figure_of
-from simopt.findings.narration import every_limit, today_breaks
+from simopt.findings.narration import every_limit, exact_inputs, today_breaks
 from simopt.findings.quantities import Summary, plan_phrase, setting
 from simopt.findings.settings_text import listed, shortened
 
@@ -38,6 +38,7 @@ def narrate_front(front: FrontAssessment, view: Assessment) -> Iterator[Finding]
             text = f"Each plan is expected to meet {every_limit(view)}, but that is certain for {shown}."
             yield Finding("limits", "warning", text)
     yield note("improvement", f"{_against_today(front)} {today_breaks(view)}".strip())
+    yield exact_inputs(view)
 
 
 def _figures(front: FrontAssessment, plan: Summary) -> str:

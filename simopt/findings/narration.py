@@ -41,6 +41,12 @@ def narrate(view: Assessment) -> Iterator[Finding]:
         )
     yield note("improvement", _against_today(view))
     yield note("alternative", _alternative(view))
+    yield exact_inputs(view)
+
+
+def exact_inputs(view: Assessment) -> Finding:
+    text = "This takes the model's inputs as exact. To see how far they can be off, use simopt.stress."
+    return note("inputs", text * (bool(view.targets) and view.is_finished))
 
 
 def _no_plan(view: Assessment) -> Iterator[Finding]:
@@ -70,14 +76,18 @@ def every_limit(view: Assessment) -> str:
 
 
 def limits_on(targets: list[Target]) -> str:
-    """The entries of one limit are named together, like "the limit on queue at 16 to 19"."""
+    several = len({each.whole or each.quantity for each in targets}) > 1
+    return f"the limit{'s' * several} on {limited_phrase(targets)}"
+
+
+def limited_phrase(targets: list[Target]) -> str:
+    """The entries of one limit are named together, like "queue at 16 to 19"."""
     labels = []
     for whole in dict.fromkeys(each.whole or each.quantity for each in targets):
         labels.append(whole.label + at_labels({t.entry: t.place for t in targets if t.whole == whole}))
-    count = len(labels)
     if len(labels) > _MOST_LIMITS_NAMED + 1:
         labels[_MOST_LIMITS_NAMED:] = [f"{len(labels) - _MOST_LIMITS_NAMED} more"]
-    return f"the limit{'s' * (count > 1)} on {listed(labels)}"
+    return listed(labels)
 
 
 def in_brackets(quantity: Quantity, interval: Interval) -> str:

@@ -62,7 +62,7 @@ def opening(result: Result) -> list[str]:
     """Nothing for a run from a release without findings, whose headline serves."""
     if "findings" not in result.summary:
         return []
-    paragraphs = [("answer",), ("closest", "balanced"), ("limits", "improvement")]
+    paragraphs = [("answer",), ("closest", "balanced"), ("limits", "improvement"), ("inputs",)]
     return [" ".join(said(result, *codes)) for codes in paragraphs]
 
 

@@ -28,7 +28,7 @@ Plans = Mapping[str, pd.DataFrame]
 _MOST_PROFILES, _MOST_PLANS, _MOST_BANDS, _MOST_SIDE_BY_SIDE = 12, 8, 4, 30
 _TODAY = "today"
 _FIGURES = ["mean", "low", "high"]
-_ABOUT = (
+ABOUT_ENTRIES = (
     "Each entry is a mean over the replications, with a 95% interval for that entry alone. Single "
     "replications vary more than that."
 )
@@ -53,7 +53,7 @@ def profile_section(result: Result, view: Assessment) -> Section:
     is_cut = len(_groups(view.summary, plans)) > _MOST_PROFILES
     return Section(
         "Entry by entry",
-        _ABOUT + f" The first {_MOST_PROFILES} outputs are drawn." * is_cut,
+        ABOUT_ENTRIES + f" The first {_MOST_PROFILES} outputs are drawn." * is_cut,
         profile_pictures(view.summary, plans, view.problem.output_constraints),
         profile_tables(view.summary, plans),
         lead=[each.text for each in result.findings if (each.code, each.level) == ("warm_up", "note")],

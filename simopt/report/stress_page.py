@@ -12,12 +12,13 @@ from simopt.report import style
 from simopt.report.answer_page import said
 from simopt.report.answer_tables import Row, change_cell, estimate_cell
 from simopt.report.blocks import Cell, Contents, Picture, Section, Table
+from simopt.report.plan_page import folded_table
 from simopt.report.style import Axes
 from simopt.report.what_if_page import how_it_was_run
 from simopt.runs.result import Result
 from simopt.tables.columns import rows_of
 
-_MOST_DRAWN_OUTPUTS, _MOST_CURVES = 4, 12
+_MOST_DRAWN_OUTPUTS, _MOST_CURVES, _MOST_OPEN_ROWS = 4, 12, 20
 _CURVE = "The band is the 95% interval of the estimate. Larger dots had more replications."
 _TORNADO = "Each bar is the change when one parameter moves to an end of its range, with its 95% interval."
 
@@ -26,8 +27,8 @@ def stress_contents(result: Result) -> Contents:
     view = StressAssessment(result.summary, result.tables)
     sections = [_breaking_points(view)] if "limits" in result.tables else []
     outputs = result.tables.get("outputs", pd.DataFrame(columns=["output"]))
-    limited = {each.quantity.key for each in view.question.targets}
-    drawn = [name for name in outputs["output"].unique() if name in limited or not limited]
+    drawn = [name for name in outputs["output"].unique() if name not in view.question.entries]
+    drawn = _first_to_break(view) or drawn
     for number, name in enumerate(drawn[:_MOST_DRAWN_OUTPUTS], 1):
         sections.append(_output_section(view, measured(view.summary, name), number))
     if len(outputs):
@@ -38,6 +39,18 @@ def stress_contents(result: Result) -> Contents:
         sections.append(Section("The plan", tables=[Table("", ["Setting", "Value"], rows, [False, False])]))
     opening = said(result, "answer", "breaking_point")
     return Contents([], [*sections, how_it_was_run(result)], ["limits", "outputs"], opening)
+
+
+def _first_to_break(view: StressAssessment) -> list[str]:
+    """What the limits are on. Of a limit on every entry, the entry that breaks first stands for all."""
+    breaks = sorted(
+        (view.room(name, each), each.target.quantity.key) for name in view.usual for each in view.breaks(name)
+    )
+    order = [key for _, key in breaks]
+    families: dict[str, list[str]] = {}
+    for target in view.question.targets:
+        families.setdefault(target.family, []).append(target.quantity.key)
+    return [next((key for key in order if key in own), own[0]) for own in families.values()]
 
 
 def _breaking_points(view: StressAssessment) -> Section:
@@ -56,7 +69,9 @@ def _breaking_points(view: StressAssessment) -> Section:
     header = ["Parameter", "Limit", "Usual value", "Verdict there", "It breaks", "Value"]
     numeric, note = [False, False, True, False, False, True], "The small figures are 95% intervals."
     about_all = "One parameter moves at a time, and the others keep their usual values."
-    return Section("Where the limits break", about_all, tables=[Table("", header, rows, numeric, note)])
+    is_long = len(rows) > _MOST_OPEN_ROWS
+    table = Table("Every parameter and limit" * is_long, header, rows, numeric, note, folded=is_long)
+    return Section("Where the limits break", about_all, tables=[table])
 
 
 def _output_section(view: StressAssessment, quantity: Quantity, number: int) -> Section:
@@ -81,7 +96,7 @@ def _effects(view: StressAssessment, outputs: pd.DataFrame) -> Table:
         change = change_cell(quantity, row.change, (row.change_low, row.change_high))
         rows.append([quantity.heading, parameter.label, parameter.amount(row.value), level, change])
     header = ["Output", "Parameter", "Value", "Estimate", "Change from usual"]
-    return Table("At the ends of each range", header, rows, [False, False, True, True, True], folded=True)
+    return folded_table("At the ends of each range", header, rows)
 
 
 def _tornado(
@@ -92,8 +107,12 @@ def _tornado(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    ax, marks = style.axes(ax, f"Change in {quantity.label}", grid="x"), []
-    style.rows(ax, [f"{named(view.summary, name).label}, {view.range(name)}" for name in order], 24)
+    ax, marks = style.axes(ax, f"Change in {quantity.label}" + " (points)" * quantity.is_share, grid="x"), []
+    style.rows(
+        ax,
+        [f"{named(view.summary, name).label} ({view.range(name).replace(' ', chr(160))})" for name in order],
+        24,
+    )
     ax.axvline(0, color=style.GREY, linewidth=1)
     ends = (("low end", style.BLUE, -0.17), ("high end", style.ORANGE, 0.17))
     for first, (label, color, shift) in enumerate(ends):
@@ -102,7 +121,7 @@ def _tornado(
         marks.append((label, ax.barh(heights, rows["change"], height=0.3, color=color)))
         ax.hlines(heights, rows["change_low"], rows["change_high"], color=style.INK, linewidth=1)
     if quantity.is_share:
-        ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g} points")
+        ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}")
     return style.with_legend(ax, marks)
 
 

@@ -1,11 +1,13 @@
 """The page of a what-if study, and its figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from simopt.findings.narration import limited_phrase
 from simopt.findings.quantities import Quantity, measured, named, setting
 from simopt.findings.settings_text import listed, shortened
 from simopt.inquiries.what_if.narration import CellAssessment
@@ -13,9 +15,11 @@ from simopt.report import style
 from simopt.report.answer_page import said
 from simopt.report.answer_tables import Row, change_cell, estimate_cell
 from simopt.report.blocks import Cell, Contents, Picture, Section, Table, text
+from simopt.report.profiles import ABOUT_ENTRIES, profile_pictures, profile_tables
 from simopt.report.run_page import pairs
 from simopt.report.style import Axes
 from simopt.runs.result import Result
+from simopt.tables.columns import rows_of
 
 _MOST_DRAWN_OUTPUTS, _MOST_DRAWN_CELLS, _MOST_COLUMNS, _MOST_ROWS = 8, 60, 8, 2000
 _SPREAD = (
@@ -30,10 +34,14 @@ def what_if_contents(result: Result) -> Contents:
     view = CellAssessment(result.summary, result.tables)
     outputs = result.tables.get("outputs", pd.DataFrame(columns=["output"]))
     sections = [_verdicts(view)] if view.verdicts else []
+    if "entries" in view.summary:
+        sections += [_profiles(view, outputs, number) for number in range(len(view.conditions))]
+    outputs = outputs[~outputs["output"].isin(view.question.entries)]
     for number, (name, rows) in enumerate(outputs.groupby("output", sort=False), 1):
         sections.append(_output_section(view, measured(view.summary, name), rows, number))
     sections += [Section("The plans and conditions", tables=list(_definitions(view))), how_it_was_run(result)]
     opening = [*said(result, "answer"), *said(result, "limits")]
+    opening += [each.text for each in result.findings if (each.code, each.level) == ("warm_up", "note")]
     return Contents([], sections, ["outputs", "limits", "spread"], opening)
 
 
@@ -49,7 +57,7 @@ def _verdicts(view: CellAssessment) -> Section:
     notes = {}
     for cell, rows in limits.groupby(["plan", "condition"], sort=False):
         failing = rows[(rows["verdict"] == view.verdicts[cell]) & (rows["verdict"] != "met")]
-        notes[cell] = listed(shortened([each.quantity.label for each in view.targets(failing)], 3))
+        notes[cell] = limited_phrase(view.targets(failing))
     tables = []
     for start in range(0, len(view.conditions), _MOST_COLUMNS):
         shown = view.conditions[start : start + _MOST_COLUMNS]
@@ -77,9 +85,22 @@ def _verdicts(view: CellAssessment) -> Section:
     tables.append(
         Table("Every limit in every cell", header, figures, numeric, _cut(limits, "limits"), folded=True)
     )
-    demands = shortened(list(map(str, view.question.targets)), 6)
+    demands = shortened([f"{(t.whole or t.quantity).label} {t.demand}" for t in view.question.tightest], 6)
     about = f"The limit{'s are' if demands[1:] else ' is'} {listed(demands)}."
     return Section("Plans against conditions", about, tables=tables)
+
+
+def _profiles(view: CellAssessment, outputs: pd.DataFrame, number: int) -> Section:
+    """The outputs with several entries under one condition, plan beside plan."""
+    condition, limits = view.conditions[number], view.question.problem.output_constraints
+    plans = {plan: rows_of(outputs, plan=plan, condition=condition) for plan in view.plans}
+    pictures = profile_pictures(view.summary, plans, limits) if number < _MOST_COLUMNS else []
+    return Section(
+        "Entry by entry" + f", in {condition}" * (len(view.conditions) > 1),
+        ABOUT_ENTRIES * (number == 0),
+        [replace(each, name=f"{each.name}-{number + 1}") for each in pictures],
+        profile_tables(view.summary, plans),
+    )
 
 
 def _cut(rows: pd.DataFrame, name: str) -> str:

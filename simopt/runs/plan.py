@@ -67,6 +67,8 @@ class Plan:
 
     def _stream_seed(self) -> int:
         """The seed, mixed with any warm start: that may come from a run with the same random numbers."""
+        if self.problem.cases.cells:  # So may a given plan, which the numbers that chose it would flatter.
+            return int(digest([self.seed, "given plans"]), 16)
         if not self.problem.warm_start:
             return self.seed
         # Rounded, so that a table gives the same run however it was saved.

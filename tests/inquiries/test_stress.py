@@ -144,3 +144,13 @@ def test_without_limits_it_gives_the_effects():
 def test_a_wrong_range_is_refused(ranges, message):
     with pytest.raises(InputError, match=message):
         stressed(ranges)
+
+
+def test_of_a_limit_on_every_entry_the_first_to_break_is_told(tmp_path):
+    def hourly(x, rng, arrivals=1.0):
+        return {"queue": arrivals * np.array([1, 4, 2]) * rng.gamma(25, 1 / 25, 3)}
+
+    result = stressed({"arrivals": (0.5, 3)}, hourly, output_constraints=["queue <= 5"], out=tmp_path)
+    assert result.limits.breaks_at.tolist() == pytest.approx([math.nan, 1.25, 2.5], rel=0.06, nan_ok=True)
+    assert "it breaks the limit on queue at 1." in str(result)
+    assert (tmp_path / "report.html").read_text().count("Against arrivals</") == 1

@@ -228,3 +228,45 @@ def test_a_file_runs_a_program_under_each_condition(cli, write):
     assert 'The plan "more" meets the limit in both conditions.' in cli("run", file, "--out", "out").stdout
     assert simopt.load("out").outputs["mean"].tolist() == [3, 6, 1.5, 3]
     assert "Change from today" in (file.parent / "out/report.html").read_text(encoding="utf-8")
+
+
+def hourly(x, rng, arrivals=1.0):
+    return {"queue": arrivals * np.array([1, 2, 6, 7, 8, 2]) / x["staff"] * rng.gamma(9, 1 / 9, 6)}
+
+
+def test_a_profile_is_limited_made_precise_and_drawn_as_a_whole(tmp_path):
+    result = simopt.what_if(
+        hourly,
+        {"one": {"staff": 1}, "two": {"staff": 2}},
+        conditions={"usual": {}, "quiet": {"arrivals": 0.5}},
+        output_constraints=["queue <= 5"],
+        precision={"queue": 0.5, "max(queue)": 1},
+        out=tmp_path,
+    )
+    assert '"one" breaks the limit on queue at 2 to 4 in "usual".' in str(result)
+    assert "queue[" not in str(result)
+    entries = result.outputs[result.outputs.output.str.startswith("queue[")]
+    assert len(entries) == 24
+    assert (entries.high - entries.low).max() <= 1
+    page = (tmp_path / "report.html").read_text()
+    assert "Entry by entry, in quiet" in page
+    assert "<h2>queue[" not in page
+
+
+def test_the_cell_that_has_not_warmed_up_is_named():
+    def filling(x, rng):
+        return {"queue": 10 * (1 - np.exp(-np.arange(100) / x["slowness"])) + rng.normal(0, 0.3, 100)}
+
+    result = simopt.what_if(filling, {"quick": {"slowness": 0.01}, "slow": {"slowness": 80}}, budget=40)
+    (finding,) = (each for each in result.findings if each.code == "warm_up")
+    assert finding.level == "warning"
+    assert 'the plan "slow"' in finding.text
+
+
+def test_a_plan_is_not_judged_on_the_random_numbers_that_chose_it():
+    def model(x, rng):
+        return {"y": x["k"] + rng.random()}
+
+    searched = simopt.optimize(model, {"k": simopt.Integer(0, 2)}, budget=30)
+    judged = simopt.what_if(model, {"best": searched.x}, budget=30)
+    assert set(judged.history.y).isdisjoint(searched.history.y)

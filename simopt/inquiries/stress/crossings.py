@@ -77,7 +77,8 @@ def _outwards(places: Array, excesses: Array, counts: Array, direction: int) -> 
     beyond = next((each for each in range(met or 0, len(places)) if mean[each] > 0), None)
     at = places[-1] if beyond is None else _zero(places, mean, beyond - 1, beyond) if beyond else places[0]
     ends = sorted((holds_to, breaks_from))
-    return Crossing(direction, *(direction * float(each) for each in (np.clip(at, *ends), *ends, places[0])))
+    at = min(max(at, ends[0]), ends[1])
+    return Crossing(direction, *(direction * float(each) for each in (at, *ends, places[0])))
 
 
 def _reaches(places: Array, bound: Array, counts: Array, start: int, others: range) -> Iterator[float]:

@@ -64,8 +64,15 @@ class StressAssessment:
         quantity, table = named(self.summary, parameter), self.summary["variables"][parameter]
         return f"{quantity.digits(table['low'])} to {quantity.amount(table['high'])}"
 
+    def room(self, parameter: str, found: Break) -> float:
+        """How far the parameter can move before it, as a share of its range."""
+        table = self.summary["variables"][parameter]
+        return found.direction * (found.at - self.usual[parameter]) / (table["high"] - table["low"])
+
     def breaks(self, parameter: str) -> list[Break]:
-        found = []
+        found: list[Break] = []
+        if "limits" not in self.tables:
+            return found
         for row in rows_of(self.tables["limits"], parameter=parameter).itertuples():
             target, is_above = self.targets[row.limit], row.breaks == "above" or row.also_at < row.breaks_at
             if row.breaks not in ("nowhere", "everywhere"):
@@ -92,17 +99,14 @@ def narrate_stress(summary: Summary, tables: Mapping[str, "pd.DataFrame"]) -> It
     }[verdict]
     yield Finding("answer", "note" if verdict == "met" else "warning", start + text)
     # Those that break a limit soonest come first.
-    parameters = sorted(view.usual, key=lambda name: _room(view, name))
+    parameters = sorted(
+        view.usual,
+        key=lambda name: min((view.room(name, each) for each in view.breaks(name)), default=math.inf),
+    )
     for name in parameters[:_MOST_TOLD]:
         yield from (note("breaking_point", each) for each in _along(view, name, verdict == "met"))
     if rest := len(parameters[_MOST_TOLD:]):
         yield note("breaking_point", f"The table limits has the other {rest} parameters.")
-
-
-def _room(view: StressAssessment, name: str) -> float:
-    table = view.summary["variables"][name]
-    gaps = [each.direction * (each.at - view.usual[name]) for each in view.breaks(name)]
-    return min(gaps, default=math.inf) / (table["high"] - table["low"])
 
 
 def _along(view: StressAssessment, name: str, holds: bool) -> Iterator[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simopt.confirmation.error_rates import FIRST
 from simopt.findings.answer import UNFINISHED, Claims
 from simopt.findings.plans import Row
 from simopt.findings.quantities import Summary
@@ -23,13 +24,16 @@ _OTHER_PLACE = ("also_at", "also_low", "also_high")
 def summarize_stress(history: History, answer: Answer, setting: Summary) -> Claims:
     evidence = CellEvidence(history, finished=answer.stop_reason not in (*UNFINISHED, "failed"))
     # A study that was carried further has had several tries at each verdict.
-    curves = Curves(evidence, min((evidence.rate(each.point) for each in history.samples), default=0.025))
+    curves = Curves(evidence, min((evidence.rate(each.point) for each in history.samples), default=FIRST))
     tables: dict[str, list[Row]] = {"limits": [], "curves": [], "outputs": []}
+    limited = {each.measure for each in evidence.limits}
+    entries = {name for own in history.entries.values() for name in own}
     for line in lines(history):
         tables["limits"] += [_limit(curves, line, limit) for limit in evidence.limits]
         for measure in evidence.shown:
             about = {"parameter": line.name, "output": measure.text}
-            tables["curves"] += [about | row for row in _curve(curves, line, measure)]
+            if measure in limited or measure.text not in entries:
+                tables["curves"] += [about | row for row in _curve(curves, line, measure)]
             tables["outputs"] += [about | row for row in _effects(evidence, line, measure)]
     return Claims({"replications_used": history.spent, "stop_reason": answer.stop_reason}, tables)
 

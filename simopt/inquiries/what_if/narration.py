@@ -11,6 +11,7 @@ from simopt.findings.finding import Finding, note, warnings
 from simopt.findings.narration import every_limit, limits_on
 from simopt.findings.quantities import Summary, measured
 from simopt.findings.settings_text import listed, shortened
+from simopt.problem.entries import split
 from simopt.tables.columns import rows_of
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def _warnings(view: CellAssessment) -> Iterator[Finding]:
         yield from warnings("precision", [text])
     if spread is not None and len(gaps := spread[spread["missing"] > 0]):
         text = (
-            f"Some replications gave no finite number for {_named(list(gaps['output'].unique()))}. The means "
+            f"Some replications gave no finite number for {_outputs(gaps)}. The means "
             "leave those out, so they may be misleading."
         )
         yield from warnings("missing_values", [text])
@@ -141,8 +142,9 @@ def _other_plans(view: CellAssessment) -> Iterator[Finding]:
 
 def _figures(view: CellAssessment) -> tuple[str, list[list[str]]]:
     outputs = view.tables["outputs"]
+    outputs = outputs[~outputs["output"].isin(view.question.entries)]
     names = list(outputs["output"].unique())
-    if len(view.tables["cells"]) > _MOST_ROWS:
+    if len(view.tables["cells"]) > _MOST_ROWS or not names:
         return "The table outputs has every estimate, with its change from the first plan.", []
     quantities = [measured(view.summary, name) for name in names[:_MOST_OUTPUTS]]
     keys = ["plan", "condition"] if len(view.conditions) > 1 else ["plan"]
@@ -151,7 +153,7 @@ def _figures(view: CellAssessment) -> tuple[str, list[list[str]]]:
         rows.append(list(cell))
         for quantity, row in zip(quantities, own.itertuples(), strict=False):
             rows[-1].append(quantity.with_extent(row.mean, (row.low, row.high)))
-    more = "the other outputs and " * (len(names) > _MOST_OUTPUTS)
+    more = "the other outputs and " * (len(names) > _MOST_OUTPUTS or bool(view.question.entries))
     return f"These are the estimates, with 95% intervals. The table outputs has {more}the changes.", rows
 
 
@@ -160,6 +162,11 @@ def _cells(view: CellAssessment, cells: "pd.DataFrame") -> str:
         f'"{row.plan}"' + f' in "{row.condition}"' * (len(view.conditions) > 1) for row in cells.itertuples()
     ]
     return _named(names)
+
+
+def _outputs(rows: "pd.DataFrame") -> str:
+    wholes = dict.fromkeys(split(name)[0] for name in rows["output"])
+    return _named(list(wholes))
 
 
 def _quoted(names: list[str]) -> str:

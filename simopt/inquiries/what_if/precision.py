@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from simopt.analysis.estimates import Estimate
 from simopt.errors import InputError, located
+from simopt.problem.expansion import objective_given
 from simopt.problem.history import History
 from simopt.problem.measures import Measure
 
@@ -37,10 +39,14 @@ class Precision(NamedTuple):
 
 
 def wanted(precision: Mapping[str, Any], history: History) -> Iterator[tuple[Measure, Precision]]:
-    """The measures that `precision` names. The history must hold a result."""
+    """The measures that `precision` names, such as each entry of an output. The history must hold a result."""
     names = list(dict.fromkeys(name for sample in history.samples for name in sample.output_names))
+    scope = replace(history.problem.scope, entries=history.entries)
     for text, given in precision.items():
         with located("precision"):
-            measure = Measure.parse(text, history.problem.scope).given(names)
-            measure.require(names)
-        yield measure, Precision.parse(text, given)
+            measures = list(map(Measure.of_output, history.entries.get(text, ())))
+            if not measures:
+                measures = [objective_given(Measure.parse(text, history.problem.scope), names, scope)]
+            for measure in measures:
+                measure.require(names)
+                yield measure, Precision.parse(text, given)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simopt.analysis.verdicts import overall
 from simopt.findings.answer import UNFINISHED, Claims
+from simopt.findings.entries import warm_up_findings
+from simopt.findings.finding import Finding
 from simopt.findings.plans import Row, limit_rows
 from simopt.findings.quantities import Summary
 from simopt.inquiries.evidence import CellEvidence
@@ -48,7 +51,18 @@ def summarize_cells(history: History, answer: Answer, setting: Summary) -> Claim
         "holding": _holding(evidence, samples),
         "to_settle": sum(filter(math.isfinite, to_settle)),
     }
-    return Claims(summary, tables)
+    return Claims(summary, tables, list(_warm_up(tables["outputs"], setting)) if history.entries else [])
+
+
+def _warm_up(outputs: list[Row], setting: Summary) -> Iterator[Finding]:
+    """Those of the cell that is furthest from having warmed up."""
+    means: dict[tuple[str, str], dict[str, float]] = {}
+    for row in outputs:
+        means.setdefault((row["plan"], row["condition"]), {})[row["output"]] = row["mean"]
+    found = {cell: warm_up_findings(own, setting) for cell, own in means.items()}
+    worst = max(found, key=lambda cell: sorted((each.level for each in found[cell]), reverse=True))
+    where = f' This is for the plan "{worst[0]}" in the condition "{worst[1]}".' * (len(found) > 1)
+    return (replace(each, text=each.text + where) for each in found[worst])
 
 
 def _spread(sample: Sample, measures: list[Measure]) -> Iterator[Row]:
