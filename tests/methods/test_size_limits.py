@@ -29,8 +29,8 @@ def test_a_huge_design_is_refused_with_the_limit(method):
 
 @pytest.mark.parametrize("method", METHODS, ids=label)
 def test_too_many_choices_are_refused_with_the_limit(method):
-    with pytest.raises(simopt.InputError, match=r"20,000 choices in all, and the limit is 10,000"):
-        run(method, {"k": simopt.Categorical(range(20_000))})
+    with pytest.raises(simopt.InputError, match=r"12,000 choices in all, and the limit is 10,000"):
+        run(method, dict.fromkeys("jk", simopt.Categorical(range(6000))))
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if m.name in ("auto", "soakea")], ids=label)

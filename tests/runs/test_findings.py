@@ -58,7 +58,7 @@ def test_the_terminal_a_notebook_and_the_page_say_the_same(tmp_path):
     notebook = html.unescape(result._repr_html_())
     assert [(each.code, each.level) for each in result.findings] == [
         ("answer", "note"), ("objective", "note"), ("limits", "warning"), ("improvement", "note"),
-        ("effort", "note"), ("next", "note"),
+        ("inputs", "note"), ("effort", "note"), ("next", "note"),
     ]  # fmt: skip
     for each in result.findings:
         assert each.text in str(result)

@@ -48,7 +48,9 @@ def test_a_callback_ends_the_search_and_the_answer_is_confirmed(keys):
     found = counts(result)
     assert result.stop_reason == "asked to finish"
     assert 66 <= found["search"] <= 70
-    assert 14 <= found["confirm"] == found.get("baseline", found["confirm"]) <= 30
+    # A limit that is plainly met needs no more than the first look.
+    assert (10 if "output_constraints" in keys else 14) <= found["confirm"] <= 30
+    assert found.get("baseline", 0) <= found["confirm"]
     assert ("baseline" in found) == ("baseline" in keys)
     assert result.mean == pytest.approx(result.history.query("purpose == 'confirm'")["y"].mean())
     assert not any("ended early" in warning for warning in result.warnings)

@@ -39,7 +39,7 @@ class Precision(NamedTuple):
 
 
 def wanted(precision: Mapping[str, Any], history: History) -> Iterator[tuple[Measure, Precision]]:
-    """The measures that `precision` names, such as each entry of an output. The history must hold a result."""
+    """The measures that `precision` names, such as each entry of an output. There must be a result."""
     names = list(dict.fromkeys(name for sample in history.samples for name in sample.output_names))
     scope = replace(history.problem.scope, entries=history.entries)
     for text, given in precision.items():
