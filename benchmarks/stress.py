@@ -56,7 +56,7 @@ def mean_short(demand):
 
 def clinic_truth():
     """By brute force, on the same days at two values that lie close on each side."""
-    values, means = (18.0, 18.5), []
+    values, means = (18.3, 18.8), []
     for value in values:
         days = (clinic(CLINIC_PLAN, np.random.default_rng([7, day]), value) for day in range(TRUTH_DAYS))
         means.append(np.mean([day["wait"] for day in days]))

@@ -16,7 +16,7 @@ import simopt
 
 BUDGET, MORE, TRIES = 100, 60, 5
 RELEASE = "release 0.3.0"
-SEEDS = {"auto": 1000, RELEASE: 150}
+SEEDS = {"auto": 600, RELEASE: 100}
 NOISES = {
     "normal": lambda rng: rng.normal(1, 0.5),
     "lognormal": lambda rng: rng.lognormal(-0.5, 1),

@@ -185,7 +185,7 @@ FIRST_LOOK, LOOK_GROWTH = 10, 1.7  # The fewest replications at a look, and the 
 EARLY_LOOK_PER_SKEWNESS, LATEST_FIRST_LOOK = 2, 40  # An early "met" needs 2 × skewness² values, or else 40.
 FIRST_PAIRS, LEFTOVER_PAIRS = 8, 50  # Of the baseline: the fewest; the most if the method confirms nothing.
 PAIRED_SHARE, MOST_FIRST_PAIRS = 0.04, 20  # A large budget affords it more, for the other outputs.
-POWER, LONG_SHOT_POWER = 0.7, 0.35  # The chance of being shown met that a plan needs; if another is met.
+POWER, LONG_SHOT_POWER = 0.75, 0.35  # The chance of being shown met that a plan needs; if one is met.
 FUTILE, EARLIEST_FUTILITY = 0.15, 0.2  # A plan is given up at this chance, after this share of its calls.
 EASY_LIMIT_CONFIRMATIONS = 30  # The fewest that are kept for showing a limit.
 

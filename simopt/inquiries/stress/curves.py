@@ -20,6 +20,8 @@ from simopt.problem.measures import Measure
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Real
 
+_STRICTER = 2
+"""Each value takes the narrowest of several intervals, so each has this many times less chance of error."""
 _BETTER_KNOWN = 1.5
 """A value lends its level to those that have this many times fewer replications."""
 
@@ -90,7 +92,7 @@ class Curves:
 
     def _alone(self, sample: Sample, measure: Measure) -> Estimate:
         if (key := (sample.point, measure)) not in self._own:
-            self._own[key] = self.evidence.estimate(sample, measure, 1 - 2 * self.rate)
+            self._own[key] = self.evidence.estimate(sample, measure, 1 - 2 * self.rate / _STRICTER)
         return self._own[key]
 
     def _estimate(self, sample: Sample, measure: Measure, others: list[Sample]) -> Estimate:
@@ -101,7 +103,7 @@ class Curves:
         floor = 0 if self.evidence.variation(measure).least >= 0 <= found[0].low else -math.inf
         for other in sorted(better, key=lambda each: each.count)[-2:]:
             level = self._alone(other, measure)
-            change = self.evidence.change(other, sample, measure, self.rate)
+            change = self.evidence.change(other, sample, measure, self.rate / _STRICTER)
             mean = level.mean + change.mean
             # Where the noise is larger, the same luck moves the level further.
             ours, theirs = (deviation(each.measure(measure)[: sample.count]) for each in (sample, other))

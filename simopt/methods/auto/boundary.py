@@ -47,8 +47,10 @@ class Boundary:
             yield from search.run(self.budget, round((1 - tuning.FURTHER_SEARCH_SHARE) * history.remaining))
             yield from search.blocks.wait()
         search.update()
-        limits = zip(history.problem.output_constraints, search.models[1:], strict=True)
-        plan = self._best(np.array([margin(limit, self._known(model)) for limit, model in limits]))
+        # The margins rest on what is known at the incumbent, so they are found again at the first choice.
+        for _ in range(2):
+            limits = zip(history.problem.output_constraints, search.models[1:], strict=True)
+            plan = self._best(np.array([margin(limit, self._known(model)) for limit, model in limits]))
         if met is not None and not self._beats(plan, met):
             return None
         # Where no plan is likely to meet the limits, a second would only split the evidence.
