@@ -87,7 +87,7 @@ def needed(precision):
 
 def main():
     """Print a row for each way of sizing the study."""
-    runs, rows = int(sys.argv[1]) if sys.argv[1:] else 400, []
+    runs, rows = int(sys.argv[1]) if sys.argv[1:] else 200, []
     for label, study in STUDIES.items():
         used, *covered = np.mean([measure(study, seed) for seed in range(1001, 1001 + runs)], axis=0)
         ratio = f"{used / needed(study['precision']):.2f}" if "precision" in study else ""

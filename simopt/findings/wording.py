@@ -34,9 +34,8 @@ def in_words(measure: Measure, labels: Mapping[str, str], units: Mapping[str, st
             case ast.Name(name) | ast.Call(ast.Name("mean"), [ast.Name(name)]):
                 return labels.get(name, name), units.get(name, "")
             case ast.Call(ast.Name("cvar"), [ast.Name(name), ast.Constant(float(level))]):
-                return f"{labels.get(name, name)}, mean of the highest {100 * (1 - level):g}%", units.get(
-                    name, ""
-                )
+                label = f"mean of the highest {100 * (1 - level):g}% of {labels.get(name, name)}"
+                return label, units.get(name, "")
             case ast.UnaryOp(
                 ast.USub(),
                 ast.Call(

@@ -29,8 +29,9 @@ def stress_contents(result: Result) -> Contents:
     outputs = result.tables.get("outputs", pd.DataFrame(columns=["output"]))
     drawn = [name for name in outputs["output"].unique() if name not in view.question.entries]
     drawn = _first_to_break(view) or drawn
+    limited = {each.quantity.key: each.quantity for each in view.question.targets}
     for number, name in enumerate(drawn[:_MOST_DRAWN_OUTPUTS], 1):
-        sections.append(_output_section(view, measured(view.summary, name), number))
+        sections.append(_output_section(view, limited.get(name) or measured(view.summary, name), number))
     if len(outputs):
         sections.append(Section("The effect on every output", tables=[_effects(view, outputs)]))
     problem = view.question.problem

@@ -96,7 +96,7 @@ def _profiles(view: CellAssessment, outputs: pd.DataFrame, number: int) -> Secti
     plans = {plan: rows_of(outputs, plan=plan, condition=condition) for plan in view.plans}
     pictures = profile_pictures(view.summary, plans, limits) if number < _MOST_COLUMNS else []
     return Section(
-        "Entry by entry" + f", in {condition}" * (len(view.conditions) > 1),
+        "Entry by entry" + f": {condition}" * (len(view.conditions) > 1),
         ABOUT_ENTRIES * (number == 0),
         [replace(each, name=f"{each.name}-{number + 1}") for each in pictures],
         profile_tables(view.summary, plans),

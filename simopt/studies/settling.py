@@ -10,7 +10,9 @@ from simopt.engine.store import Store
 from simopt.errors import InputError
 from simopt.findings.answer import UNFINISHED
 from simopt.findings.story import to_settle
+from simopt.plugins.fingerprint import digest
 from simopt.plugins.program_files import running_in
+from simopt.plugins.python_file import other_descriptions
 from simopt.plugins.registry import registry
 from simopt.problem.definition import MAX_BUDGET, whole_number
 from simopt.problem.durations import seconds_of
@@ -106,7 +108,7 @@ def _with_simulator(
     now = json.loads(json.dumps(simulator_identity(simulator)))
     if name and now["parameters"] != identity["parameters"]:
         raise InputError("These parameters are not those of the run. Give the same, or start a new run.")
-    if name and now[SOURCE] != identity[SOURCE]:
+    if name and identity[SOURCE] not in (now[SOURCE], *map(digest, other_descriptions(simulator.function))):
         if not execution.accept_changed_source:
             raise InputError(
                 "This simulator is not the one that the run had, or its code has changed. If the edit cannot "

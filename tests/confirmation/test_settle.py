@@ -1,3 +1,4 @@
+import importlib
 import pickle
 import shlex
 
@@ -191,3 +192,13 @@ def test_the_command_that_the_run_prints_settles_it(cli, write):
     command = shlex.split(advice.partition("run: simopt ")[2])
     assert command[:3] == ["settle", "my run", "--budget"]
     assert "The plan meets the limit." in cli(*command[:3], 2000).stdout
+
+
+def test_a_run_from_python_is_settled_by_naming_its_function_on_the_command_line(cli, write, monkeypatch):
+    file = write("close_call.py", "def model(x, rng):\n    return {'wait': rng.normal(4.9, 1)}\n")
+    monkeypatch.syspath_prepend(file.parent)
+    model = importlib.import_module("close_call").model
+    first = simopt.what_if(model, {"only": {}}, output_constraints=["wait <= 5"], budget=10, out="run")
+    assert first.verdict == "undecided"
+    assert cli("settle", "run", "--budget", 30, "--simulator", "close_call.py:model").exit_code == 0
+    assert simopt.load("run").replications_used == 40

@@ -234,7 +234,7 @@ def hourly(x, rng, arrivals=1.0):
     return {"queue": arrivals * np.array([1, 2, 6, 7, 8, 2]) / x["staff"] * rng.gamma(9, 1 / 9, 6)}
 
 
-def test_a_profile_is_limited_made_precise_and_drawn_as_a_whole(tmp_path):
+def test_a_profile_is_limited_made_precise_and_drawn_on_the_page_as_a_whole(tmp_path):
     result = simopt.what_if(
         hourly,
         {"one": {"staff": 1}, "two": {"staff": 2}},
@@ -249,7 +249,7 @@ def test_a_profile_is_limited_made_precise_and_drawn_as_a_whole(tmp_path):
     assert len(entries) == 24
     assert (entries.high - entries.low).max() <= 1
     page = (tmp_path / "report.html").read_text()
-    assert "Entry by entry, in quiet" in page
+    assert "Entry by entry: quiet" in page
     assert "<h2>queue[" not in page
 
 

@@ -70,7 +70,7 @@ def test_a_trade_off_takes_them_all():
         plans=4,
     )
     assert result.front["x.a"].between(0.45, 0.87).all()
-    assert "cost, mean of the highest 10%" in str(result).lower()
+    assert "mean of the highest 10% of cost" in str(result).lower()
 
 
 @pytest.mark.parametrize("deterministic", [False, True])

@@ -73,6 +73,9 @@ def _sizes(evidence: CellEvidence, first: int) -> Sizes:
     if not sizes:
         ends = [line.samples[end] for line in lines(history) for end in (0, line.usual_index, -1)]
         return {sample.point: tuning.LATEST_FIRST_LOOK for sample in ends if sample.count}
+    if sum(max(size - history[point].attempts, 0) for point, size in sizes.items()) > history.remaining:
+        # A new value would get too few replications to show anything.
+        sizes = {point: size for point, size in sizes.items() if history[point].attempts} or sizes
     if any(limit.measure.needs_today for limit in evidence.limits):
         sizes[history.problem.cases.cells[0]] = max(sizes.values())
     return {

@@ -117,7 +117,7 @@ def _along(view: StressAssessment, name: str, holds: bool) -> Iterator[str]:
     elif not found:
         yield f"It holds {span}."
     firsts = [
-        min(own, key=lambda each: direction * each.at)
+        _first(own)
         for direction in (1, -1)
         if (own := [each for each in found if each.direction == direction])
     ]
@@ -125,6 +125,13 @@ def _along(view: StressAssessment, name: str, holds: bool) -> Iterator[str]:
         yield f"It breaks on both sides, if {quantity.label} is too high and if it is too low."
     for each in firsts:
         yield _breaking(view, quantity, each, holds)
+
+
+def _first(found: list[Break]) -> Break:
+    """Of those on one side. The plan is shown to hold only as far as every limit is."""
+    nearest = min if found[0].direction > 0 else max
+    low, high = nearest(each.low for each in found), nearest(each.high for each in found)
+    return nearest(found, key=lambda each: each.at)._replace(low=low, high=high)
 
 
 def _breaking(view: StressAssessment, quantity: Quantity, found: Break, holds: bool) -> str:
