@@ -42,9 +42,8 @@ def in_words(measure: Measure, labels: Mapping[str, str], units: Mapping[str, st
                     ast.Name("cvar"), [ast.UnaryOp(ast.USub(), ast.Name(name)), ast.Constant(float(level))]
                 ),
             ):
-                return f"{labels.get(name, name)}, mean of the lowest {100 * (1 - level):g}%", units.get(
-                    name, ""
-                )
+                label = f"mean of the lowest {100 * (1 - level):g}% of {labels.get(name, name)}"
+                return label, units.get(name, "")
             case ast.BinOp(left, ast.Div(), right) if (above := words(left)) and (below := words(right)):
                 unit = f"{above[1]}/{below[1]}" if above[1] and below[1] not in ("", above[1]) else ""
                 return f"ratio of {above[0]} to {below[0]}", unit
