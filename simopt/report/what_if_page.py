@@ -57,7 +57,7 @@ def _verdicts(view: CellAssessment) -> Section:
     notes = {}
     for cell, rows in limits.groupby(["plan", "condition"], sort=False):
         failing = rows[(rows["verdict"] == view.verdicts[cell]) & (rows["verdict"] != "met")]
-        notes[cell] = limited_phrase(view.targets(failing))
+        notes[cell] = limited_phrase(view.targets_of(failing))
     tables = []
     for start in range(0, len(view.conditions), _MOST_COLUMNS):
         shown = view.conditions[start : start + _MOST_COLUMNS]
@@ -67,13 +67,12 @@ def _verdicts(view: CellAssessment) -> Section:
             for plan in view.plans
         ]
         tables.append(Table("", ["Plan", *shown], cells, [False] * (len(shown) + 1)))
-    targets = {str(limit): target for target in view.question.targets for limit in target.limits}
     figures: list[Row] = [
         [
             row.plan,
             row.condition,
-            str(targets[row.limit]),
-            estimate_cell(targets[row.limit].quantity, row.estimate, (row.low, row.high)),
+            str(view.targets[row.limit]),
+            estimate_cell(view.targets[row.limit].quantity, row.estimate, (row.low, row.high)),
             Cell(row.verdict, tone=row.verdict),
         ]
         for row in limits.head(_MOST_ROWS).itertuples()

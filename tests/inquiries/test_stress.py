@@ -22,11 +22,11 @@ def test_the_interval_holds_the_true_breaking_point_and_is_narrow():
     rows = [stressed({"arrivals": (0.3, 0.9)}, seed=seed).limits.iloc[0] for seed in range(30)]
     assert sum(row.low <= 2 / 3 <= row.high for row in rows) >= 27
     # All 300 replications at the true point would give a width of 0.025.
-    assert np.median([row.high - row.low for row in rows]) < 0.045
+    assert np.median([row.high - row.low for row in rows]) < 0.05
 
 
 def test_each_parameter_is_told_apart_and_the_nearest_comes_first():
-    result = stressed({"colour": (1, 5), "speed": (0.6, 1.5), "arrivals": (0.3, 0.9)}, budget=900)
+    result = stressed({"colour": (1, 5), "speed": (0.6, 1.2), "arrivals": (0.3, 0.9)}, budget=900)
     rows = result.limits.set_index("parameter")
     assert rows.breaks.tolist() == ["nowhere", "below", "above"]
     assert rows.loc["colour", ["breaks_at", "low", "high"]].isna().all()

@@ -270,3 +270,11 @@ def test_a_plan_is_not_judged_on_the_random_numbers_that_chose_it():
     searched = simopt.optimize(model, {"k": simopt.Integer(0, 2)}, budget=30)
     judged = simopt.what_if(model, {"best": searched.x}, budget=30)
     assert set(judged.history.y).isdisjoint(searched.history.y)
+
+
+def test_a_table_of_plans_may_have_a_row_of_units_but_no_spreadsheet_error(write):
+    with pytest.warns(simopt.SimoptWarning, match="left out|units"):
+        result = simopt.what_if(hourly, write("a.csv", "plan,staff\n,people\nfew,1\nmany,3\n"), budget=4)
+    assert str(result.history.groupby("plan").staff.first().to_dict()) == "{'few': 1, 'many': 3}"
+    with pytest.raises(simopt.InputError, match="'many' has the spreadsheet error #DIV/0! for staff"):
+        simopt.what_if(hourly, write("b.csv", "plan,staff\nfew,1\nmany,#DIV/0!\n"))

@@ -33,7 +33,9 @@ class Crossing:
 
 
 def breaks_everywhere(excesses: Array) -> bool:
-    return bool((excesses[:, 1] > 0).all())
+    """At both ends of the range, and with no sign of a dip between them."""
+    nearest_end = excesses[[0, -1], 1].min()
+    return bool(nearest_end > 0 and ((excesses[:, 1] > 0) | (excesses[:, 0] >= nearest_end)).all())
 
 
 def crossings(line: Line, excesses: Array) -> list[Crossing]:

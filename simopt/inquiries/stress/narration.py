@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simopt.analysis.verdicts import overall
-from simopt.findings.assessment import Assessment, Target
+from simopt.findings.assessment import Target
 from simopt.findings.finding import Finding, note
 from simopt.findings.narration import every_limit, in_brackets, limits_on
 from simopt.findings.quantities import Quantity, Summary, named
 from simopt.findings.settings_text import listed, shortened
+from simopt.inquiries.view import InquiryView
 from simopt.tables.columns import rows_of
 
 if TYPE_CHECKING:
@@ -36,29 +36,12 @@ class Break(NamedTuple):
         return (self.low, self.high) if self.direction > 0 else (self.high, self.low)
 
 
-@dataclass(frozen=True)
-class StressAssessment:
-    """The result of a stress test, as its sentences and its page read it."""
-
-    summary: Summary
-    tables: Mapping[str, "pd.DataFrame"]
-
-    @cached_property
-    def question(self) -> Assessment:
-        return Assessment(self.summary)
-
+class StressAssessment(InquiryView):
     @cached_property
     def usual(self) -> dict[str, Any]:
         """The value of each parameter that was moved."""
         problem = self.question.problem
         return dict(problem.cases.split(problem.space.as_dict(problem.cases.cells[0]))[1])
-
-    @cached_property
-    def targets(self) -> dict[str, Target]:
-        return {str(limit): target for target in self.question.targets for limit in target.limits}
-
-    def targets_of(self, rows: "pd.DataFrame") -> list[Target]:
-        return list({id(each): each for each in map(self.targets.__getitem__, rows["limit"])}.values())
 
     def range(self, parameter: str) -> str:
         quantity, table = named(self.summary, parameter), self.summary["variables"][parameter]
@@ -84,7 +67,7 @@ class StressAssessment:
 
 def narrate_stress(summary: Summary, tables: Mapping[str, "pd.DataFrame"]) -> Iterator[Finding]:
     view = StressAssessment(summary, tables)
-    start = "" if view.question.is_finished else "This is the study so far. "
+    start = view.so_far
     if "limits" not in tables:
         moved = listed(shortened([named(summary, name).label for name in view.usual]))
         yield note("answer", f"{start}The table outputs has the effect of {moved} on each output.")
@@ -138,10 +121,18 @@ def _breaking(view: StressAssessment, quantity: Quantity, found: Break, holds: b
     limit, usual, (holds_to, breaks_from) = limits_on([found.target]), view.usual[quantity.key], found.ends
     table, interval = view.summary["variables"][quantity.key], (found.low, found.high)
     side, more, most = ("above", "more", "most") if found.direction > 0 else ("below", "less", "least")
+
+    def blur(value: float) -> tuple[float, float]:
+        """An interval that gives an edge as many digits as the range calls for."""
+        return value, value + (table["high"] - table["low"]) / 10
+
     if math.isinf(holds_to) and math.isinf(breaks_from):
         return f"For no value of {quantity.label} is it known whether the plan meets {limit}."
+    if math.isinf(holds_to):
+        edge = quantity.amount(breaks_from, blur(breaks_from))
+        return f"It breaks {limit} if {quantity.label} is {edge} or {more}, and may break it throughout."
     if math.isinf(breaks_from):
-        edge = quantity.amount(holds_to, sorted((holds_to, usual + (holds_to - usual) / 2)))
+        edge = quantity.amount(holds_to, blur(holds_to))
         return f"It may break {limit} if {quantity.label} is about {edge} or {more}, but that is not certain."
     place = quantity.amount(found.at, interval) + in_brackets(quantity, interval)
     if table.get("step") or table.get("type") == "integer":

@@ -1,16 +1,15 @@
 """The sentences that report a what-if study. They name no winner."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from simopt.analysis.verdicts import overall
-from simopt.findings.assessment import Assessment, Target
 from simopt.findings.finding import Finding, note, warnings
 from simopt.findings.narration import every_limit, limits_on
 from simopt.findings.quantities import Summary, measured
 from simopt.findings.settings_text import listed, shortened
+from simopt.inquiries.view import InquiryView
 from simopt.problem.entries import split
 from simopt.tables.columns import rows_of
 
@@ -21,17 +20,7 @@ _MOST_NAMED, _MOST_PLANS_TOLD = 4, 6
 _MOST_ROWS, _MOST_COLUMNS, _MOST_OUTPUTS = 20, 6, 3
 
 
-@dataclass(frozen=True)
-class CellAssessment:
-    """The result of a what-if study, as its sentences and its page read it."""
-
-    summary: Summary
-    tables: Mapping[str, "pd.DataFrame"]
-
-    @cached_property
-    def question(self) -> Assessment:
-        return Assessment(self.summary)
-
+class CellAssessment(InquiryView):
     @cached_property
     def plans(self) -> list[str]:
         return list(self.tables["cells"]["plan"].unique())
@@ -46,18 +35,10 @@ class CellAssessment:
         cells = self.tables["cells"].set_index(["plan", "condition"])
         return cells["verdict"].to_dict() if "verdict" in cells else {}
 
-    def targets(self, rows: "pd.DataFrame") -> list[Target]:
-        """Those that these rows of the table `limits` are about."""
-        texts = set(rows["limit"])
-        return [each for each in self.question.targets if texts & set(map(str, each.limits))]
-
-    def cell(self, plan: str, condition: str) -> str:
-        return f"{plan} in {condition}" if len(self.conditions) > 1 else plan
-
 
 def narrate_cells(summary: Summary, tables: Mapping[str, "pd.DataFrame"]) -> Iterator[Finding]:
     view = CellAssessment(summary, tables)
-    start = "" if view.question.is_finished else "This is the study so far. "
+    start = view.so_far
     if view.verdicts:
         yield note("answer", start + _holding(view), _grid(view))
         yield from _other_plans(view)
@@ -123,13 +104,13 @@ def _other_plans(view: CellAssessment) -> Iterator[Finding]:
         # Conditions in which the same limits fail are named together.
         alike: dict[str, list[str]] = {}
         for condition, own in rows.groupby("condition", sort=False):
-            alike.setdefault(limits_on(view.targets(own)), []).append(condition)
+            alike.setdefault(limits_on(view.targets_of(own)), []).append(condition)
         where = [
             f"{limits} in {_quoted(names)}" if len(view.conditions) > 1 else limits
             for limits, names in alike.items()
         ]
         if len(where) > 2:
-            where = [f"{limits_on(view.targets(rows))}, in {rows['condition'].nunique()} conditions"]
+            where = [f"{limits_on(view.targets_of(rows))}, in {rows['condition'].nunique()} conditions"]
         if verdict == "broken":
             yield note("limits", f'"{plan}" breaks {", and ".join(where)}.')
         else:

@@ -142,6 +142,7 @@ def _is_table(given: Any) -> bool:
 
 def _table_rows(source: Any) -> Named:
     """The names are those of a column `plan`, `name` or `scenario`, or else of a DataFrame's index."""
+    from simopt.tables.doubts import leave_out
     from simopt.tables.reading import TableFile  # It loads pandas, which is slow.
     from simopt.tables.roles import is_remark
 
@@ -150,18 +151,32 @@ def _table_rows(source: Any) -> Named:
     with without_flags():
         file = TableFile(source, expected=dict.fromkeys(_NAME_COLUMNS, ("mean", "average", "min", "max")))
         texts = file.texts()
-        named = [name for name in texts if folded(name) in _NAME_COLUMNS][:1]
+        named = [name for name in texts if folded(name) in _NAME_COLUMNS and texts[name].notna().any()][:1]
         kept = [n for n in texts if n not in named and (not is_remark(n) or folded(n).endswith("time"))]
-        table = file.values(kept)
+        table = file.values([name for name in kept if texts[name].notna().any()])
+        if named:
+            is_remark_row = texts[named[0]].isna() & ~table.map(
+                lambda cell: _is_single(cell) and not isinstance(cell, str)
+            ).any(axis=1)
+            table = leave_out(
+                table, is_remark_row, "have no name and no number", "If they are plans, name them."
+            )
+            table = table.convert_dtypes() if is_remark_row.any() else table  # Its gaps made counts floats.
     names = texts.loc[table.index, named[0]].tolist() if named else range(1, len(table) + 1)
     rows: Named = {}
     for name, row in zip(
         names, table.astype(object).where(table.notna(), None).to_dict("records"), strict=True
     ):
         if not isinstance(name, str | int) or str(name) in rows:
-            raise InputError(f"Each row needs a name of its own, and one has {name!r}.")
+            raise InputError(
+                f"Each row needs a name of its own, and one has {repr(name) if name in rows else 'none'}."
+            )
         x = rows.setdefault(str(name), {})
         for column, value in row.items():
+            if isinstance(value, str) and re.fullmatch(r"#[A-Z/0]+[!?]", value):
+                raise InputError(
+                    f"The plan {name!r} has the spreadsheet error {value} for {column}. Mend it."
+                )
             if entry := re.fullmatch(r"(.+)\[\d+\]", column):
                 x.setdefault(entry[1], []).append(value)
             else:
