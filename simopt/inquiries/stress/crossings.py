@@ -75,7 +75,8 @@ def _outwards(places: Array, excesses: Array, counts: Array, direction: int) -> 
     if met is not None:
         holds_to = max(_reaches(places, high, counts, met, undecided))
     if broken is not None:
-        breaks_from = min(_reaches(places, -low, counts, broken, undecided))
+        # Losses grow ever faster, so a long line on this side would cross too soon.
+        breaks_from = min(_reaches(places, -low, counts, broken, undecided[-1:]))
     beyond = next((each for each in range(met or 0, len(places)) if mean[each] > 0), None)
     at = places[-1] if beyond is None else _zero(places, mean, beyond - 1, beyond) if beyond else places[0]
     ends = sorted((holds_to, breaks_from))
