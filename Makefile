@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 
 demo: .venv/.installed
 	$(BIN)/simopt run clinic
-	$(BIN)/python -c "import simopt; print(simopt.stress('clinic', 'results/runs/clinic', {'patients_per_hour': (14, 20)}, budget=1500))"
+	$(BIN)/python -c "import simopt; print(simopt.stress('clinic', 'results/runs/clinic', {'patients_per_hour': (14, 20)}, labels={'patients_per_hour': 'arrivals'}, budget=1500))"
 
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto --dist worksteal

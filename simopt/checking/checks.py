@@ -81,7 +81,7 @@ def _check(
     prober = Prober(simulator, ResultReader.of(problem))
     streams = Streams(seed)
     space, rng = problem.space, streams.for_method()
-    points = _spread(problem, _candidates(simulator, space, rng))
+    points = _spread(problem, list(problem.cases.cells) or _candidates(simulator, space, rng))
     seeds = [streams.entropy("check", index) for index in range(replications or _MOST)]
     with resources.workers(prober.observe, timeout) as workers:
         spread = run_probes(workers, [(point, seeds[:1]) for point in points])
@@ -92,7 +92,7 @@ def _check(
         seeds = seeds[: replications or _affordable(working, problem)]
         more = run_probes(workers, [(probe.point, seeds[1:2]) for probe in working[1:]])
         here = [working[0], *run_probes(workers, [(base, [each]) for each in seeds[1:]])]
-        other = _neighbour(space, base, _candidates(simulator, space, rng, base))
+        other = _neighbour(space, base, list(problem.cases.cells) or _candidates(simulator, space, rng, base))
         near = run_probes(workers, [(point, [each]) for point in other for each in seeds])
         # Repeated only after other calls, so that anything a simulator keeps between calls shows.
         again = run_probes(workers, [(base, [each]) for each in seeds[:_REPEATS]])

@@ -75,6 +75,8 @@ def outputs(probes: Sequence[ProbeResult], problem: Problem) -> CheckOutcome:
     message = f"{listed}. The objective is {problem.output or _needed(good[0], problem)[0]}."
     if len(problem.objectives) > 1:
         message = f"{listed}. The objectives are {'; '.join(o.measure.text for o in problem.objectives)}."
+    if problem.cases.cells:  # It seeks no best plan.
+        message = f"{listed}."
     if patchy := [name for name, kinds in seen.items() if len(kinds) < len(good)]:
         return CheckOutcome("outputs", "warning", f"{message} Some replications lack {', '.join(patchy)}.")
     return CheckOutcome("outputs", "ok", message)

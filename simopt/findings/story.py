@@ -86,6 +86,8 @@ def _effort(summary: Summary) -> str:
         return f"The run is unfinished, with {used} stored."
     if summary["budget"] == 0:
         return "Nothing was simulated: this rests on the earlier results alone."
+    if reason == SETTLED and summary["study"] != "stress" and to_settle(summary):
+        return f"The run used {used} and stopped because the rest could not settle anything more."
     if reason in _REASONS:
         return f"The run used {used} and stopped because {_REASONS[reason]}."
     return f"The run used {used} and stopped ({reason})."

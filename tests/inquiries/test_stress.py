@@ -154,3 +154,27 @@ def test_of_a_limit_on_every_entry_the_first_to_break_is_told(tmp_path):
     assert result.limits.breaks_at.tolist() == pytest.approx([math.nan, 1.25, 2.5], rel=0.06, nan_ok=True)
     assert "it breaks the limit on queue at 1." in str(result)
     assert (tmp_path / "report.html").read_text().count("Against arrivals</") == 1
+
+
+def test_a_file_is_checked_and_run_on_its_own_plan_alone(cli, write):
+    write(
+        "desk.py",
+        """
+        def desk(x, rng, load=1.0):
+            assert x == {"agents": 2}
+            return {"wait": load * rng.gamma(100, 1 / 100)}
+        """,
+    )
+    file = write(
+        "desk.toml",
+        """
+        plan = { agents = 2 }
+        ranges = { load = [0.5, 3] }
+        simulator = { python = "desk.py:desk" }
+        objective = { output_constraints = ["wait <= 2"] }
+        """,
+    )
+    checked = cli("check", file)
+    assert (checked.exit_code, "objective" in checked.stdout) == (0, False)
+    assert "% more load" in cli("run", file, "--out", "out").stdout
+    assert simopt.load("out").limits.breaks_at[0] == pytest.approx(2, rel=0.03)
