@@ -18,6 +18,7 @@ from models.stations import CONSTRAINT
 from optimizers_peers import Botorch, Cma, Optuna
 from optimizers_tables import print_tables
 
+from simopt.confirmation.confirmer import confirmed
 from simopt.confirmation.evidence import Evidence
 from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
@@ -102,7 +103,7 @@ class Stopwatch:
         self.method, self.seconds, self.proposals = method, 0.0, 0
 
     def __call__(self, problem, history, rng):
-        steps = self.method.run(problem, history, rng)
+        steps = confirmed(self.method.run(problem, history, rng), history)
         while True:
             began = time.process_time()
             try:
