@@ -1,6 +1,5 @@
 """Earlier results, from a result, a run folder, a table file or a DataFrame, as data for a new run."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
@@ -18,7 +17,7 @@ from simopt.designs.given import (
     variable_columns,
     without_flags,
 )
-from simopt.errors import InputError, SimoptWarning
+from simopt.errors import InputError, warn
 from simopt.findings.settings_text import joined
 from simopt.problem.definition import Problem
 from simopt.problem.entries import grouped
@@ -104,10 +103,10 @@ def _rows(
         if point == problem.baseline:
             today.append(None if is_failure[row] else outputs)
     if outside:
-        _warn(f"{len(outside)} rows of the warm start lie outside the space and were not used. {outside[0]}")
+        warn(f"{len(outside)} rows of the warm start lie outside the space and were not used. {outside[0]}")
     # A run has told of its own failures already.
     if (untold := is_failure & ~(failed.to_numpy() & is_runs_table(table))).any():
-        _warn(
+        warn(
             f"{counted(table, untold)} of the warm start have no result or are marked as failed. They count "
             "as failures, which the search keeps away from. If they did not fail, mend or remove them."
         )
@@ -120,10 +119,6 @@ def _if_baseline(settings: Settings, problem: Problem) -> Point | None:
         if problem.baseline is not None and problem.space.any_point(settings) == problem.baseline:
             return problem.baseline
     return None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SimoptWarning, stacklevel=2)
 
 
 def _without_partial_results(table: pd.DataFrame, inputs: list[str], needed: list[str]) -> pd.DataFrame:
