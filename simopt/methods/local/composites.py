@@ -13,8 +13,9 @@ from simopt.methods.local import settings
 from simopt.methods.local.responses import Response
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure, Objective
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 
 _FEWEST_SEEDS, _RECENT_SHARE = 30, 1 / 3

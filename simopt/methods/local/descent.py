@@ -28,7 +28,7 @@ class Descent:
         self._retreated, self.dead_ends = False, 0
         """The count is of steps into a region where the simulator fails."""
         self.last_working: Point | None = None
-        self._path = _Path()
+        self._path, self._velocity = _Path(), 0 * position
         self.move(0 * position)
 
     @property
@@ -108,7 +108,9 @@ class Descent:
         self.estimator.adapt(step)
         where = origin if self.estimator.at_origin else self.position
         stride = self._path.stride(where, slopes.latest[0], slope, self.curvatures)
-        stride *= (reach > 0) & ~self.box.stepped
+        # Momentum carries the search along a valley, and its mean before and after the step damps the swings.
+        before, self._velocity = self._velocity, self.estimator.momentum * (self._velocity + step)
+        stride = (stride + (before + self._velocity) / 2) * (reach > 0) * ~self.box.stepped
         # A slope from before the last steps would call for the same stride again.
         if stride.any() and not (found.any() or self.multipliers.any() or (where != self.position).any()):
             problem = problem._replace(slope=slope - self.curvatures * stride, reach=reach + np.abs(stride))

@@ -21,6 +21,7 @@ from simopt.problem.variables import Array
 
 class Differences:
     averaging: float = settings.DIFFERENCE_AVERAGING
+    momentum: float = settings.MOMENTUM
     at_origin = True
 
     def __init__(
@@ -30,7 +31,7 @@ class Differences:
         self.lengths, self._used = lengths.copy(), lengths.copy()
         self.widths = settings.DIFFERENCE_WIDTH * lengths
         """They do not shrink with the steps, or any noise that seeds do not share would swamp the slopes."""
-        self._counts, self._squares, self._momentum, self._standing = np.zeros((4, box.size))
+        self._counts, self._squares, self._heading, self._standing = np.zeros((4, box.size))
         self._pooled, self._magnitudes = np.zeros((2, len(responses), box.size))
         self._flat_sweeps = np.zeros(len(responses), int)
         self._seen = np.zeros(box.size, bool)
@@ -48,7 +49,10 @@ class Differences:
     def shares(self) -> Array:
         """The share of the sweeps in which each variable is measured."""
         shares = (settings.IMPORTANCE_FACTOR * np.maximum(self._importance(), self._standing)).clip(0, 1) ** 2
-        least = max(settings.LEAST_SHARE, min(settings.ALWAYS_MEASURED / self.box.size, 1) ** 3)
+        # Where most variables are measured anyway, it saves little to leave out the rest.
+        least = max(
+            settings.LEAST_SHARE, max(min(settings.ALWAYS_MEASURED / self.box.size, 1), shares.mean()) ** 3
+        )
         return np.where((self._counts > 0) & shares.any(), shares.clip(least), 1) * ~self.given
 
     @property
@@ -172,16 +176,16 @@ class Differences:
                 self.lengths = np.minimum(2 * self.lengths, settings.LONGEST_STEP)
             return
         weights = moved * np.sqrt(np.sqrt(self._squares) * self._used)
-        ours, before = weights * direction, weights * self._momentum
+        ours, before = weights * direction, weights * self._heading
         if lengths := np.linalg.norm(ours) * np.linalg.norm(before):
-            own = (direction * self._momentum).clip(-2, 2)
+            own = (direction * self._heading).clip(-2, 2)
             own = (own - own[moved].mean()) * np.sqrt(
                 settings.OWN_SWEEPS / self._counts.clip(settings.OWN_SWEEPS)
             )
             change = settings.COMMON_ADAPTATION * (ours @ before / lengths) + settings.OWN_ADAPTATION * own
             self.lengths = (self.lengths * np.exp(moved * change)).clip(1e-9, settings.LONGEST_STEP)
         direction = direction / np.sqrt(np.mean(direction[moved] ** 2))
-        self._momentum = np.where(self._seen, settings.MOMENTUM * self._momentum + direction, self._momentum)
+        self._heading = np.where(self._seen, settings.STEP_MEMORY * self._heading + direction, self._heading)
 
     def shrink(self) -> None:
         self.lengths = self._used * settings.AFTER_FAILURE

@@ -74,7 +74,7 @@ def _variances(
 def is_rippled(descent: Descent, rng: np.random.Generator) -> Steps[bool]:
     """Whether the slope leads to a mere dip: the objective is far steeper close by than across wide moves.
 
-    So is a bowl whose sides flatten, but only ripples have a crest along a single variable.
+    So is a bowl whose sides flatten, but only ripples have several crests along single variables.
     """
     trials, responses, box = descent.trials, descent.responses, descent.box
     center, pairs = center_near(box, descent.position, rng).values[0], settings.PROBES // 2
@@ -98,6 +98,5 @@ def is_rippled(descent: Descent, rng: np.random.Generator) -> Steps[bool]:
         batch.add(box.settle(box.values(line)).feasible, trials.stream())
     yield from trials.run(batch)
     rises = np.diff(trials.results(batch, responses)[:, 0])
-    return bool(
-        ((rises[:-1] > 0) & (rises[1:] < 0) & np.equal(batch.references[2:], batch.references[:-2])).any()
-    )
+    crests = (rises[:-1] > 0) & (rises[1:] < 0) & np.equal(batch.references[2:], batch.references[:-2])
+    return np.count_nonzero(crests) > 1

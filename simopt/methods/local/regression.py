@@ -29,6 +29,7 @@ class _Round(NamedTuple):
 
 class Regression:
     averaging: float = settings.REGRESSION_AVERAGING
+    momentum = 0.0
     at_origin = False
 
     def __init__(

@@ -5,8 +5,8 @@ from scipy.special import ndtr, ndtri
 
 from simopt.methods.local import settings
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import Sample
 from simopt.problem.measures import Objective
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 

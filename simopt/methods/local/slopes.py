@@ -20,6 +20,8 @@ class Estimator(Protocol):
     averaging: float
     """The answer is the average of the positions, weighted by this power of the progress."""
 
+    momentum: float
+    """The share of a step that is carried over to the next."""
     at_origin: bool
     """Whether the slopes are those where the batch was designed, and not where the search now is."""
 

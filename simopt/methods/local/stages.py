@@ -18,8 +18,9 @@ from simopt.methods.local.race import final_race
 from simopt.methods.local.search import Search
 from simopt.methods.local.start import starting_point
 from simopt.methods.local.trials import Trials
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 
 

@@ -283,6 +283,19 @@ def test_sides_that_flatten_are_not_taken_for_ripples():
     assert kinds == {"local differences"}
 
 
+def test_a_narrow_valley_is_followed_to_its_end():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(SIZE, SIZE)))[0]
+    axes = np.geomspace(2, 20, SIZE)[:, None] * rotation
+
+    def cone(x):
+        return np.sum(np.hypot(1, axes @ (x["x"] - CENTER)) - 1)
+
+    def tilted(x, rng):
+        return cone(x) + rng.normal(0, 0.1, SIZE) @ x["x"]
+
+    assert np.mean([cone(search(tilted, budget=400, seed=s).x) for s in range(3)]) < 0.01
+
+
 def test_a_little_noise_that_seeds_do_not_share_leaves_the_slopes_clear():
     def jittered(x, rng):
         own = np.random.default_rng(x["x"].view(np.uint64).tolist()).normal(0, 0.001)
