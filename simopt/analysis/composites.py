@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from simopt.analysis.intervals import t_interval
 from simopt.problem.composite import Composite, fewest_for_tail
-from simopt.problem.history import UNKNOWN_STREAM, Sample
 from simopt.problem.measures import Measure
+from simopt.problem.sample import UNKNOWN_STREAM, Sample
 from simopt.problem.variables import Array
 
 

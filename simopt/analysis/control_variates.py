@@ -1,10 +1,11 @@
 """The part of each replication's result that its luck explains. Taking it away leaves the mean as it was.
 
-    y ≈ mean + a L + b (L² - V) + Σ c S        L = Σ w S₁,  V = Σ w² N
+    y ≈ mean + a L + b (L² - V) + Σ c S        L = Σ u v z,  V = Σ u² v²
 
-The S are the sums of `Controls`, N counts a source's draws, and the weights w come from a regression of the
-normal scores of y. Each term after the first has a mean of 0. The square of L serves a queue, whose wait
-grows faster than its load.
+The S are the sums of `Controls`. The load L weighs each draw z by its source (u), and by a parabola in its
+place (v), since a long job delays more others at noon than at closing time. Both weights come from a
+regression of the normal scores of y. Each term after the first has a mean of 0. The squares serve a queue,
+whose wait grows faster than its load, and grows if that load comes all at once.
 
 The coefficients for a replication are fitted to the other folds, so they are independent of its controls,
 and the estimate has no bias (Nelson 1990, Operations Research 38(6), 974-992). Each coefficient has a prior
@@ -19,7 +20,7 @@ from scipy.special import ndtri
 
 from simopt.magnitudes import deviation
 from simopt.problem.controls import Controls
-from simopt.problem.history import Sample
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 
 FEWEST = 20
@@ -27,8 +28,8 @@ FEWEST = 20
 _FEWEST_EVENTS = 10
 _MOST_OUTPUTS = 100
 _FOLDS, _ROUNDS = 10, 4
-_PRIOR_SHARES = (1.0, 0.1, 0.03, 0.05, 0.015)
-"""Of the variance of y: for L, for its square, and for all the sums of each order."""
+_LOAD_SHARES, _SUM_SHARES, _TIME_SHARES = (1.0, 0.1, 0.02), (0.03, 0.05, 0.015), (1.0, 0.02, 0.04)
+"""The variance of y that is expected from each term of the load, each order of sums, and each part of v."""
 _WORTHWHILE = (1.05, 1.2)
 """Between these factors on the variance, the adjustment comes in by degrees."""
 _SURPRISE = 2.0
@@ -106,25 +107,37 @@ def _cross_fitted(y: Array, guide: Array, controls: Controls, folds: np.ndarray)
     """The luck in each `y`, by the fit to the other `folds`."""
     sums, shares, declared = controls
     training = folds != np.unique(folds)[:, None]
-    counts, plain = sums[..., 0], np.column_stack([*np.moveaxis(sums[..., 1:], 2, 0), declared])
+    plain = np.column_stack([*np.moveaxis(sums[..., 1:4], 2, 0), declared])
     plain = plain / np.where(plain.any(axis=0), np.abs(plain).max(axis=0), 1)
     plain = plain / np.where(plain.any(axis=0), np.sqrt(np.mean(plain**2, axis=0)), 1)
-    priors = [
-        *np.outer(_PRIOR_SHARES[2:], shares).ravel(),
-        *[1 / max(declared.shape[1], 1)] * declared.shape[1],
-    ]
+    priors = [*np.outer(_SUM_SHARES, shares).ravel(), *[1 / max(declared.shape[1], 1)] * declared.shape[1]]
     columns = np.broadcast_to(plain, (len(training), *plain.shape))
     if len(shares):
-        first = sums[..., 1] / np.sqrt(counts.mean(axis=0))
-        ordered = np.sort(guide)
-        scores = ndtri((ordered.searchsorted(guide) + ordered.searchsorted(guide, "right")) / (2 * len(y)))
-        weights = _fit(np.broadcast_to(first, (len(training), *first.shape)), scores, training, shares / 2)
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300
-        index, variance = weights @ first.T, weights**2 @ (counts / counts.mean(axis=0)).T
-        columns = np.dstack([index, (index**2 - variance) / np.sqrt(2), columns])
-        priors = [*_PRIOR_SHARES[:2], *priors]
+        columns, priors = np.dstack([*_load(guide, controls, training), columns]), [*_LOAD_SHARES, *priors]
     predicted = columns @ _fit(columns, y, training, np.array(priors))[..., None]
     return predicted[training.argmin(axis=0), np.arange(len(y)), 0]
+
+
+def _load(guide: Array, controls: Controls, training: np.ndarray) -> list[Array]:
+    """For each fold: L, L² - V, and the like square of how unevenly the load lies over time."""
+    (timed, covariances), ordered = controls.over_time(), np.sort(guide)
+    scores = ndtri((ordered.searchsorted(guide) + ordered.searchsorted(guide, "right")) / (2 * len(guide)))
+
+    def weights(x: Array, shares: Array) -> Array:
+        found = _fit(x, scores, training, shares)
+        return found / (np.linalg.norm(found, axis=1, keepdims=True) + 1e-300)
+
+    of_times = np.tile([1.0, 0, 0], (len(training), 1))
+    for _ in range(2):
+        of_sources = weights(np.moveaxis(timed @ of_times.T, 2, 0), controls.shares / 2)
+        loads = np.tensordot(of_sources, timed, (1, 1))
+        of_times = weights(loads, np.array(_TIME_SHARES))
+    squares = loads[..., None] * loads[..., None, :] - np.tensordot(of_sources**2, covariances, (1, 1))
+    return [
+        np.einsum("fnk,fk->fn", loads, of_times),
+        np.einsum("fnkl,fk,fl->fn", squares, of_times, of_times) / np.sqrt(2),
+        (squares[..., 1, 1] + squares[..., 2, 2]) / 2,
+    ]
 
 
 def _fit(x: Array, y: Array, training: np.ndarray, shares: Array) -> Array:

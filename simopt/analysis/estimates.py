@@ -31,8 +31,9 @@ from simopt.analysis.intervals import (
 )
 from simopt.analysis.tails import Tail, feared_skewness
 from simopt.problem.expressions import ROUNDING
-from simopt.problem.history import UNKNOWN_STREAM, History, Sample, measured_together
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import UNKNOWN_STREAM, Sample, measured_together
 from simopt.problem.variables import Array
 
 _MOST_SAMPLES, _MOST_TAILS = 200, 100

@@ -21,8 +21,8 @@ from simopt.confirmation.evidence import Evidence
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.draws import Draws
 from simopt.problem.expressions import ROUNDING
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 from simopt.surrogates.quantiles import as_means
 

@@ -11,8 +11,9 @@ from simopt.analysis.estimates import Estimate, Variation, change, estimate_at, 
 from simopt.analysis.verdicts import Verdict, overall, verdict, verdict_of
 from simopt.confirmation.error_rates import FIRST, early_rate, error_rate
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import History, Sample, measured_together
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample, measured_together
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 

@@ -14,8 +14,8 @@ from simopt import tuning
 from simopt.confirmation.conditions import InCondition, OverConditions
 from simopt.confirmation.draws import OverDraws
 from simopt.confirmation.error_rates import early_rate
-from simopt.problem.history import Sample
 from simopt.problem.requests import Request
+from simopt.problem.sample import Sample
 
 _OBJECTIVE_SHARE = 0.25
 """Beside up to 1 for each open condition: what a noisy objective gets, shared by the conditions' weights."""

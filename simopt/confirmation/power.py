@@ -9,7 +9,7 @@ from simopt.analysis.intervals import skewed_quantile
 from simopt.confirmation.evidence import Evidence
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import Sample
+from simopt.problem.sample import Sample
 
 _TAIL_SKEWNESS = 4
 _TAIL_NOISE = 1.25

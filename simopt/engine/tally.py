@@ -19,7 +19,7 @@ from zlib import crc32
 import numpy as np
 
 from simopt.engine.laws import LAWS
-from simopt.problem.controls import PARTS, SOURCE
+from simopt.problem.controls import PARTS, SOURCE, SUMS
 from simopt.problem.simulator import integer_seed
 from simopt.problem.variables import Array
 
@@ -135,7 +135,7 @@ def _arguments(law: str, calls: list[_Call]) -> Iterator[tuple[str, Array]]:
 
 def _site_sums(law: str, calls: list[_Call]) -> Array:
     """A row for each part of a site."""
-    sums, made = np.zeros((PARTS, 4)), 0
+    sums, made = np.zeros((PARTS, SUMS)), 0
     for _, alike in groupby(calls, lambda call: (getattr(call[0], "shape", ()), len(call[1]), *call[2])):
         group = list(alike)
         values = np.array([call[0] for call in group], float)
@@ -144,10 +144,11 @@ def _site_sums(law: str, calls: list[_Call]) -> Array:
             mean, variance, skewness = LAWS[law](**given)
             parts = _parts(values.shape, list(given.values()), made)
             z = (values - mean) / np.sqrt(variance)
-            terms = np.array([np.isfinite(z), z, z * (z - skewness) - 1, z * z * z - skewness])
-            terms = np.where(terms[0], terms, 0)  # A law with no spread brings no luck.
-            pooled = tuple(axis for axis, size in enumerate(parts.shape, 1) if size == 1)
-            np.add.at(sums, parts.ravel(), terms.sum(axis=pooled).reshape(4, -1).T)
+            terms = np.array([z, z * (z - skewness) - 1, z * z * z - skewness])
+            for part in set(parts.ravel().tolist()):
+                own = terms[:, (parts == part) & np.isfinite(z)]  # A law with no spread brings no luck.
+                places = sums[part, 0] + np.arange(own.shape[1])
+                sums[part] += len(places), *own.sum(axis=1), own[0] @ places, own[0] @ places**2
         made += len(group)
     return sums
 

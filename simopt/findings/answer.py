@@ -15,8 +15,9 @@ from simopt.findings.plans import output_rows, plan_row
 from simopt.findings.quantities import ends
 from simopt.findings.settings_text import is_cut_short, joined, setting_text
 from simopt.findings.wording import label_of, unit_of
-from simopt.problem.history import UNKNOWN_STREAM, History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer
+from simopt.problem.sample import UNKNOWN_STREAM, Sample
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Categorical
 

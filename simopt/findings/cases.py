@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from simopt.confirmation.conditions import OverConditions
 from simopt.confirmation.draws import OverDraws
 from simopt.findings.plans import Row, output_rows
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 
 NOISE = "simulation noise"
 

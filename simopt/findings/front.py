@@ -24,10 +24,11 @@ from simopt.findings.answer import (
 from simopt.findings.cases import case_tables
 from simopt.findings.plans import CHANCE, Row, limit_rows
 from simopt.findings.wording import label_of, unit_of
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure, Objective
 from simopt.problem.objectives import front_columns
 from simopt.problem.requests import Answer
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point, Space
 from simopt.tables.columns import unused_names
 

@@ -5,9 +5,10 @@ from simopt.confirmation.conditions import evidence_of
 from simopt.findings.answer import Claims
 from simopt.findings.finding import note, warnings
 from simopt.findings.wording import label_of
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Answer
+from simopt.problem.sample import Sample
 
 
 def add_control_variates(claims: Claims, history: History, answer: Answer) -> None:

@@ -9,9 +9,9 @@ from simopt.confirmation.draws import OverDraws
 from simopt.confirmation.evidence import Evidence
 from simopt.findings.wording import label_of, unit_of
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
 from simopt.problem.question import fewest_to_show
+from simopt.problem.sample import Sample
 
 Row = dict[str, Any]
 CHANCE = ("chance", "chance_low", "chance_high")

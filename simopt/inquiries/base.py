@@ -10,8 +10,9 @@ from simopt.errors import InputError
 from simopt.inquiries.evidence import CellEvidence, cell_evidence
 from simopt.methods.base import Method
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 
 FIRST_SIZE = 20

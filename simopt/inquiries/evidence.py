@@ -7,8 +7,9 @@ from simopt.analysis.estimates import Estimate
 from simopt.confirmation.draws import OverDraws
 from simopt.confirmation.error_rates import early_rate, error_rate
 from simopt.confirmation.evidence import Evidence
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 
 

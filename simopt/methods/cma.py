@@ -25,8 +25,9 @@ from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 

@@ -12,9 +12,10 @@ from simopt.confirmation.reserve import confirming_calls
 from simopt.methods.base import Method, top_up
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Answer, Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 

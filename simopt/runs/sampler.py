@@ -10,8 +10,9 @@ from simopt.engine.drive import Resources, drive
 from simopt.engine.loop import Run
 from simopt.engine.streams import Streams
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer, Purpose, Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point
 

@@ -13,9 +13,10 @@ from simopt.engine.streams import generator
 from simopt.errors import InputError
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.outputs import read_outputs
 from simopt.problem.question import Question
+from simopt.problem.sample import Sample
 from simopt.problem.simulator import Simulator
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array, Categorical, Real, Variable

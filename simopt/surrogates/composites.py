@@ -17,8 +17,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from simopt.problem.composite import column_means, tail_values
-from simopt.problem.history import UNKNOWN_STREAM, History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import UNKNOWN_STREAM, Sample
 from simopt.problem.variables import Array
 from simopt.surrogates.quantiles import scale_pseudovalues
 

@@ -10,7 +10,8 @@ from simopt import tuning
 from simopt.kriging.composite import conditioned
 from simopt.kriging.hyperparameters import Hyperparameters, smoother
 from simopt.kriging.process import GaussianProcess
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.encoding import Encoding

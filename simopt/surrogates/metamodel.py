@@ -12,7 +12,7 @@ from simopt.containers import by_name, refuse_masked
 from simopt.errors import InputError, located, suggest
 from simopt.files import atomic_write
 from simopt.kriging import Kriging
-from simopt.problem.history import Sample
+from simopt.problem.sample import Sample
 from simopt.problem.space import Space
 from simopt.problem.variables import Array
 from simopt.tables.text import read_text

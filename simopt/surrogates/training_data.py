@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from simopt.errors import InputError, suggest
 from simopt.kriging import Kriging
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array, Real
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import simopt
 from simopt.analysis.estimates import Variation, estimate, estimate_at, worth
-from simopt.engine.tally import Generator
+from simopt.engine.tally import Generator, Tally
 from simopt.problem.controls import SOURCE
 from simopt.problem.definition import Problem
 from simopt.problem.history import History
@@ -23,7 +23,8 @@ def sample_of(shape, count, rng):
     draws, history = rng.normal(size=(count, 2, 16)), History(PROBLEM)
     records = np.zeros((count, 2), SOURCE)
     records["part"] = [0, 1]
-    records["sums"] = np.stack([draws**0, draws, draws**2 - 1, draws**3], -1).sum(axis=2)
+    terms = [draws**0, draws, draws**2 - 1, draws**3, draws * np.arange(16), draws * np.arange(16) ** 2]
+    records["sums"] = np.stack(terms, -1).sum(axis=2)
     z = draws.sum(axis=2) @ [0.2, 0.1] + 0.2**0.5 * rng.normal(size=count)
     for stream, (y, own) in enumerate(zip(shape(z), records, strict=True)):
         history.add("confirm", (0.5,), stream, {"y": y}, own.tobytes())
@@ -49,6 +50,18 @@ def test_intervals_narrow_and_still_hold(text, shape, truth, narrowing):
         ratios.append(np.ptp(found.interval) / np.ptp(estimate(measure, values).interval))
     assert held >= 109
     assert np.median(ratios) < narrowing
+
+
+def test_draws_count_by_when_they_came():
+    """The plain sum of the draws explains only a quarter of this output's variance."""
+    history, times = History(PROBLEM), np.linspace(-1, 1, 40)
+    for stream in range(150):
+        draws = (tally := Tally()).generator(np.random.PCG64(stream)).normal(size=40)
+        history.add("confirm", (0.5,), stream, {"y": 3 + draws @ (0.2 + (1 / 3 - times**2))}, tally.sums())
+    sample, y = history.sample("confirm", (0.5,)), Measure.of_output("y")
+    assert worth(sample, y) > 20
+    found = estimate_at(sample, y, Variation.of_values(y, sample.measure(y)))
+    assert found.low < 3 < found.high
 
 
 def test_draws_that_explain_nothing_are_left_alone():

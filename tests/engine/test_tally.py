@@ -13,7 +13,7 @@ from simopt.engine import tally as tally_module
 from simopt.engine.laws import LAWS
 from simopt.engine.streams import generator
 from simopt.engine.tally import Tally
-from simopt.problem.controls import SOURCE
+from simopt.problem.controls import SOURCE, Controls
 
 CASES = [
     ("uniform", (2, 5), stats.uniform(2, 3)),
@@ -64,6 +64,7 @@ def test_the_draws_are_numpys_and_are_standardised_as_scipy_would(name, argument
         assert values.tobytes() == model(generator(1)).tobytes()
         z, skewness = (values - law.mean()) / law.std(), law.stats("s")
         expected = [30, z.sum(), np.sum(z**2 - skewness * z - 1), np.sum(z**3 - skewness)]
+        expected += [z @ np.arange(30), z @ np.arange(30) ** 2]
         assert sums == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
@@ -129,6 +130,33 @@ def test_the_sums_have_a_mean_of_0_though_the_draws_decide_when_to_stop():
     for control in (first, *higher, first**2 - count):
         assert abs(stats.ttest_1samp(control, 0).statistic) < 3.5
     assert stats.ttest_1samp(first / count, 0).statistic > 5  # A mean of the draws would not do.
+
+
+def test_the_sums_over_time_and_their_covariances_are_those_of_orthonormal_polynomials():
+    sizes, tallies = [20, 30, 40], [Tally() for _ in range(3)]
+    draws = [t.generator(np.random.PCG64(n)).standard_normal(n) for n, t in zip(sizes, tallies, strict=True)]
+    timed, covariances = Controls.of([each.sums() for each in tallies], np.empty((3, 0))).over_time()
+    powers = np.vander(np.arange(40.0), 3, increasing=True)
+    triangle = np.linalg.qr(powers[:30])[1]
+    weights = powers @ np.linalg.inv(triangle) * np.sign(triangle.diagonal())
+    for z, found, covariance in zip(draws, timed[:, 0], covariances[:, 0], strict=True):
+        own = weights[: len(z)]
+        assert found == pytest.approx(z @ own, abs=0.02)
+        assert covariance == pytest.approx(own.T @ own, rel=0.01, abs=0.01)
+
+
+def test_the_squares_over_time_have_their_known_means_though_the_draws_decide_when_to_stop():
+    def until_closing(rng):
+        clock = 0.0
+        while clock < 12:
+            clock += rng.exponential(1.0)
+
+    tallies = [Tally() for _ in range(1500)]
+    for seed, tally in enumerate(tallies):
+        until_closing(tally.generator(np.random.PCG64(seed)))
+    timed, covariances = Controls.of([each.sums() for each in tallies], np.empty((1500, 0))).over_time()
+    controls = (timed[..., None] * timed[..., None, :] - covariances).reshape(1500, -1)
+    assert np.abs(stats.ttest_1samp(controls, 0).statistic).max() < 3.5
 
 
 def test_noting_stops_once_the_model_could_wind_its_generator_back():

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt.analysis.contrasts import groups_of
-from simopt.problem.history import UNKNOWN_STREAM, History, Sample, measured_together
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import UNKNOWN_STREAM, Sample, measured_together
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Categorical
 

@@ -17,10 +17,10 @@ from simopt.findings.nearby.steps import steps_from
 from simopt.findings.settings_text import changes, joined
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
 from simopt.problem.question import fewest_to_show
 from simopt.problem.requests import Predictor
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.tables.columns import unused_names
 

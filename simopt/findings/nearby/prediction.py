@@ -12,9 +12,10 @@ from simopt.errors import InputError
 from simopt.findings.nearby.compared import FEWEST_NUMBERS, Compared, rest_on_own_seeds, smooth_columns
 from simopt.kriging import Kriging
 from simopt.magnitudes import unit_of
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Predictor
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.surrogates.composites import pooled_values

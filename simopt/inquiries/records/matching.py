@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from simopt.errors import InputError, suggest
 from simopt.findings.settings_text import listed, shortened
 from simopt.problem.entries import grouped, split
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
+from simopt.problem.sample import Sample
 from simopt.problem.simulator import UNNAMED_OUTPUT
 from simopt.problem.variables import Array
 from simopt.tables.columns import words

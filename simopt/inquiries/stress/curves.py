@@ -15,8 +15,9 @@ from simopt.confirmation.error_rates import FIRST
 from simopt.inquiries.evidence import CellEvidence
 from simopt.magnitudes import deviation
 from simopt.problem.constraints import OutputConstraint
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Real
 

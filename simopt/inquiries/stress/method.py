@@ -19,8 +19,9 @@ from simopt.inquiries.stress.crossings import Crossing, crossings
 from simopt.inquiries.stress.curves import Curves, Line, lines
 from simopt.methods.base import Goal
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 
 _BUDGET_A_PARAMETER = 200

@@ -17,9 +17,10 @@ from simopt.findings.plans import CHANCE, Row, limit_rows
 from simopt.findings.quantities import Summary
 from simopt.inquiries.evidence import CellEvidence, cell_evidence
 from simopt.inquiries.what_if.precision import wanted
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Answer
+from simopt.problem.sample import Sample
 
 SINGLE_RUNS = (0.1, 0.9)
 """The quantiles between which the spread of single replications is shown."""

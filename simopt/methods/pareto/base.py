@@ -12,8 +12,9 @@ from simopt.confirmation.proposals import Proposal
 from simopt.methods.base import EVERY_NEED, Goal, Method
 from simopt.methods.pareto.ties import worthwhile
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from simopt.analysis.intervals import t_interval
 from simopt.problem.expressions import ROUNDING
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 
 _SLIGHT = 1e-3

@@ -18,8 +18,9 @@ from simopt.analysis.intervals import t_interval
 from simopt.designs import DesignName
 from simopt.methods.emulation.sequential import SequentialDesign, within
 from simopt.methods.emulation.stage import Stage
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 from simopt.surrogates.emulator import MANY_POINTS
 from simopt.surrogates.training_data import TrainingData

@@ -23,8 +23,9 @@ from simopt.methods.published.soakea_model import ErrorMeasure, LossModel, candi
 from simopt.methods.replicated import Evaluator, Replicated, merit_order
 from simopt.problem.definition import Problem
 from simopt.problem.feasible import feasible_sample
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Answer, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.space import Space
 from simopt.problem.variables import Array, Real
 from simopt.search import EvolutionStrategy, Search, Swarm

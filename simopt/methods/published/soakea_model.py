@@ -10,8 +10,9 @@ import numpy as np
 from simopt.errors import InputError, RunError, SimoptWarning
 from simopt.kriging import Kriging
 from simopt.methods.replicated import Evaluator
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.requests import Steps
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 from simopt.surrogates.failures import FailureModel
 from simopt.surrogates.training_data import TrainingData

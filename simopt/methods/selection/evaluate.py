@@ -17,9 +17,10 @@ from simopt.methods.base import EVERY_NEED, confirm, top_up
 from simopt.methods.selection.feasibility import verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.requests import Answer, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 
 _DEFAULT_REPLICATIONS = 10

@@ -7,9 +7,10 @@ from scipy.special import ndtr
 from simopt.analysis.verdicts import Verdict
 from simopt.confirmation.evidence import Evidence
 from simopt.magnitudes import deviation
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Request, Steps
+from simopt.problem.sample import Sample
 
 _SCREENING_ALPHA = 0.01
 """Stricter than the final verdict, since each scenario is looked at again and again."""

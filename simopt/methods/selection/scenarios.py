@@ -13,9 +13,10 @@ from simopt.errors import InputError
 from simopt.methods.base import Method
 from simopt.methods.selection.given import ScenarioTable, named_points, plain_row
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Measure
 from simopt.problem.options import ExistingPath
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point, Space
 
 if TYPE_CHECKING:

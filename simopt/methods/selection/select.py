@@ -32,9 +32,10 @@ from simopt.methods.replicated import Confirming
 from simopt.methods.selection.feasibility import screen, verdicts
 from simopt.methods.selection.scenarios import OverScenarios, Scenarios, describe, settings, unusable
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Answer, Lagged, Request, Steps
+from simopt.problem.sample import Sample
 from simopt.problem.variables import Array
 
 _MOST_SCREENED = 2_000

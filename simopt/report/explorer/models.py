@@ -16,8 +16,8 @@ from simopt.findings.default_model import MANY_NUMBERS
 from simopt.findings.nearby.prediction import MOST_NUMBERS, noise_of_means, predict
 from simopt.kriging import Kriging
 from simopt.kriging.portable import portable
-from simopt.problem.history import Sample
 from simopt.problem.measures import Measure
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 from simopt.report.explorer.controls import Control, Role, Tie, features

@@ -28,8 +28,9 @@ from simopt.engine.workers import one_thread
 from simopt.methods.auto.interim import interim_incumbent, suits_interim_fits
 from simopt.methods.pareto.base import losses, sample_front
 from simopt.problem.definition import Problem
-from simopt.problem.history import History, Incumbent, Sample
+from simopt.problem.history import History, Incumbent
 from simopt.problem.requests import Answer
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
