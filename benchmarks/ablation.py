@@ -67,8 +67,8 @@ def without_events():
         yield
 
 
-def unrotated(features, rotate, frame=surrogate._frame):
-    return frame(features, False)
+def unrotated(features, rotate, whole, frame=surrogate._frame):
+    return frame(features, False, whole)
 
 
 # Each mechanism, how it is switched off, and the problems on which it should matter.

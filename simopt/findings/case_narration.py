@@ -3,27 +3,26 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from simopt.findings.assessment import Assessment, Target, condition_rows, objective_at
 from simopt.findings.cases import NOISE
 from simopt.findings.finding import Finding, note
-from simopt.findings.narration import every_limit, limits_on
+from simopt.findings.narration import WORST_FIRST, every_limit, limit_name, limits_on, verdicts_table
 from simopt.findings.quantities import Summary, changes_phrase, measured, named
 from simopt.findings.settings_text import listed, shortened
 
 _MOST_ROWS = 9
 _MANY_INPUTS, _NARROW = 8, 0.03
 """With ten inputs, the benchmark's chances were stated about 0.02 too high."""
-_ORDER = ("broken", "undecided", "met")
+_Cell = TypeVar("_Cell")
 
 
 def with_cases(told: Iterable[Finding], view: Assessment) -> Iterator[Finding]:
     """`told`, with its account of the limits replaced, and then what is to be said of the cases."""
     summary, rest = view.summary, []
     for each in told:
-        if each.code == "limits" and summary.get("front"):
-            yield replace(each, text=each.text.replace(every_limit(view), _demand(view)))
-        elif each.code == "limits" and view.standings:
+        if each.code == "limits" and view.standings and not summary.get("front"):
             yield _limits(view, each)
         elif each.code != "inputs":
             yield each
@@ -53,17 +52,19 @@ def assurance_text(summary: Summary) -> str:
     return f" with a chance of at least {100 * summary['assurance']:g}%" if "assurance" in summary else ""
 
 
-def _demand(view: Assessment) -> str:
-    where = {0: "", 1: "", 2: " in both conditions"}.get(
-        len(view.summary.get("conditions", ())), " in every condition"
-    )
+def demand(view: Assessment) -> str:
+    """What a plan must meet, like "both limits in every condition"."""
     limits = every_limit(view)
     if "assurance" in view.summary and limits != "the limit":
         limits = "each limit"
-    return limits + where + assurance_text(view.summary)
+    return limits + in_every(len(view.summary.get("conditions", ()))) + assurance_text(view.summary)
 
 
-def _rows(view: Assessment, plan: Summary | None) -> list[tuple[Target, Summary]]:
+def in_every(conditions: int) -> str:
+    return {0: "", 1: "", 2: " in both conditions"}.get(conditions, " in every condition")
+
+
+def case_rows(view: Assessment, plan: Summary | None) -> list[tuple[Target, Summary]]:
     """For the worst entry of each limit, in each condition."""
     return [
         (target, row)
@@ -74,38 +75,40 @@ def _rows(view: Assessment, plan: Summary | None) -> list[tuple[Target, Summary]
 
 
 def _limits(view: Assessment, usual: Finding) -> Finding:
-    rows, text = _rows(view, view.plan), f"The plan meets {_demand(view)}."
+    rows, text = case_rows(view, view.plan), f"The plan meets {demand(view)}."
     if view.verdict != "met":
-        worst = min((row["verdict"] for _, row in rows), key=_ORDER.index)
+        worst = min((row["verdict"] for _, row in rows), key=WORST_FIRST.index)
         doubtful = [(target, row) for target, row in rows if row["verdict"] == worst]
         which = limits_on(list({id(target): target for target, _ in doubtful}.values()))
         if len(view.summary.get("conditions", ())) > 1:
             names = dict.fromkeys(f'"{row["condition"]}"' for _, row in doubtful)
             which += f" in {listed(shortened(list(names), 3))}"
         start = "It does not meet" if worst == "broken" else "It is not certain that the plan meets"
-        text = f"{start} {which}{assurance_text(view.summary)}."
+        chance = assurance_text(view.summary)
+        text = f"{start} {which}{',' * bool(chance)}{chance}."
         if failures := view.failures:
             text += f" {failures:,} of its replications failed, and those count against it."
     return replace(usual, text=text, table=_table(view, rows))
 
 
-def _table(view: Assessment, rows: list[tuple[Target, Summary]]) -> list[list[str]]:
-    """Of many rows, those in doubt come first, and the rest are counted."""
-    if len(rows) > _MOST_ROWS:
-        rows = sorted(rows, key=lambda pair: _ORDER.index(pair[1]["verdict"]))
+def case_header(view: Assessment) -> list[str]:
     where, chance = "conditions" in view.summary, "assurance" in view.summary
-    table = [["limit", *["condition"] * where, "estimate", *["chance that it holds"] * chance, "verdict"]]
-    for target, row in rows[:_MOST_ROWS]:
-        name = (
-            f"{target.whole.label} {target.demand} (worst at {target.entry})" if target.whole else str(target)
-        )
-        cells = [target.quantity.with_extent(row["estimate"], (row["low"], row["high"]))]
-        cells += [chance_text(row) if row["replications"] else ""] if chance else []
-        table.append([name, *([row["condition"]] if where else []), *cells, row["verdict"]])
-    if rest := [row["verdict"] for _, row in rows[_MOST_ROWS:]]:
-        tally = ", ".join(f"{rest.count(each)} {each}" for each in dict.fromkeys(rest))
-        table.append([f"{len(rest)} more", *[""] * (len(table[0]) - 2), tally])
-    return table
+    return ["limit", *["condition"] * where, "estimate", *["chance that it holds"] * chance]
+
+
+def case_cells(view: Assessment, row: Summary, estimate: _Cell) -> list[str | _Cell]:
+    """Those under `case_header`, after the limit's name."""
+    where = [row.get("condition", "")] * ("conditions" in view.summary)
+    chance = [chance_text(row) if row["replications"] else ""] if "assurance" in view.summary else []
+    return [*where, estimate, *chance]
+
+
+def _table(view: Assessment, rows: list[tuple[Target, Summary]]) -> list[list[str]]:
+    table = []
+    for target, row in rows:
+        estimate = target.quantity.with_extent(row["estimate"], (row["low"], row["high"]))
+        table.append([limit_name(target), *case_cells(view, row, estimate), row["verdict"]])
+    return verdicts_table(case_header(view), table, _MOST_ROWS)
 
 
 def _saving(view: Assessment, saving: float) -> str:
@@ -122,7 +125,7 @@ def _conditions(view: Assessment, plan: Summary) -> str:
     if len(weights) < 2:
         return ""
     is_known = all(each.measure.known for each in view.problem.objectives)
-    text = "Figures that name no condition are the weighted mean over all." * (not is_known)
+    text = "A figure is the weighted mean of the conditions, unless it names one." * (not is_known)
     if view.failures:  # They may all have come from the condition that sets the price.
         return text
     savings = view.summary["details"].get("saving_without", {}) if view.found else {}
@@ -157,7 +160,7 @@ def _assurance(view: Assessment) -> str:
 def _narrowly_met(view: Assessment, plan: Summary) -> str:
     if len(view.summary.get("uncertain", ())) < _MANY_INPUTS or view.verdict != "met":
         return ""
-    least = min(row["chance_low"] for _, row in _rows(view, plan))
+    least = min(row["chance_low"] for _, row in case_rows(view, plan))
     return (
         "The plan has the assurance only narrowly, and with so many uncertain inputs its chance can be "
         "stated a few points too high. To be safe, raise assurance."

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from simopt.findings.assessment import Assessment
+from simopt.findings.case_narration import demand
 from simopt.findings.finding import Finding, note
 from simopt.findings.front_assessment import FrontAssessment, figure_of
-from simopt.findings.narration import every_limit, exact_inputs, today_breaks
+from simopt.findings.narration import exact_inputs, today_breaks
 from simopt.findings.quantities import Summary, plan_phrase, setting
 from simopt.findings.settings_text import listed, shortened
 
@@ -32,10 +33,10 @@ def narrate_front(front: FrontAssessment, view: Assessment) -> Iterator[Finding]
     if view.targets:
         met = sum(set(view.verdicts(plan)) == {"met"} for plan in plans.values())
         if met == len(plans):
-            yield note("limits", f"{'Every plan' if met > 1 else 'It'} meets {every_limit(view)}.")
+            yield note("limits", f"{'Every plan' if met > 1 else 'It'} meets {demand(view)}.")
         else:
             shown = f"{met or 'none'} of the {len(plans)}"
-            text = f"Each plan is expected to meet {every_limit(view)}, but that is certain for {shown}."
+            text = f"Each plan is expected to meet {demand(view)}, but that is certain for {shown}."
             yield Finding("limits", "warning", text)
     yield note("improvement", f"{_against_today(front)} {today_breaks(view)}".strip())
     yield exact_inputs(view)

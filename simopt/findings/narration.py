@@ -17,6 +17,7 @@ from simopt.findings.quantities import (
 from simopt.findings.settings_text import listed
 
 _MOST_LIMITS_SHOWN, _MOST_LIMITS_NAMED = 6, 2
+WORST_FIRST = ("broken", "undecided", "met")
 
 
 def narrate(view: Assessment) -> Iterator[Finding]:
@@ -142,21 +143,28 @@ def _limits(view: Assessment) -> str:
 
 
 def _limits_table(view: Assessment) -> list[list[str]]:
-    """Of many, those in doubt come first, and the rest are counted. The worst entry stands for its limit."""
-    standings = [(target, own) for target in view.tightest if (own := target.standing(view.plan))]
-    if len(standings) > _MOST_LIMITS_SHOWN:
-        standings = sorted(standings, key=lambda pair: ("broken", "undecided", "met").index(pair[1].verdict))
-    rows = [["limit", "estimate", "low", "high", "verdict"]] * bool(standings)
-    for target, (found, verdict, _) in standings[:_MOST_LIMITS_SHOWN]:
-        figures = [
-            target.quantity.digits(each, found.interval) if math.isfinite(each) else "" for each in found
-        ]
-        name = f"{target.whole.label} {target.demand} (worst at {target.entry})" if target.whole else target
-        rows.append([str(name), *figures, verdict])
-    if rest := [found.verdict for _, found in standings[_MOST_LIMITS_SHOWN:]]:
+    rows = []
+    for target in view.tightest:
+        if own := target.standing(view.plan):
+            found = own[0]
+            figures = [target.quantity.digits(v, found.interval) if math.isfinite(v) else "" for v in found]
+            rows.append([limit_name(target), *figures, own.verdict])
+    return verdicts_table(["limit", "estimate", "low", "high"], rows, _MOST_LIMITS_SHOWN)
+
+
+def limit_name(target: Target) -> str:
+    """The worst entry stands for its limit."""
+    return f"{target.whole.label} {target.demand} (worst at {target.entry})" if target.whole else str(target)
+
+
+def verdicts_table(header: list[str], rows: list[list[str]], most: int) -> list[list[str]]:
+    """Each row ends with a verdict. Of too many, those in doubt come first, and the rest are counted."""
+    if len(rows) > most:
+        rows = sorted(rows, key=lambda row: WORST_FIRST.index(row[-1]))
+        rest = [row[-1] for row in rows[most:]]
         tally = ", ".join(f"{rest.count(each)} {each}" for each in dict.fromkeys(rest))
-        rows.append([f"{len(rest)} more", "", "", "", tally])
-    return rows
+        rows[most:] = [[f"{len(rest)} more", *[""] * (len(header) - 1), tally]]
+    return [[*header, "verdict"], *rows] if rows else []
 
 
 def today_breaks(view: Assessment) -> str:

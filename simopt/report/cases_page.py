@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from simopt.findings.assessment import Assessment, condition_rows
-from simopt.findings.case_narration import chance_text, percent
+from simopt.findings.assessment import Assessment
+from simopt.findings.case_narration import case_cells, case_header, case_rows, percent
 from simopt.findings.cases import NOISE
 from simopt.findings.quantities import Summary, measured, named
 from simopt.report import style
@@ -32,26 +32,17 @@ _DOUBT = (
 def limits_section(view: Assessment) -> Section:
     """Each limit in each condition. Of a limit on every entry, the worst is shown."""
     summary, rows = view.summary, list[Row]()
-    has_conditions, has_chance = "conditions" in summary, "assurance" in summary
     plans = {view.plan_name.capitalize(): view.plan}
     plans |= {"Today": view.baseline} if view.baseline and not view.keeps_baseline else {}
     for name, plan in plans.items():
         rows += [[name]] * (len(plans) > 1)
-        for target in view.tightest_at(plan):
-            for row in (row for limit in target.limits for row in condition_rows(limit, plan)):
-                where = [row.get("condition", "")] * has_conditions
-                figure = estimate_cell(target.quantity, row["estimate"], (row["low"], row["high"]))
-                chance = [chance_text(row) if row["replications"] else ""] if has_chance else []
-                rows.append([str(target), *where, figure, *chance, Cell(row["verdict"], tone=row["verdict"])])
-    header = [
-        "Limit",
-        *["Condition"] * has_conditions,
-        "Estimate",
-        *["Chance that it holds"] * has_chance,
-        "Verdict",
-    ]
+        for target, row in case_rows(view, plan):
+            figure = estimate_cell(target.quantity, row["estimate"], (row["low"], row["high"]))
+            verdict = Cell(row["verdict"], tone=row["verdict"])
+            rows.append([str(target), *case_cells(view, row, figure), verdict])
+    header = [each.capitalize() for each in (*case_header(view), "verdict")]
     numeric = [each.startswith(("Estimate", "Chance")) for each in header]
-    about = _BY_CHANCE.format(100 * summary["assurance"]) if has_chance else _BY_INTERVAL
+    about = _BY_CHANCE.format(100 * summary["assurance"]) if "assurance" in summary else _BY_INTERVAL
     return Section("The limits", about, tables=[Table("", header, rows, numeric)] * bool(view.targets))
 
 

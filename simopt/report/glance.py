@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt.analysis.estimates import Estimate
 from simopt.findings.assessment import Assessment, Target, limit_row, objective_at
+from simopt.findings.case_narration import percent
 from simopt.findings.quantities import Quantity, named, setting
 from simopt.problem.variables import Categorical
 from simopt.report import style
@@ -82,7 +83,7 @@ def _draw_panel(ax: Axes, panel: _Panel) -> None:
             verdict
         )
         if (chance := panel.chances.get(name)) is not None:
-            words += f": holds with {'over 99%' if chance > 0.995 else f'{chance:.0%}'}"
+            words += f": holds with {percent(chance)}"
         ax.annotate(words, (1.01, row), xycoords=("axes fraction", "data"), va="center", fontsize=9.5)
     for bound in bounds:
         ax.axvline(bound, color=style.INK, linewidth=1.1, linestyle="--")

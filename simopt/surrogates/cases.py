@@ -1,12 +1,14 @@
 """A plan together with its case, as the input of one surrogate: the settings, the condition and the draw."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simopt.problem.history import History, Sample
+from simopt.problem.history import History
+from simopt.problem.sample import Sample
 from simopt.problem.space import Point, Space
 from simopt.problem.variables import Array, Categorical, Real
 from simopt.surrogates.encoding import Encoding
@@ -15,8 +17,8 @@ from simopt.surrogates.observations import (
     Observation,
     PendingObservation,
     Rows,
+    observations_of,
     pooled,
-    signed_outputs,
 )
 from simopt.tables.columns import unused_names
 
@@ -78,23 +80,15 @@ class CaseSpace:
             problem.space.to_unit([sample.point])[0],
             bool(problem.space.allows([sample.point])[0]),
         )
-        outputs = signed_outputs(problem, sample)
-        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
         groups: dict[tuple[int, int], list[int]] = {}
         seeds, cases = np.divmod(sample.streams, self.inputs.case_count)
         for row, (seed, case) in enumerate(zip(seeds.tolist(), cases.tolist(), strict=True)):
             groups.setdefault((case, INDEPENDENT if is_fresh else self._block(seed)), []).append(row)
-        for (case, block), members in groups.items():
-            rows = np.array(members)
-            own = [None if each is None else each[rows] for each in margins]
-            controls = () if sample.failures else ([sample.draws[i] for i in rows], sample.declared[rows])
-            point, row_of_case = (*sample.point, case), self._row(unit, case)
-            yield (
-                Observation(
-                    point, row_of_case, allowed, block, seeds[rows], outputs[rows], None, own, *controls
-                ),
-                (sample, rows),
-            )
+        parts = [(block, np.array(members)) for (_, block), members in groups.items()]
+        found = observations_of(problem, sample, unit, allowed, parts)
+        for (case, _), (_, rows), each in zip(groups, parts, found, strict=True):
+            point, row = (*sample.point, case), self._row(unit, case)
+            yield replace(each, point=point, unit=row, streams=seeds[rows]), (sample, rows)
 
     def pending(self) -> list[PendingObservation]:
         counts: dict[tuple[Point, int, int], int] = {}

@@ -1,7 +1,7 @@
 """The history as observations: the replications of one point on one block of seeds."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from simopt.problem.constraints import OutputConstraint
 from simopt.problem.definition import Problem
-from simopt.problem.history import UNKNOWN_STREAM, History, Sample
+from simopt.problem.history import History
 from simopt.problem.measures import Objective
 from simopt.problem.pace import Pace
 from simopt.problem.requests import Lagged, Request, Steps
+from simopt.problem.sample import UNKNOWN_STREAM, Sample
 from simopt.problem.space import Point
 from simopt.problem.variables import Array, Real, Variable
 from simopt.surrogates.composites import pooled_values
@@ -289,11 +290,22 @@ class SeedBlocks:
         if slopes is not None:
             stretches = list(map(_stretch, problem.space.variables.values(), sample.point))
             slopes = slopes[rows] * (problem.sign * np.array(stretches))
-        margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
-        margins = [None if each is None else each[rows] for each in margins]
-        streams, outputs = sample.streams[rows], signed_outputs(problem, sample)[rows]
-        controls = () if sample.failures else ([sample.draws[i] for i in rows], sample.declared[rows])
-        return Observation(sample.point, unit, allowed, block, streams, outputs, slopes, margins, *controls)
+        (found,) = observations_of(problem, sample, unit, allowed, [(block, rows)])
+        return replace(found, slopes=slopes)
+
+
+def observations_of(
+    problem: Problem, sample: Sample, unit: Array, allowed: bool, parts: Iterable[tuple[int, Rows]]
+) -> Iterator[Observation]:
+    """One for each part of the sample, which is a block and its rows."""
+    streams, outputs, declared = sample.streams, signed_outputs(problem, sample), sample.declared
+    margins = [sample.margin(limit.averaged) for limit in problem.output_constraints]
+    for block, rows in parts:
+        own = [None if each is None else each[rows] for each in margins]
+        controls = () if sample.failures else ([sample.draws[i] for i in rows], declared[rows])
+        yield Observation(
+            sample.point, unit, allowed, block, streams[rows], outputs[rows], None, own, *controls
+        )
 
 
 def pooled(

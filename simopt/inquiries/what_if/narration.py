@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from simopt.analysis.verdicts import overall
-from simopt.findings.case_narration import assurance_text, chance_text, doubt_text
+from simopt.findings.case_narration import assurance_text, chance_text, doubt_text, in_every
 from simopt.findings.finding import Finding, note, warnings
 from simopt.findings.narration import every_limit, limits_on
 from simopt.findings.quantities import Summary, measured
@@ -79,8 +79,7 @@ def _warnings(view: CellAssessment) -> Iterator[Finding]:
 
 def _holding(view: CellAssessment) -> str:
     limits, holding = every_limit(view.question), view.summary["holding"]
-    where = {1: "", 2: " in both conditions"}.get(len(view.conditions), " in every condition")
-    where += assurance_text(view.summary)
+    where = in_every(len(view.conditions)) + assurance_text(view.summary)
     if not holding:
         return f"No plan is shown to meet {limits}{where}."
     if len(holding) == len(view.plans) > 1:
