@@ -188,16 +188,17 @@ FEWEST_LIMITED_OBSERVATIONS = ByDimension(12, 4)  # But the whole budget must pa
 KNOWLEDGE_GROWTH = 2.0  # An observation is at most this many times what is known there, in replications.
 BINDING_MARGIN = 4.0  # A limit binds if the incumbent meets it by less.
 BOUNDARY_SHARE = 0.5  # Of the budget: kept from the search, for confirming.
-FURTHER_SEARCH_SHARE = 0.25  # Of what is left once a plan is met: for finding a better one.
 
 # Confirming
 FIRST_LOOK, LOOK_GROWTH = 10, 1.7  # The fewest replications at a look, and the factor between two looks.
 EARLY_LOOK_PER_SKEWNESS, LATEST_FIRST_LOOK = 2, 40  # An early "met" needs 2 × skewness² values, or else 40.
 FIRST_PAIRS, LEFTOVER_PAIRS = 8, 50  # Of the baseline: the fewest; the most if the method confirms nothing.
 PAIRED_SHARE, MOST_FIRST_PAIRS = 0.04, 20  # A large budget affords it more, for the other outputs.
-POWER, LONG_SHOT_POWER = 0.75, 0.35  # The chance of being shown met that a plan needs; if one is met.
-TREND_POWER = 0.6  # The same for a first plan where a trend shows which safer one could take its place.
-FUTILE, EARLIEST_FUTILITY = 0.15, 0.2  # A plan is given up at this chance, after this share of its calls.
+POWERS = (0.75, 0.75)  # The chance of being shown met that a first plan needs, and one that replaces it.
+TREND_POWERS = (0.6, 0.35)  # The same with a trend, which makes it unlikely that the plan is broken.
+LONG_SHOT_POWER = 0.35  # The same once a plan is met.
+FUTILE = 0.2  # A plan is given up when its chance is this share of what its replacement needs.
+EARLIEST_FUTILITY = 0.2  # But it has this share of its calls first.
 EASY_LIMIT_CONFIRMATIONS = 30  # The fewest that are kept for showing a limit.
 
 # The deterministic search

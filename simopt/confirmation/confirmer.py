@@ -181,7 +181,8 @@ class Confirmer:
         horizon = Horizon(
             evidence, sample, sample.count + self._left // (1 + self._pairs_all), evidence.rate(plan)
         )
-        return sample.count >= tuning.EARLIEST_FUTILITY * horizon.count and horizon.chance() < tuning.FUTILE
+        is_due = sample.count >= tuning.EARLIEST_FUTILITY * horizon.count
+        return is_due and horizon.chance() < tuning.FUTILE * self._proposal.powers[1]
 
     def _choose_plan(self) -> Steps[None]:
         """Go on to the method's next plan, if it has one that the calls left could confirm."""
@@ -197,7 +198,7 @@ class Confirmer:
             count = max(self._left // 2, 2)
         horizon = Horizon(evidence, history.pooled(current), count, evidence.next_rate)
         # With a plan to fall back on, a long shot costs nothing.
-        power = tuning.LONG_SHOT_POWER if met else tuning.POWER if had_its_turn else proposal.power
+        power = tuning.LONG_SHOT_POWER if met else proposal.powers[had_its_turn]
         plan = yield from proposal.next_plan(partial(horizon.margin, power), met)
         if plan is not None and plan not in (current, *self._tried):
             self._tried += [current] * had_its_turn

@@ -18,7 +18,7 @@ SETTLED = "settled"
 Margin = Callable[[OutputConstraint, float], float]
 """For a limit, and an estimate that is worth so many replications: how many standard errors to keep."""
 NextPlan = Callable[[Margin, Point | None], Steps[Point | None]]
-"""The best plan that keeps this margin and beats the given one, if any. It may search further first."""
+"""The best plan that keeps this margin and beats the given one, if any. It may wait for results first."""
 
 
 class Proposal(list[Request]):
@@ -26,8 +26,8 @@ class Proposal(list[Request]):
 
     Each plan gets `least` replications, and more only while a question is open. With `each`, the plans and
     the baseline get just so many. `next_plan` offers another plan whenever one is settled or has little hope.
-    Its first offer needs the chance `power` of being shown to meet the limits. Afterwards `plans` holds
-    the answer.
+    Its first offer and its later ones need the chances `powers` of being shown to meet the limits.
+    Afterwards `plans` holds the answer.
     """
 
     def __init__(
@@ -39,11 +39,11 @@ class Proposal(list[Request]):
         each: int | None = None,
         paired: bool = True,
         next_plan: NextPlan | None = None,
-        power: float = tuning.POWER,
+        powers: tuple[float, float] = tuning.POWERS,
     ) -> None:
         super().__init__(Request(point, 1, "confirm") for point in plans)
         self.plans, self.calls, self.least, self.each = list(plans), calls, least, each
-        self.paired, self.next_plan, self.power = paired, next_plan, power
+        self.paired, self.next_plan, self.powers = paired, next_plan, powers
         self.settled = False
 
 
@@ -53,7 +53,7 @@ def propose(
     calls: int,
     each: int | None = None,
     next_plan: NextPlan | None = None,
-    power: float = tuning.POWER,
+    powers: tuple[float, float] = tuning.POWERS,
 ) -> Steps[Point]:
     """Have `plan` confirmed. Returns the answer, which is another plan only if there is a `next_plan`."""
     problem = history.problem
@@ -63,7 +63,7 @@ def propose(
     least = 0 if problem.objectives[0].measure.known else for_an_interval(problem, problem.budget)
     least_count = least if problem.output_constraints else math.inf
     yield (
-        proposal := Proposal([plan], calls, least=least_count, each=each, next_plan=next_plan, power=power)
+        proposal := Proposal([plan], calls, least=least_count, each=each, next_plan=next_plan, powers=powers)
     )
     return proposal.plans[0]
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from simopt import tuning
 from simopt.confirmation.proposals import Margin
-from simopt.methods.auto.budget import Budget
 from simopt.methods.auto.noisy import NoisySearch
 from simopt.problem.requests import Steps
 from simopt.problem.space import Point
@@ -30,22 +29,18 @@ def limits_bind(search: NoisySearch) -> bool:
 class Boundary:
     """`plans` are those that it has proposed, in order."""
 
-    def __init__(self, search: NoisySearch, budget: Budget) -> None:
-        self.search, self.budget, self.history = search, budget, search.blocks.history
+    def __init__(self, search: NoisySearch) -> None:
+        self.search, self.history = search, search.blocks.history
         self.plans: list[Point] = []
 
     def next_plan(self, margin: Margin, met: Point | None) -> Steps[Point | None]:
-        """The plan to confirm next. Once one is `met`, a part of the calls saved goes to the search."""
+        """The plan to confirm next. It must beat one that is `met`."""
         search, history = self.search, self.history
         if len(history.pending) > tuning.NEGLIGIBLE_LAG * history.problem.budget:
             yield from search.blocks.wait()
         search.blocks.record_confirmations()
-        if met is not None:
-            if not self._beats(self._best(0.0), met):
-                return None
-            search.safe_margin = tuning.LEADING_MARGIN
-            yield from search.run(self.budget, round((1 - tuning.FURTHER_SEARCH_SHARE) * history.remaining))
-            yield from search.blocks.wait()
+        if met is not None and not self._beats(self._best(0.0), met):
+            return None
         search.update()
         # The margins rest on what is known at the incumbent, so they are found again at the first choice.
         for _ in range(2):

@@ -150,12 +150,12 @@ class Stages:
         return answer
 
     def _settle_limits(self, search: NoisySearch) -> Steps[Answer]:
-        history, boundary = self.history, Boundary(search, self.budget)
+        history, boundary = self.history, Boundary(search)
         leader = search.points(search.incumbent[None])[0]
         has_trends = all(model.kriged.trend for model in search.models[1:] if model.kriged)
-        power = tuning.TREND_POWER if has_trends else tuning.POWER
+        powers = tuning.TREND_POWERS if has_trends else tuning.POWERS
         calls, each = history.remaining, self.confirmations
-        point = yield from propose(history, leader, calls, each, boundary.next_plan, power)
+        point = yield from propose(history, leader, calls, each, boundary.next_plan, powers)
         finalists = finalists_table(search, list(dict.fromkeys([*boundary.plans, point])), point)
         return replace(
             self._answer(search, point, finalists), predictor=predictor(history.problem, search.models)
