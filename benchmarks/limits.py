@@ -64,7 +64,7 @@ METHODS = {
     "optuna-gp": optuna_gp,
     "botorch": botorch,
 }
-SEEDS = dict.fromkeys(METHODS, 24) | {"optuna-gp": 12, "botorch": 12}
+SEEDS = dict.fromkeys(METHODS, 12) | {"auto": 48}
 
 
 def recommend(question, trials):
