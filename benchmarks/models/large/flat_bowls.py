@@ -39,4 +39,3 @@ FLAT_BOWLS = {
         _bowl("wells", size, lambda squares: np.tanh(squares / 2).sum(), 2.5, 4, rotated=False, tilt=0.08),
     )
 }
-"""The cone and the wells played no part in developing the search."""

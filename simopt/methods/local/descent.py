@@ -109,7 +109,9 @@ class Descent:
         where = origin if self.estimator.at_origin else self.position
         stride = self._path.stride(where, slopes.latest[0], slope, self.curvatures)
         # Momentum carries the search along a valley, and its mean before and after the step damps the swings.
-        before, self._velocity = self._velocity, self.estimator.momentum * (self._velocity + step)
+        # Late in the search it would mostly carry noise.
+        momentum = self.estimator.momentum * (1 - progress**2)
+        before, self._velocity = self._velocity, momentum * (self._velocity + step)
         stride = (stride + (before + self._velocity) / 2) * (reach > 0) * ~self.box.stepped
         # A slope from before the last steps would call for the same stride again.
         if stride.any() and not (found.any() or self.multipliers.any() or (where != self.position).any()):

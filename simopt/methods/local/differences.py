@@ -21,7 +21,6 @@ from simopt.problem.variables import Array
 
 class Differences:
     averaging: float = settings.DIFFERENCE_AVERAGING
-    momentum: float = settings.MOMENTUM
     at_origin = True
 
     def __init__(
@@ -54,6 +53,11 @@ class Differences:
             settings.LEAST_SHARE, max(min(settings.ALWAYS_MEASURED / self.box.size, 1), shares.mean()) ** 3
         )
         return np.where((self._counts > 0) & shares.any(), shares.clip(least), 1) * ~self.given
+
+    @property
+    def momentum(self) -> float:
+        """Less where sweeps leave variables out, since it would carry those on unchecked."""
+        return settings.MOMENTUM * float(np.mean(self.shares + self.given))
 
     @property
     def too_short(self) -> bool:

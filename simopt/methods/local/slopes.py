@@ -20,10 +20,12 @@ class Estimator(Protocol):
     averaging: float
     """The answer is the average of the positions, weighted by this power of the progress."""
 
-    momentum: float
-    """The share of a step that is carried over to the next."""
     at_origin: bool
     """Whether the slopes are those where the batch was designed, and not where the search now is."""
+
+    @property
+    def momentum(self) -> float:
+        """The share of an early step that is carried over to the next."""
 
     def design(self, position: Array, least: int, progress: float) -> Batch:
         """At least about `least` replications. Each group begins with a point at `position`."""
