@@ -17,7 +17,7 @@ APPLICATION_ID = int.from_bytes(b"SOPT")
 DECISIONS = """CREATE TABLE IF NOT EXISTS decisions (
     leg INTEGER NOT NULL, occasion INTEGER NOT NULL, kind TEXT NOT NULL, value TEXT NOT NULL
 )"""
-DRAWS = "CREATE TABLE IF NOT EXISTS draws (id INTEGER PRIMARY KEY, sums BLOB NOT NULL)"
+DRAWS = "CREATE TABLE IF NOT EXISTS draw_sums (id INTEGER PRIMARY KEY, sums BLOB NOT NULL)"
 """Only a run with control variates has this table. A reader that ignores it gets plain averages."""
 _SCHEMA = f"""
 BEGIN;

@@ -173,7 +173,7 @@ class Store:
         if self._unsaved_draws:  # They are committed with their replications.
             self._query(DRAWS)
             with explained(self.path):
-                self._connection.executemany("REPLACE INTO draws VALUES (?, ?)", self._unsaved_draws)
+                self._connection.executemany("REPLACE INTO draw_sums VALUES (?, ?)", self._unsaved_draws)
         # OR IGNORE: an interrupt may land between the commit and the clearing of the list.
         self._write(f"INSERT OR IGNORE INTO replications VALUES ({', '.join('?' * 12)})", self._unsaved)
         self._unsaved, self._unsaved_draws, self._unsaved_work = [], [], 0.0
@@ -218,9 +218,9 @@ class Store:
             first_id = rows[-1][0] + 1
 
     def _draws(self, first_id: int, last_id: int) -> dict[int, bytes]:
-        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'draws'"):
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'draw_sums'"):
             return {}
-        return dict(self._query("SELECT id, sums FROM draws WHERE id BETWEEN ? AND ?", first_id, last_id))
+        return dict(self._query("SELECT id, sums FROM draw_sums WHERE id BETWEEN ? AND ?", first_id, last_id))
 
     def _first_outputs(self) -> str:
         rows = self._query("SELECT outputs FROM replications WHERE outputs IS NOT NULL ORDER BY id LIMIT 1")

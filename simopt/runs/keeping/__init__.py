@@ -89,8 +89,8 @@ gain a row. Points, outputs and metadata are JSON, in which an output may be `Na
 
 - `replications`: `id`, `step`, `purpose`, `stream`, `point`, `entropy` (16 bytes, big-endian), `retry_of`,
   `outputs`, `seconds`, `fault`, `error`, `traceback`.
-- `draws`, only with control variates: by `id`, the `sums` of a replication's draws. Each source has 29 bytes,
-  little-endian: a 32-bit `site`, an 8-bit `part`, and six 32-bit floats. A reader may ignore the table.
+- `draw_sums`, only with control variates: by `id`, the `sums` of a replication's draws. Each source has
+  a 32-bit `site`, an 8-bit `part` and six 32-bit floats, all little-endian. A reader may ignore the table.
 - `legs`: the `first_id` and `budget` of each start of the method. Each is a new try at the verdict.
 - `decisions`: what the clock decided, by `leg` and `occasion`. Its `kind` is `budget`, `confirm`, `withdraw`
   or `end`, with a JSON `value`.
