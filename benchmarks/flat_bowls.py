@@ -12,7 +12,7 @@ from stored_runs import parse_arguments, print_table, run_missing
 
 import simopt
 
-SEEDS = {"auto": 5, "differences": 3}
+SEEDS = {"auto": 20, "differences": 3}
 GAINS, SPREAD, TAIL = (0.03, 0.1, 0.3), 0.005, 0.3
 COLUMNS = ["gain", "left"]
 
