@@ -74,7 +74,7 @@ def _variances(
 def is_rippled(descent: Descent, rng: np.random.Generator) -> Steps[bool]:
     """Whether the slope leads to a mere dip: the objective is far steeper close by than across wide moves.
 
-    So is a bowl whose sides flatten, but only ripples have several crests along single variables.
+    So is a bowl whose sides flatten, but only ripples have a crest or more along each variable.
     """
     trials, responses, box = descent.trials, descent.responses, descent.box
     center, pairs = center_near(box, descent.position, rng).values[0], settings.PROBES // 2
@@ -92,11 +92,12 @@ def is_rippled(descent: Descent, rng: np.random.Generator) -> Steps[bool]:
     far, near = np.linalg.norm(results[..., 0] - results[..., 1], axis=1)
     if not near > settings.RIPPLE_RATIO * settings.RIPPLE_SCALE * far:
         return False
-    batch, lines = Batch(), np.linspace(-1, 1, 2 * settings.PROBES)[:, None]
-    for column in rng.permutation(np.flatnonzero(~box.stepped))[:pairs]:
-        line = origin + lines * np.minimum(2 * widths, room) * (np.arange(box.size) == column)
+    batch, columns = Batch(), rng.permutation(np.flatnonzero(~box.stepped))[: settings.PROBES]
+    for column in columns:
+        places = np.sort(rng.uniform(-1, 1, 2 * settings.PROBES))[:, None]  # Even ones could skip each crest.
+        line = origin + places * np.minimum(2 * widths, room) * (np.arange(box.size) == column)
         batch.add(box.settle(box.values(line)).feasible, trials.stream())
     yield from trials.run(batch)
     rises = np.diff(trials.results(batch, responses)[:, 0])
     crests = (rises[:-1] > 0) & (rises[1:] < 0) & np.equal(batch.references[2:], batch.references[:-2])
-    return np.count_nonzero(crests) > 1
+    return np.count_nonzero(crests) >= len(columns)

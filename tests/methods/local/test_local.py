@@ -283,6 +283,16 @@ def test_sides_that_flatten_are_not_taken_for_ripples():
     assert kinds == {"local differences"}
 
 
+@pytest.mark.parametrize("period", [0.6 / 7, 0.1])
+def test_ripples_that_evenly_spaced_points_would_miss_are_seen(period):
+    def rippled(x, rng):
+        y = x["x"] - CENTER
+        return np.sum(100 * y**2 - 10 * np.cos(2 * np.pi * y / period)) + rng.normal(0, 3, SIZE) @ y
+
+    kinds = [search(rippled, budget=330, seed=s).summary["details"]["search"] for s in range(5)]
+    assert kinds.count("local regression") >= 4
+
+
 def test_a_narrow_valley_is_followed_to_its_end():
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(SIZE, SIZE)))[0]
     axes = np.geomspace(2, 20, SIZE)[:, None] * rotation
