@@ -87,8 +87,8 @@ class CaseSpace:
         parts = [(block, np.array(members)) for (_, block), members in groups.items()]
         found = observations_of(problem, sample, unit, allowed, parts)
         for (case, _), (_, rows), each in zip(groups, parts, found, strict=True):
-            point, row = (*sample.point, case), self._row(unit, case)
-            yield replace(each, point=point, unit=row, streams=seeds[rows]), (sample, rows)
+            point, place = (*sample.point, case), self._row(unit, case)
+            yield replace(each, point=point, unit=place, streams=seeds[rows]), (sample, rows)
 
     def pending(self) -> list[PendingObservation]:
         counts: dict[tuple[Point, int, int], int] = {}

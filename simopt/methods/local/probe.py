@@ -100,4 +100,4 @@ def is_rippled(descent: Descent, rng: np.random.Generator) -> Steps[bool]:
     yield from trials.run(batch)
     rises = np.diff(trials.results(batch, responses)[:, 0])
     crests = (rises[:-1] > 0) & (rises[1:] < 0) & np.equal(batch.references[2:], batch.references[:-2])
-    return np.count_nonzero(crests) >= len(columns)
+    return int(crests.sum()) >= len(columns)
