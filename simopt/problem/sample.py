@@ -4,22 +4,31 @@ import math
 from array import array
 from collections.abc import Sequence
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simopt.problem.definition import Problem
 from simopt.problem.measures import Measure
 from simopt.problem.outputs import GRADIENT_PREFIX, Outputs
 from simopt.problem.space import Point
 from simopt.problem.variables import Array
 
-if TYPE_CHECKING:
-    from simopt.problem.history import History
-
 UNKNOWN_STREAM = -1
 _FRESH_SEEDS = 2**40
 _SAMPLES_AT_ONCE, _FEW_REPLICATIONS = 500, 8
+
+
+class _History(Protocol):
+    """What a sample needs of the history that holds it."""
+
+    problem: Problem
+    output: str | None
+    leg: int
+
+    @property
+    def today(self) -> "Sample": ...
 
 
 class Sample:
@@ -40,7 +49,7 @@ class Sample:
         "point",
     )
 
-    def __init__(self, point: Point, history: "History") -> None:
+    def __init__(self, point: Point, history: _History) -> None:
         self.point = point
         self.failed_streams = array("q")
         self.next_stream = 0
@@ -85,7 +94,7 @@ class Sample:
         earlier._outputs = {name: column[:count] for name, column in self._outputs.items()}
         return earlier
 
-    def under(self, condition: int, history: "History") -> "Sample":
+    def under(self, condition: int, history: _History) -> "Sample":
         """The replications in one condition, as a sample of `history`."""
         address, part = self._history.problem.inputs.address, Sample(self.point, history)
         kept = address(np.array(self._streams))[1] == condition
