@@ -20,7 +20,7 @@ _FRESH_SEEDS = 2**40
 _SAMPLES_AT_ONCE, _FEW_REPLICATIONS = 500, 8
 
 
-class _History(Protocol):
+class HistoryLike(Protocol):
     """What a sample needs of the history that holds it."""
 
     problem: Problem
@@ -49,7 +49,7 @@ class Sample:
         "point",
     )
 
-    def __init__(self, point: Point, history: _History) -> None:
+    def __init__(self, point: Point, history: HistoryLike) -> None:
         self.point = point
         self.failed_streams = array("q")
         self.next_stream = 0
@@ -94,7 +94,7 @@ class Sample:
         earlier._outputs = {name: column[:count] for name, column in self._outputs.items()}
         return earlier
 
-    def under(self, condition: int, history: _History) -> "Sample":
+    def under(self, condition: int, history: HistoryLike) -> "Sample":
         """The replications in one condition, as a sample of `history`."""
         address, part = self._history.problem.inputs.address, Sample(self.point, history)
         kept = address(np.array(self._streams))[1] == condition

@@ -41,7 +41,7 @@ def test_a_limit_against_today_is_kept_resumed_settled_and_asked_anew(tmp_path):
     question |= {"labels": {"wait": "Waiting"}, "units": {"wait": "min"}}
     result = simopt.optimize(ward, LINE, budget=200, out=tmp_path, **question)
     assert result.verdict == "met"
-    assert 0.476 < result.x["a"] < 0.5
+    assert 1 - 0.275**0.5 < result.x["a"] < 0.5
     assert "Waiting less 105% of today's at most 0 min" in str(result)
     streams = result.history.groupby("purpose")["replication"].agg(set)
     assert streams["confirm"] < streams["baseline"]

@@ -32,7 +32,7 @@ def test_24_limits_take_few_short_lines(bound):
 
 
 def test_the_limits_are_a_table_whose_verdicts_follow_from_their_intervals():
-    result = select(["wait0 <= 9", "wait1 <= 1.9"])
+    result = select(["wait0 <= 9", "wait1 <= 1.9"], control_variates=False)
     fresh = result.history.query("purpose == 'confirm'")
     assert list(result.limits) == ["limit", "estimate", "low", "high", "verdict", "replications"]
     assert result.limits.estimate.tolist() == pytest.approx([fresh.wait0.mean(), fresh.wait1.mean()])
@@ -53,7 +53,7 @@ def test_an_extra_cost_is_the_price_of_a_limit_that_today_breaks():
 
 
 def test_the_terminal_a_notebook_and_the_page_say_the_same(tmp_path):
-    result = select(["wait1 <= 1.9"], baseline={"k": 5}, out=tmp_path)
+    result = select(["wait1 <= 1.9"], baseline={"k": 5}, out=tmp_path, control_variates=False)
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     notebook = html.unescape(result._repr_html_())
     assert [(each.code, each.level) for each in result.findings] == [
